@@ -1,0 +1,11 @@
+"""Reliability-based design of structural controllers.
+
+The names below are the public interface. They load on first use, so that the command line starts
+without the numerical stack.
+"""
+
+import lazy_loader
+
+from rbcontrol._version import __version__ as __version__
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

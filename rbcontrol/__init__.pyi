@@ -1,0 +1,37 @@
+from .design.analysis import Design as Design
+from .design.analysis import analyze as analyze
+from .design.criteria import PeakCriterion as PeakCriterion
+from .design.optimizer import optimize as optimize
+from .design.samplers import Sampling as Sampling
+from .dynamics.riccati import lqr as lqr
+from .dynamics.system import LinearSystem as LinearSystem
+from .errors import AnalysisError as AnalysisError
+from .errors import InputError as InputError
+from .errors import RbcontrolError as RbcontrolError
+from .errors import UnstableError as UnstableError
+from .models.actuators import ForceActuator as ForceActuator
+from .models.actuators import MassDamper as MassDamper
+from .models.actuators import Tendon as Tendon
+from .models.actuators import tendon_layout as tendon_layout
+from .models.closed_loop import closed_loop as closed_loop
+from .models.excitation import CloughPenzien as CloughPenzien
+from .models.excitation import KanaiTajimi as KanaiTajimi
+from .models.excitation import WhiteNoise as WhiteNoise
+from .models.feedback import DynamicFeedback as DynamicFeedback
+from .models.feedback import ObserverFeedback as ObserverFeedback
+from .models.feedback import OutputFeedback as OutputFeedback
+from .models.feedback import StateFeedback as StateFeedback
+from .models.limits import Limit as Limit
+from .models.model import Model as Model
+from .models.regulators import LQG as LQG
+from .models.regulators import LQR as LQR
+from .models.responses import Response as Response
+from .models.sensors import Sensor as Sensor
+from .models.shear import ShearBuilding as ShearBuilding
+from .models.state_space import StateSpaceStructure as StateSpaceStructure
+from .reliability.estimate import Estimate as Estimate
+from .reliability.first_passage import FirstPassage as FirstPassage
+from .reliability.isee import isee as isee
+from .reliability.outcrossing import outcrossing as outcrossing
+
+__version__: str
