@@ -1,0 +1,1 @@
+"""Linear stochastic systems: matrix equations, spectral moments and time stepping."""

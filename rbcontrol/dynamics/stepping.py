@@ -1,0 +1,147 @@
+"""Exact sample paths of a linear system, as a linear map of standard normal variables."""
+
+from functools import cached_property
+
+import numpy as np
+
+from rbcontrol._checks import Array
+from rbcontrol._runtime import kernel
+from rbcontrol.dynamics.discretize import covariance_root, discretize
+from rbcontrol.errors import InputError
+
+_MOST_TABLE_ENTRIES = 200_000_000
+# Noise directions are dropped while together they carry less than this share of any variance.
+_NEGLIGIBLE = 1e-7
+
+
+class LinearPaths:
+    """The outputs C x at times 0, dt, …, steps · dt of dx = A x dt + E dW.
+
+    A path is set by `dimension` standard normals: first those of the initial state, whose
+    covariance is `initial`, then `width` for each step.
+    """
+
+    def __init__(self, A: Array, E: Array, C: Array, initial: Array, dt: float, steps: int) -> None:
+        self.C, self.dt, self.steps = np.array(C, order="C"), dt, steps
+        self.transition, added = discretize(A, E, dt)
+        self.start = np.ascontiguousarray(covariance_root(initial))
+        self.noise = self._compress(added)
+        self.width = self.noise.shape[1]
+        self.dimension = self.start.shape[1] + steps * self.width
+        entries = steps * len(C) * self.width
+        if entries > _MOST_TABLE_ENTRIES:
+            raise InputError(
+                f"{steps:,} time steps of {len(C)} outputs are more than a sampler can hold. "
+                "Use a longer dt, a shorter duration or fewer limits."
+            )
+        self.block = int(np.clip(4_000_000 // (steps * (len(C) + self.width)), 1, 32))
+        self._step = np.hstack([self.transition, self.noise])
+
+    @cached_property
+    def _squares(self) -> list[Array]:
+        """The transition over 1, 2, 4, … steps."""
+        powers = [self.transition]
+        for _ in range(self.steps.bit_length() - 1):
+            powers.append(powers[-1] @ powers[-1])
+        return powers
+
+    def _compress(self, added: Array) -> Array:
+        """A root of one step's covariance, without the directions that no output can feel."""
+        root, reached = covariance_root(added), added
+        for power in self._squares:
+            reached = reached + power @ reached @ power.T
+        variance = np.sum(self.C @ reached * self.C, axis=1)
+        live = self.C[variance > 0] / np.sqrt(variance[variance > 0])[:, None]
+        if not live.size:
+            return np.zeros((len(added), 1))
+        seen = live.T @ live
+        for power in self._squares:
+            seen = seen + power.T @ seen @ power
+        shares, directions = np.linalg.eigh(root.T @ seen @ root)
+        return root @ directions[:, np.cumsum(np.abs(shares)) > _NEGLIGIBLE]
+
+    @cached_property
+    def impulse(self) -> Array:
+        """(outputs, steps, width): entry j is the response steps − j steps after a unit noise."""
+        table = np.empty((len(self.C), self.steps, self.width))
+        _impulse(np.ascontiguousarray(self.transition), self.noise.copy(), self.C, table)
+        return table
+
+    def covariance_from_rest(self, first: Array, second: Array) -> Array:
+        """(pairs, steps + 1): the covariance of outputs first[i] and second[i], from the noise."""
+        terms = np.einsum("ijk,ijk->ij", self.impulse[first], self.impulse[second])
+        return np.pad(np.cumsum(terms[:, ::-1], axis=1), ((0, 0), (1, 0)))
+
+    def condition(self, normals: Array, output: Array, step: Array, value: Array) -> None:
+        """Shift each row of `normals`, in place, so that `output` equals `value` at `step`.
+
+        `output` and `value` have one column for each condition. The shift is the regression of
+        the normals on those outputs, so the rows become exact conditional samples.
+        """
+        rows = self.C[output]
+        if self.start.size:
+            for bit, power in enumerate(self._squares):
+                later = (step >> bit) & 1 == 1
+                rows[later] = rows[later] @ power
+        _condition(normals, rows @ self.start, self.impulse, output, step, value)
+
+    def outputs(self, normals: Array) -> Array:
+        """(steps + 1, outputs, paths), for at most `block` rows of normals at a time."""
+        paths = np.empty((self.steps + 1, len(self.C), len(normals)))
+        _advance(self._step, self.start, self.C, np.ascontiguousarray(normals), paths)
+        return paths
+
+
+@kernel
+def _impulse(transition: Array, state: Array, C: Array, table: Array) -> None:
+    for j in range(table.shape[1] - 1, -1, -1):
+        table[:, j, :] = C @ state
+        state = transition @ state
+
+
+@kernel
+def _condition(
+    normals: Array, initial: Array, impulse: Array, output: Array, step: Array, value: Array
+) -> None:
+    conditions, offset = output.shape[1], initial.shape[2]
+    table = impulse.reshape(len(impulse), -1)
+    rows = np.empty((conditions, normals.shape[1]))
+    for s in range(len(normals)):
+        length = step[s] * impulse.shape[2]
+        sample, goals = normals[s, : offset + length], value[s].copy()
+        for c in range(conditions):
+            row, tail = rows[c, : offset + length], table[output[s, c], table.shape[1] - length :]
+            for j in range(offset):
+                row[j] = initial[s, c, j]
+            later = row[offset:]
+            for j in range(length):
+                later[j] = tail[j]
+            # Gram–Schmidt, so that meeting this condition keeps the earlier ones.
+            for earlier in range(c):
+                other = rows[earlier, : offset + length]
+                overlap = (row @ other) / (other @ other)
+                goals[c] -= overlap * goals[earlier]
+                for j in range(len(row)):
+                    row[j] -= overlap * other[j]
+            shift = (goals[c] - row @ sample) / max(row @ row, 1e-300)
+            for j in range(len(row)):
+                sample[j] += shift * row[j]
+
+
+@kernel
+def _advance(step: Array, start: Array, C: Array, normals: Array, paths: Array) -> None:
+    states, count, offset = len(step), len(normals), start.shape[1]
+    width = step.shape[1] - states
+    now, following = np.zeros((states + width, count)), np.zeros((states + width, count))
+    for i in range(states):
+        for s in range(count):
+            for j in range(offset):
+                now[i, s] += start[i, j] * normals[s, j]
+    np.dot(C, now[:states], paths[0])
+    for k in range(1, len(paths)):
+        for s in range(count):
+            for j in range(width):
+                now[states + j, s] = normals[s, offset + (k - 1) * width + j]
+        np.dot(step, now, following[:states])
+        now, following = following, now
+        np.dot(C, now[:states], paths[k])

@@ -1,0 +1,1 @@
+"""Reliability problems and their estimators. Nothing here knows a building."""

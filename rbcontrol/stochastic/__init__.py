@@ -1,0 +1,1 @@
+"""Random variables, random processes and Gaussian integrals."""
