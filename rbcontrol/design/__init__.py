@@ -1,0 +1,1 @@
+"""From a model and its limits to a verified controller."""

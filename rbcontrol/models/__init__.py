@@ -1,0 +1,1 @@
+"""Structures, hardware, shaking and controllers, assembled into a closed loop."""

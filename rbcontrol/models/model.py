@@ -1,0 +1,46 @@
+"""A structure with its shaking and its hardware."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+from rbcontrol._checks import store
+from rbcontrol.errors import InputError
+from rbcontrol.models.actuators import Actuator, MassDamper
+from rbcontrol.models.excitation import Excitation
+from rbcontrol.models.sensors import Sensor
+from rbcontrol.models.state_space import StateSpaceStructure
+from rbcontrol.models.structure import Structure
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Everything but the controller. Use any consistent units, with time in seconds."""
+
+    structure: Structure | StateSpaceStructure
+    excitation: Excitation
+    actuators: Sequence[Actuator] = ()
+    sensors: Sequence[Sensor] = ()
+    _: KW_ONLY
+    dampers: Sequence[MassDamper] = ()
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.structure, Structure | StateSpaceStructure):
+            raise InputError("structure must be a ShearBuilding or another rbcontrol structure.")
+        if not isinstance(self.excitation, Excitation):
+            raise InputError("excitation must be WhiteNoise, KanaiTajimi or CloughPenzien.")
+        store(
+            self,
+            actuators=parts(self.actuators, Actuator, "actuators"),
+            sensors=parts(self.sensors, Sensor, "sensors"),
+            dampers=parts(self.dampers, MassDamper, "dampers"),
+        )
+
+
+def parts(given: object, kind: type, name: str) -> tuple[Any, ...]:
+    """A tuple of `kind`, from a sequence of them or from one."""
+    items = tuple(given) if isinstance(given, list | tuple) else (given,)
+    for item in items:
+        if not isinstance(item, kind):
+            raise InputError(f"{name} must hold {kind.__name__} objects, but holds {item!r}.")
+    return items

@@ -1,0 +1,81 @@
+"""Named responses: what a sensor measures and what a limit restricts."""
+
+from dataclasses import dataclass
+
+from rbcontrol._checks import finite_array, one_of, store, whole_number
+from rbcontrol.errors import InputError
+
+Point = tuple[float, float]
+DIRECTIONS = ("x", "y", "rotation")
+
+# Each response, and what its index counts.
+RESPONSES = {
+    "displacement": "floor",
+    "velocity": "floor",
+    "acceleration": "floor",
+    "drift": "story",
+    "actuator-force": "actuator",
+    "stroke": "actuator",
+    "tendon-tension": "actuator",
+    "damper-stroke": "damper",
+    "output": "output",
+    "output-velocity": "output",
+    "output-acceleration": "output",
+}
+
+
+def is_placed(kind: str) -> bool:
+    """Whether the response belongs to a floor or story, and so has a direction and a point."""
+    return RESPONSES[kind] in ("floor", "story")
+
+
+def plan_point(point: object) -> Point | None:
+    if point is None:
+        return None
+    coordinates = finite_array(point, "point", 1)
+    if len(coordinates) != 2:
+        raise InputError(f"point must be the two plan coordinates (x, y), but is {point!r}.")
+    return float(coordinates[0]), float(coordinates[1])
+
+
+@dataclass(frozen=True)
+class Response:
+    """One scalar response. `index` counts from 1, bottom first.
+
+    Displacement and velocity are relative to the ground, and acceleration is absolute; each is of
+    the floor on top of story `index`. `point` is a place in plan, from the centre of mass.
+    """
+
+    kind: str
+    index: int
+    direction: str = "x"
+    point: Point | None = None
+
+    def __post_init__(self) -> None:
+        one_of(self.kind, "response", RESPONSES)
+        one_of(self.direction, "direction", DIRECTIONS)
+        store(
+            self, index=whole_number(self.index, RESPONSES[self.kind]), point=plan_point(self.point)
+        )
+        if not is_placed(self.kind) and (self.direction != "x" or self.point is not None):
+            raise InputError(
+                f"The response '{self.kind}' has no direction or point. Leave them out."
+            )
+
+    @property
+    def of_actuator(self) -> bool:
+        return RESPONSES[self.kind] == "actuator"
+
+    def name(self, directions: int = 1) -> str:
+        owner = RESPONSES[self.kind]
+        quantity = self.kind.removeprefix(owner).strip("-").replace("-", " ")
+        text = f"{owner} {self.index} {quantity}".strip()
+        if is_placed(self.kind) and (directions > 1 or self.direction != "x"):
+            text += f", {self.direction}"
+        return text if self.point is None else f"{text} at ({self.point[0]:g}, {self.point[1]:g})"
+
+
+def check_index(index: int, count: int, counted: str) -> None:
+    if index > count:
+        valid = f"they are numbered from 1 to {count}" if count else "the model has none"
+        raise InputError(f"There is no {counted} {index}: {valid}.")

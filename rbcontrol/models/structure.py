@@ -1,0 +1,105 @@
+"""What every structure provides, and its modes."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+
+from rbcontrol._checks import Array
+from rbcontrol.errors import InputError
+from rbcontrol.models.responses import Point, check_index
+
+
+@dataclass(frozen=True, eq=False)
+class Modes:
+    """Undamped modes, lowest first, with mass-normalized `shapes` in columns.
+
+    `participation` is the effective modal mass as a share of the total, with one column for each
+    direction of shaking. `damping_ratios` leave out any coupling between modes.
+    """
+
+    frequencies_hz: Array
+    damping_ratios: Array
+    shapes: Array
+    participation: Array
+
+
+class Structure(ABC):
+    """M ẍ + C ẋ + K x = −M R a + f, with x relative to the ground and a its acceleration."""
+
+    @abstractmethod
+    def matrices(self) -> tuple[Array, Array, Array]:
+        """M, C and K."""
+
+    @abstractmethod
+    def influence_matrix(self) -> Array:
+        """R: the rigid motion of each degree of freedom, for each direction of shaking."""
+
+    @abstractmethod
+    def floor_rows(self, direction: str, point: Point | None) -> Array:
+        """One row over x for each floor, which gives its displacement there."""
+
+    @property
+    @abstractmethod
+    def floors(self) -> int: ...
+
+    @property
+    def directions(self) -> int:
+        return self.influence_matrix().shape[1]
+
+    def input_columns(self) -> Array:
+        """The user's own force patterns, one column for each."""
+        return np.zeros((len(self.influence_matrix()), 0))
+
+    def output_rows(self) -> Array:
+        """The user's own combinations of displacements, one row for each."""
+        return np.zeros((0, len(self.influence_matrix())))
+
+    def level_row(self, level: int, direction: str, point: Point | None) -> Array:
+        """The displacement of a floor; level 0 is the ground."""
+        check_index(level, self.floors, "story")
+        rows = self.floor_rows(direction, point)
+        return rows[level - 1] if level else np.zeros(rows.shape[1])
+
+    def total_mass(self) -> float:
+        rigid = self.influence_matrix()[:, 0]
+        return float(rigid @ self.matrices()[0] @ rigid)
+
+    def modes(self) -> Modes:
+        M, C, K = self.matrices()
+        squares, shapes = scipy.linalg.eigh(K, M)
+        omega = np.sqrt(np.maximum(squares, 1e-300))
+        inertia = M @ self.influence_matrix()
+        total = np.sum(self.influence_matrix() * inertia, axis=0)
+        return Modes(
+            frequencies_hz=omega / (2 * np.pi),
+            damping_ratios=np.sum(shapes * (C @ shapes), axis=0) / (2 * omega),
+            shapes=shapes,
+            participation=(shapes.T @ inertia) ** 2 / np.maximum(total, 1e-300),
+        )
+
+
+def modal_damping(M: Array, K: Array, ratios: Array) -> Array:
+    """The C that gives each mode its damping ratio. `ratios` is (..., modes) or (..., 1)."""
+    root = np.linalg.cholesky(M)
+    inverse = np.linalg.inv(root)
+    squares, vectors = np.linalg.eigh(inverse @ K @ inverse.mT)
+    weighted = root @ vectors
+    return weighted * (2 * ratios * np.sqrt(np.maximum(squares, 0.0)))[..., None, :] @ weighted.mT
+
+
+def require_plane(direction: str, point: Point | None) -> None:
+    if direction != "x" or point is not None:
+        raise InputError(
+            "This structure moves in one direction only. Leave out direction and point, "
+            "or use a 3D building."
+        )
+
+
+def same_length(count: int, **lists: Array) -> None:
+    for name, values in lists.items():
+        if len(values) != count:
+            raise InputError(
+                f"There are {count} masses but {len(values)} {name}. Give one for each story."
+            )
