@@ -1,0 +1,1 @@
+"""Reading what people save: text, numbers, units, tables, matrices and records."""

@@ -1,0 +1,174 @@
+"""Units, which exist at the file boundary only. Inside, numbers are in one consistent system."""
+
+import functools
+import math
+import re
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from rbcontrol.errors import InputError
+from rbcontrol.files.text import NUMBER, may_be_grouped, plain, to_number
+
+
+class Dimension(NamedTuple):
+    """Powers of force, length and time."""
+
+    force: int = 0
+    length: int = 0
+    time: int = 0
+
+    def times(self, other: "Dimension", power: int = 1) -> "Dimension":
+        return Dimension(*(a + power * b for a, b in zip(self, other, strict=True)))
+
+
+RATIO = Dimension()
+FORCE, LENGTH, TIME = Dimension(force=1), Dimension(length=1), Dimension(time=1)
+VELOCITY, ACCELERATION = Dimension(0, 1, -1), Dimension(0, 1, -2)
+MASS, STIFFNESS, DAMPING = Dimension(1, -1, 2), Dimension(1, -1, 0), Dimension(1, -1, 1)
+
+_QUANTITY = re.compile(rf"\s*({NUMBER})\s*(.*?)\s*", re.DOTALL)
+_WORD = re.compile(r"[A-Za-zµμ_]+")
+# Words with small powers, and nothing that Pint could evaluate at length.
+_UNIT = re.compile(r"(?:1(?=/)|[A-Za-zµμ_%()*/ ]|\^-?[0-9](?![0-9^]))+")
+_SPELLINGS = {
+    "g": "standard_gravity",  # Pint would read gram
+    "lb": "lbf",
+    "lbs": "lbf",
+    "kips": "kip",
+    "kn": "kN",
+    "n": "N",
+    "gal": "Gal",
+    "gals": "Gal",
+    "kns": "kN*s",
+    "ns": "N*s",
+    "knm": "kN*m",
+}
+_FREQUENCIES = {"hz": 1.0, "rad/s": 0.5 / math.pi, "rad/sec": 0.5 / math.pi, "khz": 1000.0}
+_ANGLES = {"deg": 1.0, "°": 1.0, "degree": 1.0, "degrees": 1.0, "rad": 180 / math.pi}
+_MASSES = {("N", "m"): "kg", ("kN", "m"): "t", ("N", "mm"): "t"}
+_POWERS = {1: "", 2: "²", 3: "³"}
+
+
+@functools.cache
+def _registry() -> Any:
+    import pint
+
+    return pint.UnitRegistry()
+
+
+@dataclass(frozen=True)
+class Units:
+    """A consistent system: its units of force and length, and seconds."""
+
+    force: str = "N"
+    length: str = "m"
+
+    def label(self, dimension: Dimension) -> str:
+        if dimension == MASS and (self.force, self.length) in _MASSES:
+            return _MASSES[self.force, self.length]
+        powers = list(zip((self.force, self.length, "s"), dimension, strict=True))
+        top, bottom = (
+            [name + _POWERS.get(p * sign, f"^{p * sign}") for name, p in powers if p * sign > 0]
+            for sign in (1, -1)
+        )
+        under = " ".join(bottom) if len(bottom) == 1 else f"({' '.join(bottom)})"
+        return f"{' '.join(top) or 1}/{under}" if bottom else " ".join(top)
+
+    def factor(self, unit: str, dimension: Dimension) -> float:
+        """What to multiply a number in `unit` by."""
+        factor = _factor(unit, dimension, self)
+        if factor is None:
+            like = f"a unit like {self.label(dimension)}" if any(dimension) else "% or no unit"
+            raise InputError(f"The unit '{unit[:40]}' is unknown or does not fit. Expected {like}.")
+        return factor
+
+    def convert(self, value: object, dimension: Dimension | None) -> float:
+        """A bare number, already in these units, or text such as "20 mm"."""
+        number, unit = split_quantity(value)
+        if not unit:
+            return number
+        if dimension is None:
+            raise InputError("The unit of this value is not known, so give a bare number.")
+        return _finite(number * self.factor(unit, dimension))
+
+
+def _finite(number: float) -> float:
+    if not abs(number) < 1e100:
+        raise InputError("Expected a finite number, below 1e100.")
+    return number
+
+
+def split_quantity(value: object) -> tuple[float, str]:
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return float(_finite(value)), ""
+    found = _QUANTITY.fullmatch(plain(value[:200])) if isinstance(value, str) else None
+    if found is None:
+        raise InputError(f'Expected a number, or text such as "20 mm", but got {repr(value)[:60]}.')
+    if may_be_grouped(found[1]):
+        raise InputError(
+            f"The comma in {found[1]} may mark thousands or decimals. Use a point, or none."
+        )
+    return _finite(to_number(found[1])), found[2]
+
+
+def _pint_unit(text: str, respell: bool) -> Any:
+    text = text.replace("**", "^").replace("²", "^2").replace("³", "^3")
+    text = re.sub(r"[·⋅]|(?<=[A-Za-z])[-.](?=[A-Za-z])", "*", text)
+    text = re.sub(r"(?<=[A-Za-z])(-?[0-9])", r"^\1", text)
+    if re.search(r"\btons?\b", text, re.IGNORECASE):
+        raise InputError("A ton has several sizes. Write t for 1,000 kg, or kN or kip for a force.")
+    if respell:
+        text = _WORD.sub(lambda word: _SPELLINGS.get(word[0].lower(), word[0].lower()), text)
+    if len(text) > 80 or not _UNIT.fullmatch(text):
+        raise ValueError(text)
+    return _registry().parse_units(text)
+
+
+@functools.lru_cache(maxsize=512)
+def _factor(unit: str, dimension: Dimension, units: Units) -> float | None:
+    """As written if that fits, and else as engineers spell it: g, lb for a force, any case."""
+    base = _registry().Unit
+    target = base(units.force) ** dimension.force * base(units.length) ** dimension.length
+    for respell in (False, True):
+        try:
+            given = _registry().Quantity(1.0, _pint_unit(unit, respell))
+            return float(given.to(target * base("s") ** dimension.time).magnitude)
+        except InputError:
+            raise
+        except Exception:  # Pint's parser raises errors of many kinds
+            continue
+    return None
+
+
+def base_unit(unit: str, dimension: Dimension) -> str:
+    """The standard spelling of a unit of force or length."""
+    Units().factor(unit, dimension)
+    for respell in (False, True):
+        try:
+            name = f"{_pint_unit(unit, respell):~}"
+            if (
+                _registry()
+                .Quantity(1.0, name)
+                .check("[force]" if dimension == FORCE else "[length]")
+            ):
+                return name
+        except Exception:  # as in `_factor`
+            continue
+    raise InputError(f"'{unit}' cannot be a base unit. Use a simple one, such as kN or m.")
+
+
+def _with_required_unit(value: object, factors: dict[str, float], choice: str) -> float:
+    number, unit = split_quantity(value)
+    factor = factors.get(unit.lower().replace(" ", ""))
+    if factor is None:
+        raise InputError(f"Give the unit, {choice.format(f'{number:g}')}.")
+    return number * factor
+
+
+def hertz(value: object) -> float:
+    """Pint takes Hz and rad/s to be the same, so frequencies are converted here."""
+    return _with_required_unit(value, _FREQUENCIES, 'Hz or rad/s: write "{0} Hz" or "{0} rad/s"')
+
+
+def degrees(value: object) -> float:
+    return _with_required_unit(value, _ANGLES, 'deg or rad: write "{0} deg" or "{0} rad"')

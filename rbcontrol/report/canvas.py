@@ -1,0 +1,83 @@
+"""What all plots share: size, colours, safe labels and SVG output. No pyplot state is used."""
+
+import io
+import textwrap
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from rbcontrol._checks import Array
+from rbcontrol.report.wording import Record, printable
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers; dashes do so in print.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+GREY = "#8a8f98"
+PROBABILITY = "Failure probability (–)"
+
+
+def style(index: int) -> dict[str, Any]:
+    return {"color": COLOURS[index % len(COLOURS)], "linestyle": DASHES[index % len(DASHES)]}
+
+
+def label(text: object, width: int = 48) -> str:
+    """Users' text as plain text: no mathematics, no hidden legend entry, and no endless line."""
+    wrapped = textwrap.fill(printable(str(text)), width, max_lines=3, placeholder="…")
+    return wrapped.replace("$", r"\$").replace("_", "\u200b_", wrapped.startswith("_"))
+
+
+def new_figure(height: float = 3.8) -> Figure:
+    return Figure(figsize=(5.4, height), layout="constrained")
+
+
+def dress(axes: Axes, x: str, y: str, log_y: bool = False) -> Axes:
+    axes.set(xlabel=label(x, 60), ylabel=label(y, 36), yscale="log" if log_y else "linear")
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(color="#e4e6ea", linewidth=0.7)
+    axes.set_axisbelow(True)
+    return axes
+
+
+def new_plot(x: str, y: str, *, log_y: bool = False, height: float = 3.8) -> tuple[Figure, Axes]:
+    figure = new_figure(height)
+    return figure, dress(figure.add_subplot(), x, y, log_y)
+
+
+def legend_below(figure: Figure, columns: int = 2) -> None:
+    handles, labels = figure.axes[0].get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False)
+
+
+def numbers(values: Any) -> Array:
+    """Null becomes NaN, which leaves a gap."""
+    return np.array(values, float)
+
+
+def positives(values: Any) -> Array:
+    """For a logarithmic axis."""
+    array = numbers(values)
+    return np.where(array > 1e-300, array, np.nan)
+
+
+def error_bars(estimates: Sequence[Record]) -> tuple[Array, Array]:
+    """Probabilities, and the distances to the ends of their intervals."""
+    centre = positives([estimate["probability"] for estimate in estimates])
+    ends = numbers([estimate["interval"] or [np.nan] * 2 for estimate in estimates]).reshape(-1, 2)
+    return centre, np.abs(ends.T - centre)
+
+
+def to_svg(figure: Figure) -> str:
+    text = io.StringIO()
+    with (
+        matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "rbcontrol"}),
+        warnings.catch_warnings(),
+    ):
+        # The browser draws the text, so a glyph that matplotlib's font lacks is no loss.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Data has no positive values")
+        figure.savefig(text, format="svg", metadata={"Date": None, "Creator": None, "Type": None})
+    return text.getvalue()

@@ -1,0 +1,130 @@
+"""The chapters that describe one design."""
+
+from functools import partial
+from itertools import zip_longest
+
+from rbcontrol.report import design_plots, wording
+from rbcontrol.report.blocks import Chapter, Plot, Table
+from rbcontrol.report.sketch import sketch
+from rbcontrol.report.wording import Record, number, percent
+
+_MOST_MODES = 10
+_MOST_GAINS = 2000
+
+
+def design_chapters(design: Record, force_unit: str) -> list[Chapter]:
+    chapters = [
+        building_chapter(design["model"], design["poles"]),
+        _reliability(design, force_unit),
+    ]
+    if design["controller"]["kind"] != "none":
+        chapters.append(Chapter("Controller", [gains_table(design), _forces(design, force_unit)]))
+    return chapters
+
+
+def building_chapter(model: Record, controlled: list[Record] | None = None) -> Chapter:
+    chapter = Chapter("Building")
+    if model["floors"]:
+        caption = "The building in elevation, with its floors numbered. Not to scale."
+        chapter.blocks.append(Plot("building", caption, partial(sketch, {"": model})))
+    header = ["Mode", "Frequency (Hz)", "Damping"]
+    lists = [model["poles"]]
+    if controlled is not None and model["actuators"]:
+        header += ["Frequency with control (Hz)", "Damping with control"]
+        lists.append(controlled)
+    rows = [
+        [str(index), *(cell for pole in poles for cell in _pole_cells(pole))]
+        for index, poles in enumerate(zip_longest(*(each[:_MOST_MODES] for each in lists)), 1)
+    ]
+    caption = "The lowest modes, each list in order of frequency."
+    if "total_mass" in model:
+        caption += (
+            f" Total mass: {number(model['total_mass']['value'], 5)} {model['total_mass']['unit']}."
+        )
+    chapter.blocks.append(Table(caption, header, rows))
+    return chapter
+
+
+def _pole_cells(pole: Record | None) -> list[str]:
+    return (
+        ["–", "–"]
+        if pole is None
+        else [number(pole["frequency_hz"], 4), percent(pole["damping_ratio"])]
+    )
+
+
+def _reliability(design: Record, force_unit: str) -> Chapter:
+    chapter = Chapter("Reliability")
+    if "gain_curve" in design:
+        caption = (
+            "Failure probability against gain, for the nominal linear model. Lines are "
+            "approximations, and end where the loop is unstable. The upright line is this design."
+        )
+        chapter.blocks.append(Plot("gain_curve", caption, partial(design_plots.gain_curve, design)))
+    designs = {"this design": design} | design["baselines"]
+    chapter.blocks.append(
+        designs_table("This design and its baselines.", "Design", designs, force_unit)
+    )
+    caption = "How near the responses come to their limits; the nearest are shown."
+    chapter.blocks.append(Plot("limits", caption, partial(design_plots.limit_use, design)))
+    rows = [
+        [
+            limit["name"],
+            f"{number(limit['threshold'], 4)} {limit['unit']}",
+            f"{number(rms)} {limit['unit']}",
+            percent(limit["share"]),
+        ]
+        for limit, rms in zip(design["limits"], design["rms"], strict=True)
+    ]
+    header = ["Limit", "Threshold", "RMS", "Share of failure"]
+    chapter.blocks.append(
+        Table("Every limit. RMS values are of the nominal linear model.", header, rows)
+    )
+    return chapter
+
+
+def designs_table(caption: str, first: str, designs: dict[str, Record], force_unit: str) -> Table:
+    header = [first, "Probability", "95 % interval", "Found as", f"Effort ({force_unit})"]
+    header += ["Gain margin", "Delay margin (ms)"]
+    rows = []
+    for name, design in designs.items():
+        estimate, margins = wording.best_estimate(design), design["margins"]
+        delay = None if margins["delay"] is None else 1000 * margins["delay"]
+        found = [
+            wording.probability(estimate),
+            wording.interval(estimate),
+            wording.method(estimate),
+        ]
+        stable = [number(margins["gain_up"], missing="> 1000"), number(delay, missing="∞")]
+        rows.append([name, *found, number(design["effort"], missing="∞"), *stable])
+    caption += " Effort is the root of the sum of the actuators' mean-square forces."
+    return Table(caption, header, rows)
+
+
+def gains_table(design: Record, caption: str = "The gains K of u = −K y.") -> Table:
+    """Transposed, since there are more signals than actuators."""
+    controller, gains = design["controller"], design["gains"]
+    shown = max(1, _MOST_GAINS // len(gains))
+    rows = [
+        [
+            name,
+            *(
+                f"{number(row[j], 5)} {units[j]}"
+                for row, units in zip(gains, controller["units"], strict=True)
+            ),
+        ]
+        for j, name in enumerate(controller["columns"][:shown])
+    ]
+    if shown < len(controller["columns"]):
+        caption += f" The first {shown} signals are shown; result.json holds all."
+    return Table(caption, ["Signal", *controller["rows"]], rows)
+
+
+def _forces(design: Record, force_unit: str) -> Table:
+    rows = [
+        [name, number(force, missing="∞")]
+        for name, force in zip(design["controller"]["rows"], design["forces"], strict=False)
+    ]
+    return Table(
+        "Force demand, along each actuator's line.", ["Actuator", f"RMS force ({force_unit})"], rows
+    )

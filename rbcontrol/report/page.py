@@ -1,0 +1,46 @@
+"""One self-contained HTML page, and the figures as files."""
+
+import base64
+import functools
+from pathlib import Path
+
+import jinja2
+
+from rbcontrol.report.canvas import to_svg
+from rbcontrol.report.chapters import chapters, plots
+from rbcontrol.report.summary import summary
+from rbcontrol.report.wording import Record, printable
+from rbcontrol.study.storage import write_atomically
+
+REPORT, FIGURES = "report.html", "figures"
+
+
+@functools.cache
+def _templates() -> jinja2.Environment:
+    return jinja2.Environment(
+        loader=jinja2.PackageLoader("rbcontrol.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+
+
+def answer_html(record: Record) -> str:
+    """The head of the report, for a notebook."""
+    template = _templates().get_template("answer.html")
+    return printable(template.render(record=record, summary=summary(record)))
+
+
+def write_report(record: Record, folder: Path) -> Path:
+    images = {}
+    for plot in plots(record):
+        svg = to_svg(plot.draw())
+        write_atomically(folder / FIGURES / f"{plot.name}.svg", svg)
+        images[plot.name] = base64.b64encode(svg.encode()).decode()
+    page = _templates().get_template("report.html")
+    html = page.render(
+        record=record, summary=summary(record), chapters=chapters(record), images=images
+    )
+    write_atomically(folder / REPORT, printable(html))
+    return folder / REPORT

@@ -1,0 +1,51 @@
+"""The answer in a few lines: the head of the report, and what the terminal prints."""
+
+from rbcontrol.report import wording
+from rbcontrol.report.wording import Record, number
+
+Line = tuple[str, str]
+_MOST_GAINS_IN_A_LINE = 6
+
+
+def summary(record: Record) -> list[Line]:
+    return _design(record)
+
+
+def _gains(design: Record) -> str:
+    controller, gains = design["controller"], design["gains"]
+    pairs = [
+        pair
+        for rows in zip(gains, controller["units"], strict=True)
+        for pair in zip(*rows, strict=True)
+    ]
+    if len(pairs) > _MOST_GAINS_IN_A_LINE:
+        return f"{len(gains)} × {len(gains[0])} matrix, listed in the report"
+    return ", ".join(f"{number(gain, 4)} {unit}".strip() for gain, unit in pairs)
+
+
+def _design(design: Record) -> list[Line]:
+    lines = [("Controller", wording.controller_name(design))]
+    if design["controller"]["kind"] != "none":
+        lines.append(("Gains", _gains(design)))
+    if design["verification"] is not None:
+        lines.append(("Verified probability", wording.in_full(design["verification"])))
+    lines.append(("Estimated probability", wording.in_full(design["estimate"])))
+    for name, other in design["baselines"].items():
+        theirs = wording.in_full(wording.best_estimate(other))
+        lines.append((f"Against {name}", f"{wording.change(design, other)}; that has {theirs}"))
+    lines.append(("Governing limit", wording.governing_limit(design)))
+    if design["controller"]["kind"] != "none":
+        delay, up = design["margins"]["delay"], design["margins"]["gain_up"]
+        gain = "up to 1,000 times the gain" if up is None else f"up to {number(up)} times the gain"
+        more = "any more delay" if delay is None else f"{number(1000 * delay)} ms more delay"
+        lines.append(("Stays stable with", f"{gain}, or {more}"))
+    return lines
+
+
+def summary_text(record: Record) -> str:
+    lines = summary(record)
+    width = max(len(label) for label, _ in lines)
+    text = [record["title"]] * bool(record["title"])
+    text += [f"  {label:<{width}}  {value}" for label, value in lines]
+    text += [f"Warning: {warning}" for warning in record["warnings"]]
+    return wording.printable("\n".join(text))

@@ -1,0 +1,96 @@
+"""Numbers and findings in words, the same in the terminal and on the page."""
+
+import math
+import re
+from typing import Any
+
+Record = dict[str, Any]
+
+METHODS = {
+    "outcrossing": "outcrossing rates",
+    "isee": "ISEE",
+    "monte-carlo": "Monte Carlo",
+    "form": "FORM",
+    "sorm": "SORM",
+}
+_CONTROL_CHARACTERS = re.compile(
+    "[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
+)
+
+
+def printable(text: str) -> str:
+    """Users' text must not drive a terminal or break an SVG file."""
+    return _CONTROL_CHARACTERS.sub("\ufffd", text)
+
+
+def number(value: float | None, digits: int = 3, missing: str = "–") -> str:
+    if value is None:
+        return missing
+    if 10**digits <= abs(value) < 1e6:
+        return f"{value:.0f}"
+    return re.sub(r"e\+?(-?)0*", r"e\1", f"{value + 0.0:.{digits}g}")
+
+
+def percent(share: float | None) -> str:
+    return "–" if share is None else f"{100 * share + 0.0:.1f} %"
+
+
+def chance(probability: float | None) -> str:
+    if probability is None or probability == 0 or probability >= 0.01:
+        return number(probability)
+    return re.sub(r"e-0*", "e-", f"{probability:.2e}")
+
+
+def probability(estimate: Record) -> str:
+    log = estimate["log_probability"]
+    if estimate["probability"] == 0 and log is not None:
+        return f"1e{log / math.log(10):.0f}"
+    return chance(estimate["probability"])
+
+
+def method(estimate: Record) -> str:
+    name = METHODS.get(estimate["method"], estimate["method"].replace("-", " "))
+    return f"{estimate['kind']} by {name}"
+
+
+def interval(estimate: Record) -> str:
+    if estimate["interval"] is None:
+        return "–"
+    return " to ".join(chance(end) for end in estimate["interval"])
+
+
+def in_full(estimate: Record) -> str:
+    spread = "" if estimate["interval"] is None else f"; 95 % interval {interval(estimate)}"
+    return f"{probability(estimate)} ({method(estimate)}{spread})"
+
+
+def best_estimate(design: Record) -> Record:
+    return design["verification"] or design["estimate"]
+
+
+def change(design: Record, baseline: Record) -> str:
+    """How the design's probability compares with a baseline's."""
+    ours, theirs = best_estimate(design), best_estimate(baseline)
+    if ours["log_probability"] is None or theirs["log_probability"] is None:
+        return "too rare to compare"
+    gap = theirs["log_probability"] - ours["log_probability"]
+    if abs(gap) <= max(1.96 * math.hypot(ours["cov"] or 0, theirs["cov"] or 0), 0.02):
+        return "about as likely to fail"
+    times = number(math.exp(abs(gap)), 2) if abs(gap) < 200 else f"1e{abs(gap) / math.log(10):.0f}"
+    return f"{times} times {'less' if gap > 0 else 'more'} likely to fail"
+
+
+def governing_limit(design: Record) -> str:
+    limits = design["limits"]
+    if not any(limit["share"] for limit in limits):
+        used = [rms / limit["threshold"] for rms, limit in zip(design["rms"], limits, strict=True)]
+        return f"{limits[used.index(max(used))]['name']} (nearest its threshold in RMS)"
+    worst = max(limits, key=lambda limit: limit["share"])
+    return f"{worst['name']} ({100 * worst['share']:.0f} % of the failure rate)"
+
+
+def controller_name(design: Record) -> str:
+    controller = design["controller"]
+    if (regulator := controller.get("regulator")) is not None:
+        return f"{regulator['kind'].upper()} with weight {number(regulator['weight'])}"
+    return "no control" if controller["kind"] == "none" else controller["kind"].replace("-", " ")

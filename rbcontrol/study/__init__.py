@@ -1,0 +1,1 @@
+"""Study files: their schema and units, running them, and their saved results."""

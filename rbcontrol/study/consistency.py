@@ -1,0 +1,83 @@
+"""Errors that show only when the sections of a study are put together."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+
+from rbcontrol.errors import InputError
+from rbcontrol.models.assembly import assemble
+from rbcontrol.models.closed_loop import fixed_law
+from rbcontrol.models.feedback import Feedback, ObserverFeedback
+from rbcontrol.models.model import Model
+from rbcontrol.study.schema.root import StudyFile
+
+Check = tuple[str, Callable[[], object]]
+
+
+def inconsistencies(file: StudyFile) -> list[tuple[str, str]]:
+    """The key and the message of each error. A stage runs only if those before it are sound."""
+    for stage in (_parts, _limits, _controller):
+        problems = []
+        for key, check in stage(file):
+            try:
+                check()
+            except InputError as error:
+                problems.append((key, str(error)))
+        if problems:
+            return problems
+    return []
+
+
+def _parts(file: StudyFile) -> Iterator[Check]:
+    bare = Model(file.structure.build(), file.excitation.build())
+    dampers = [section.build() for section in file.dampers]
+
+    def fits(**parts: object) -> None:
+        assemble(replace(bare, **parts), (), sensed=False)  # type: ignore[arg-type]
+
+    yield "excitation", partial(bare.excitation.filters, bare.structure.directions)
+    bare = replace(bare, excitation=replace(bare.excitation, components=None))
+    for number, damper in enumerate(dampers, 1):
+        yield f"dampers.{number}", partial(fits, dampers=[damper])
+    for number, section in enumerate(file.actuators, 1):
+        yield (
+            f"actuators.{number}",
+            lambda each=section: fits(actuators=each.build(bare.structure.floors), dampers=dampers),  # type: ignore[misc]
+        )
+
+
+def _limits(file: StudyFile) -> Iterator[Check]:
+    model = file.model
+    for number, sensor in enumerate(file.sensors, 1):
+        yield (
+            f"sensors.{number}",
+            partial(assemble, replace(model, sensors=sensor.build()), (), sensed=True),
+        )
+
+    def applies(index: int) -> None:
+        responses = file.criterion.limits[index].responses(model)
+        if not responses and not file.limits[index].response.startswith(("actuator", "stroke")):
+            raise InputError("This limit applies to nothing in the model. Correct or remove it.")
+        assemble(model, responses, sensed=False)
+
+    for index in range(len(file.limits)):
+        yield f"limits.{index + 1}", partial(applies, index)
+
+
+def _controller(file: StudyFile) -> Iterator[Check]:
+    def fits() -> None:
+        controller, limits = file.controller.build(), file.criterion.thresholds(file.model)
+        if file.task.kind == "analyze":
+            if isinstance(controller, Feedback) and (
+                controller.bounds is not None or controller.mask is not None
+            ):
+                raise InputError("bounds and mask have no effect unless the gains are optimized.")
+            controller = fixed_law(file.model, controller, limits)
+        if isinstance(controller, ObserverFeedback) and controller.observer is None:
+            return
+        if isinstance(controller, Feedback):
+            plant = controller.plant(file.model, ())
+            if file.task.kind == "analyze" or controller.gains is not None:
+                controller.required_gains(plant)
+
+    yield "controller", fits

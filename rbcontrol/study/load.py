@@ -1,0 +1,137 @@
+"""Reading a study file, and listing everything that is wrong with it."""
+
+import hashlib
+import json
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from rbcontrol.errors import InputError
+from rbcontrol.files.text import PathName, read_text
+from rbcontrol.files.units import Units
+from rbcontrol.study.consistency import inconsistencies
+from rbcontrol.study.schema.base import Context
+from rbcontrol.study.schema.root import StudyFile, UnitsSection
+
+MOST_MEGABYTES = 5
+MOST_NESTING = 20
+_MOST_LISTED = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """A checked study. `name` is what errors call it."""
+
+    name: str
+    file: StudyFile
+    context: Context
+
+    @property
+    def units(self) -> Units:
+        return self.context.units
+
+    def resolved(self) -> dict[str, Any]:
+        """The study with defaults filled in and numbers in its own units. It loads as a study."""
+        return self.file.model_dump(mode="json", exclude_none=True)
+
+    def fingerprint(self) -> str:
+        """Changes with any value of the study and with any byte of the files that it reads."""
+        files = sorted(str(item) for item in self.context.digests.items())
+        return hashlib.sha256(json.dumps([self.resolved(), files]).encode()).hexdigest()
+
+
+def load_study(source: PathName | Mapping[str, Any]) -> Study:
+    """From a TOML file, or from a mapping with the same keys."""
+    if isinstance(source, Mapping):
+        name, data, folder = "The study", dict(source), Path()
+    else:
+        name, data, folder = str(source), _read_toml(Path(source)), Path(source).parent
+    _check_nesting(data, name)
+    context = Context(_units(data), folder)
+    study = Study(name, validate(data, context, name), context)
+    _refuse(name, inconsistencies(study.file))
+    return study
+
+
+def validate(data: Mapping[str, Any], context: Context, name: str) -> StudyFile:
+    try:
+        return StudyFile.model_validate(data, context=context)
+    except ValidationError as error:
+        _refuse(name, [(_key(line["loc"], data), line["msg"]) for line in error.errors()])
+        raise
+
+
+def _refuse(name: str, problems: list[tuple[str, str]]) -> None:
+    if not problems:
+        return
+    lines = [f"{key}: {text.removeprefix('Value error, ')}".lstrip(": ") for key, text in problems]
+    if len(lines) == 1:
+        raise InputError(f"{name}: {lines[0]}") from None
+    more = [f"… and {len(lines) - _MOST_LISTED} more."] * (len(lines) > _MOST_LISTED)
+    listed = "\n  ".join(lines[:_MOST_LISTED] + more)
+    raise InputError(f"{name} has {len(lines)} errors:\n  {listed}") from None
+
+
+def _key(location: tuple[Any, ...], data: Any) -> str:
+    """The dotted path of an error, counting from 1, without the kind that pydantic inserts."""
+    parts, entered = [], False
+    for part in location:
+        if isinstance(data, dict):
+            data = {str(key).lower(): value for key, value in data.items()}
+            if entered and part == str(data.get("kind", "")).strip().lower():
+                entered = False
+                continue
+            data = data.get(str(part).lower())
+        else:
+            data = dict(enumerate(data)).get(part) if isinstance(data, list) else None
+        parts.append(str(part + 1) if isinstance(part, int) else part)
+        entered = True
+    return ".".join(parts)
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path, MOST_MEGABYTES)
+    # The parser takes quadratic time over a long dotted key.
+    if re.search(rf"(?<![\w.-])(?:[\w\"'-]++[ \t]*+\.[ \t]*+){{{5 * MOST_NESTING}}}", text):
+        raise _too_deep(str(path))
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise _too_deep(str(path)) from None
+    except ValueError as error:
+        found = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(found[1]) - 1].strip()[:100] if found else ""
+        hint = ""
+        if re.search("[“”‘’]", line):
+            hint = " Use straight quotes."
+        elif re.search(r"=\s*[-+]?\d*[.,]?\d+(?:,\d|\s*[A-Za-z%])", line):
+            hint = ' Put a number in quotes if it has a unit or a decimal comma, as in "20 mm".'
+        shown = f"\n  {line}" if line else ""
+        raise InputError(f"{path} is not valid TOML: {error}.{hint}{shown}") from None
+
+
+def _too_deep(name: str) -> InputError:
+    return InputError(
+        f"{name} is nested more than {MOST_NESTING} levels deep, which no study needs."
+    )
+
+
+def _check_nesting(data: Any, name: str, depth: int = 0) -> None:
+    if depth > MOST_NESTING:
+        raise _too_deep(name)
+    for item in data.values() if isinstance(data, Mapping) else data:
+        if isinstance(item, Mapping | list):
+            _check_nesting(item, name, depth + 1)
+
+
+def _units(data: Mapping[str, Any]) -> Units:
+    given: Any = next((value for key, value in data.items() if str(key).lower() == "units"), {})
+    try:
+        return UnitsSection.model_validate(given, context=Context(Units(), Path())).build()
+    except ValidationError:
+        return Units()  # the whole study's check reports it, beside any other errors

@@ -1,0 +1,165 @@
+"""What all sections share: quantities with units, and errors that name the nearest valid key."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ModelWrapValidatorHandler,
+    PlainSerializer,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
+from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError
+
+from rbcontrol._checks import one_of, suggest
+from rbcontrol.files import units as dimensions
+from rbcontrol.files.units import Dimension, Units, degrees, hertz
+from rbcontrol.models.responses import DIRECTIONS, RESPONSES
+
+
+@dataclass
+class Context:
+    """The study's units and folder. Input files are read once, and each leaves its digest."""
+
+    units: Units
+    folder: Path
+    files: dict[Any, Any] = field(default_factory=dict)
+    digests: dict[str, str] = field(default_factory=dict)
+
+
+def context_of(info: ValidationInfo) -> Context:
+    assert isinstance(info.context, Context)
+    return info.context
+
+
+def quantity(dimension: Dimension | None) -> BeforeValidator:
+    def convert(value: object, info: ValidationInfo) -> float:
+        return context_of(info).units.convert(value, dimension)
+
+    return BeforeValidator(convert, json_schema_input_type=float | str)
+
+
+def word(options: Iterable[str]) -> BeforeValidator:
+    valid = tuple(options)
+    return BeforeValidator(
+        lambda value: one_of(_lower(value), "This", valid),
+        json_schema_input_type=Literal[valid],
+    )
+
+
+def _lower(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _lower_kind(data: Any) -> Any:
+    if not isinstance(data, dict):
+        return data
+    kinds = [key for key in data if _lower(key) == "kind"]
+    if len(kinds) != 1:
+        return data
+    return {"kind": _lower(data[kinds[0]])} | {k: v for k, v in data.items() if k != kinds[0]}
+
+
+BY_KIND = Field(discriminator="kind")
+ANY_CASE = BeforeValidator(_lower_kind)
+
+Bare = Annotated[float, quantity(None)]
+Ratio = Annotated[float, quantity(dimensions.RATIO)]
+Force = Annotated[float, quantity(dimensions.FORCE)]
+Length = Annotated[float, quantity(dimensions.LENGTH)]
+Time = Annotated[float, quantity(dimensions.TIME)]
+Mass = Annotated[float, quantity(dimensions.MASS)]
+Stiffness = Annotated[float, quantity(dimensions.STIFFNESS)]
+Damping = Annotated[float, quantity(dimensions.DAMPING)]
+Acceleration = Annotated[float, quantity(dimensions.ACCELERATION)]
+Frequency = Annotated[
+    float,
+    BeforeValidator(hertz, json_schema_input_type=str),
+    PlainSerializer("{!r} Hz".format, str),
+]
+Angle = Annotated[
+    float,
+    BeforeValidator(degrees, json_schema_input_type=str),
+    PlainSerializer("{!r} deg".format, str),
+]
+Whole = Annotated[int, Field(strict=True)]
+Switch = Annotated[bool, Field(strict=True)]
+Direction = Annotated[str, word(DIRECTIONS)]
+ResponseKind = Annotated[str, word(RESPONSES)]
+PlanPoint = tuple[Length, Length]
+Matrix = list[list[Bare]]
+
+
+def response_dimension(kind: str, direction: str | None = None) -> Dimension | None:
+    """None for the user's own outputs, whose units are not known."""
+    if kind.startswith("output"):
+        return None
+    if kind in ("actuator-force", "tendon-tension"):
+        return dimensions.FORCE
+    return Dimension(
+        0, int(direction != "rotation"), {"velocity": -1, "acceleration": -2}.get(kind, 0)
+    )
+
+
+class Section(BaseModel):
+    """Building a section is part of checking it, so that all errors of a study come at once."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+    def build(self) -> Any:
+        return None
+
+    def read_files(self, context: Context) -> None:
+        """Read what the section refers to."""
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _check(
+        cls, data: Any, handler: ModelWrapValidatorHandler[Self], info: ValidationInfo
+    ) -> Self:
+        if isinstance(data, cls):
+            return data
+        if isinstance(data, dict):
+            names = {name.lower(): name for name in cls.model_fields}
+            known = {names.get(_lower(key), key): value for key, value in data.items()}
+            data = known if len(known) == len(data) else data
+        try:
+            section = handler(data)
+        except ValidationError as error:
+            lines = [_explained(line, cls.model_fields) for line in error.errors()]
+            raise ValidationError.from_exception_data(cls.__name__, lines) from None
+        section.read_files(context_of(info))
+        section.build()
+        return section
+
+
+def _explained(line: ErrorDetails, keys: Iterable[str]) -> InitErrorDetails:
+    context, message = line.get("ctx", {}), line["msg"].removeprefix("Value error, ")
+    match line["type"]:
+        case "extra_forbidden":
+            message = f"Unknown key. {suggest(line['loc'][-1], keys)}"
+        case "missing":
+            message = "This is required, but is missing."
+        case "union_tag_invalid":
+            kinds = context["expected_tags"].replace("'", "").split(", ")
+            message = f"kind cannot be '{context['tag']}'. {suggest(context['tag'], kinds)}"
+        case "union_tag_not_found":
+            message = "The key 'kind' is required, but is missing."
+        case "model_type" | "model_attributes_type":
+            message = "Expected a table, written [name]."
+        case "list_type" | "tuple_type" if isinstance(line["input"], dict):
+            message = "Expected a list. For a list of tables, write [[name]] with two brackets."
+        case "value_error" | "explained":
+            pass
+        case _:
+            message = message.replace("Input should be", "Expected")
+            message += f", but got {repr(line['input'])[:60]}."
+    explained = PydanticCustomError("explained", "{message}", {"message": message})
+    return InitErrorDetails(type=explained, loc=line["loc"], input=None)

@@ -1,0 +1,160 @@
+"""[[actuators]], [[sensors]] and [[dampers]]"""
+
+from dataclasses import replace
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, ValidationInfo
+
+from rbcontrol.errors import InputError
+from rbcontrol.files.units import TIME
+from rbcontrol.models.actuators import Actuator, ForceActuator, MassDamper, Tendon, tendon_layout
+from rbcontrol.models.sensors import Sensor
+from rbcontrol.study.schema.base import (
+    ANY_CASE,
+    BY_KIND,
+    Angle,
+    Direction,
+    Force,
+    Frequency,
+    Mass,
+    PlanPoint,
+    Ratio,
+    ResponseKind,
+    Section,
+    Stiffness,
+    Time,
+    Whole,
+    context_of,
+    response_dimension,
+    word,
+)
+
+
+class Placed(Section):
+    """At one `story`, or at each of `stories`."""
+
+    story: Whole | None = None
+    stories: list[Whole] | None = None
+    direction: Direction = "x"
+    point: PlanPoint | None = None
+
+    def each_story(self) -> list[int | None]:
+        if self.stories is None:
+            return [self.story]
+        if self.story is not None or not self.stories:
+            raise InputError("Give either story, or a list of stories that is not empty.")
+        return list(self.stories)
+
+
+class Driven(Section):
+    effectiveness: Ratio = 1.0
+    bandwidth: Frequency | None = None
+    delay: Time = 0.0
+    pade_order: Whole = 3
+
+    def drive(self) -> dict[str, Any]:
+        return {
+            "effectiveness": self.effectiveness,
+            "bandwidth_hz": self.bandwidth,
+            "delay": self.delay,
+            "pade_order": self.pade_order,
+        }
+
+
+class ForceSection(Driven, Placed):
+    """Pushes its floor with +u and the floor below, or level `base`, with −u."""
+
+    kind: Literal["force"]
+    base: Whole | None = None
+    damper: Whole | None = None
+    input: Whole | None = None
+
+    def build(self, floors: int = 0) -> list[Actuator]:
+        place = self.model_dump(include={"base", "direction", "point", "damper", "input"})
+        return [ForceActuator(story, **place, **self.drive()) for story in self.each_story()]
+
+
+class Cables(Driven):
+    stiffness: Stiffness
+    cables: Whole = 4
+    prestress: Force | None = None
+
+    def cable(self) -> dict[str, Any]:
+        return self.model_dump(include={"stiffness", "cables", "prestress"}) | self.drive()
+
+
+class TendonSection(Cables, Placed):
+    """Active tendons between a floor and the floor below, or level `base`."""
+
+    kind: Literal["tendon"]
+    angle: Angle
+    base: Whole | None = None
+
+    def build(self, floors: int = 0) -> list[Actuator]:
+        place = self.model_dump(include={"base", "direction", "point"})
+        return [
+            Tendon(story, angle_degrees=self.angle, **place, **self.cable())
+            for story in self.each_story()
+        ]
+
+
+class LayoutSection(Cables):
+    """Tendons in layout a (first story), b (every story) or c (every floor to the ground)."""
+
+    kind: Literal["tendon-layout"]
+    layout: Annotated[str, word("abc")]
+    angle: Angle | None = None
+    angles: list[Angle] | None = None
+
+    def build(self, floors: int = 0) -> list[Actuator]:
+        angles = self.angle if self.angles is None else self.angles
+        if angles is None or (self.angle is not None and self.angles is not None):
+            raise InputError("Give either the first story's angle, or angles, one for each tendon.")
+        floors = floors or len(self.angles or [0])
+        tendons = tendon_layout(
+            self.layout.upper(), floors, stiffness=self.stiffness, angle_degrees=angles
+        )
+        return [replace(tendon, **self.cable()) for tendon in tendons]
+
+
+ActuatorSection = Annotated[ForceSection | TendonSection | LayoutSection, BY_KIND, ANY_CASE]
+
+
+def _noise_intensity(value: object, info: ValidationInfo) -> float:
+    if "response" not in info.data:
+        return 0.0  # the response has its own error
+    signal = response_dimension(info.data["response"], info.data.get("direction"))
+    return context_of(info).units.convert(value, signal and TIME.times(signal, 2))
+
+
+class SensorSection(Placed):
+    """A measured response, with white noise added ahead of a second-order Butterworth filter."""
+
+    response: ResponseKind
+    number: Whole | None = None
+    noise_intensity: Annotated[
+        float, BeforeValidator(_noise_intensity, json_schema_input_type=float | str)
+    ] = 0.0
+    low_pass: Frequency | None = None
+
+    def build(self) -> list[Sensor]:
+        rest = self.model_dump(include={"number", "direction", "point", "noise_intensity"})
+        return [
+            Sensor(self.response, story, low_pass_hz=self.low_pass, **rest)
+            for story in self.each_story()
+        ]
+
+
+class DamperSection(Section):
+    """A tuned mass damper. A force actuator with its number makes it active."""
+
+    story: Whole
+    mass: Mass
+    frequency: Frequency
+    damping_ratio: Ratio
+    direction: Direction = "x"
+    point: PlanPoint | None = None
+
+    def build(self) -> MassDamper:
+        tuning = self.mass, self.frequency, self.damping_ratio
+        return MassDamper(self.story, *tuning, direction=self.direction, point=self.point)

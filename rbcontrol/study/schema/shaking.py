@@ -1,0 +1,70 @@
+"""[excitation]"""
+
+import math
+from typing import Annotated, Any, Literal
+
+from rbcontrol.errors import InputError
+from rbcontrol.files.units import Dimension
+from rbcontrol.models.excitation import CloughPenzien, Excitation, KanaiTajimi, WhiteNoise
+from rbcontrol.study.schema.base import (
+    ANY_CASE,
+    BY_KIND,
+    Acceleration,
+    Frequency,
+    Ratio,
+    Section,
+    quantity,
+)
+
+Intensity = Annotated[float, quantity(Dimension(0, 2, -3))]
+
+
+class Shaking(Section):
+    components: list[Ratio] | None = None
+
+    def common(self) -> dict[str, Any]:
+        return {"components": self.components}
+
+
+class White(Shaking):
+    """White noise, by its intensity or by its two-sided spectral density."""
+
+    kind: Literal["white-noise"]
+    intensity: Intensity | None = None
+    spectral_density: Intensity | None = None
+
+    def build(self) -> Excitation:
+        if (self.intensity is None) == (self.spectral_density is None):
+            raise InputError("Give either intensity, or the two-sided spectral_density.")
+        intensity = self.intensity or 2 * math.pi * (self.spectral_density or 0.0)
+        return WhiteNoise(intensity, **self.common())
+
+
+class Filtered(Shaking):
+    frequency: Frequency
+    damping_ratio: Ratio
+    rms: Acceleration
+
+
+class Soil(Filtered):
+    """Kanai–Tajimi shaking."""
+
+    kind: Literal["kanai-tajimi"]
+
+    def build(self) -> Excitation:
+        return KanaiTajimi(self.frequency, self.damping_ratio, self.rms, **self.common())
+
+
+class HighPassedSoil(Filtered):
+    """Clough–Penzien shaking."""
+
+    kind: Literal["clough-penzien"]
+    high_pass: Frequency
+    high_pass_damping_ratio: Ratio = 0.6
+
+    def build(self) -> Excitation:
+        soil = self.frequency, self.damping_ratio, self.rms
+        return CloughPenzien(*soil, self.high_pass, self.high_pass_damping_ratio, **self.common())
+
+
+ExcitationSection = Annotated[White | Soil | HighPassedSoil, BY_KIND, ANY_CASE]
