@@ -1,6 +1,10 @@
 from .design.analysis import Design as Design
 from .design.analysis import analyze as analyze
+from .design.comparison import Comparison as Comparison
+from .design.comparison import Layout as Layout
+from .design.comparison import compare as compare
 from .design.criteria import PeakCriterion as PeakCriterion
+from .design.criteria import RmsCriterion as RmsCriterion
 from .design.optimizer import optimize as optimize
 from .design.samplers import Sampling as Sampling
 from .dynamics.riccati import lqr as lqr
@@ -29,9 +33,17 @@ from .models.responses import Response as Response
 from .models.sensors import Sensor as Sensor
 from .models.shear import ShearBuilding as ShearBuilding
 from .models.state_space import StateSpaceStructure as StateSpaceStructure
+from .models.uncertain import Uncertain as Uncertain
+from .reliability.crossing_sampling import crossing_sampling as crossing_sampling
 from .reliability.estimate import Estimate as Estimate
 from .reliability.first_passage import FirstPassage as FirstPassage
+from .reliability.form import form as form
+from .reliability.form import sorm as sorm
+from .reliability.importance import importance_sampling as importance_sampling
 from .reliability.isee import isee as isee
+from .reliability.limit_state import LimitState as LimitState
+from .reliability.monte_carlo import monte_carlo as monte_carlo
 from .reliability.outcrossing import outcrossing as outcrossing
+from .reliability.subset import subset_simulation as subset_simulation
 
 __version__: str

@@ -1,11 +1,15 @@
 """The buildings of the papers, and random systems, for every test to share."""
 
+import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import rbcontrol as rb
+from studies.limit_states import lognormal
 
 ROOT = Path(__file__).parent.parent
 STUDIES = ROOT / "studies"
@@ -117,3 +121,41 @@ def filters_in_series(count=2, zeta=0.3):
     one = np.array([[0, 1], [-9.0, -6 * zeta]])
     A = np.kron(np.eye(count), one) + np.kron(np.eye(count, k=-1), [[0, 0], [9.0, 0]])
     return rb.LinearSystem(A, np.eye(2 * count)[1], np.eye(2 * count)[::2])
+
+
+def challenge_problems():
+    """The problems of limit-states.json, with their probabilities."""
+
+    def marginal(dist, mean=0.0, std=1.0, lower=0.0, upper=1.0):
+        gumbel = std * np.sqrt(6) / np.pi
+        return {
+            "normal": lambda: stats.norm(mean, std),
+            "lognormal": lambda: lognormal(mean, std),
+            "uniform": lambda: stats.uniform(lower, upper - lower),
+            "gumbel": lambda: stats.gumbel_r(mean - np.euler_gamma * gumbel, gumbel),
+            "exponential": lambda: stats.expon(mean - std, std),
+        }[dist]()
+
+    def limit_state(formula, variables):
+        code = compile(formula, "formula", "eval")
+        return rb.LimitState(
+            lambda x: eval(code, {"np": np} | {f"x{i + 1}": each for i, each in enumerate(x.T)}),
+            [marginal(**variable) for variable in variables],
+        )
+
+    entries = json.loads(shared_file("data/limit-states.json").read_text())
+    return {
+        each["name"]: (limit_state(each["formula"], each["variables"]), each["pf"])
+        for each in entries
+    }
+
+
+def normal_problem(g, **options):
+    """A limit state in one standard normal variable."""
+    return rb.LimitState(lambda x: g(x[:, 0]), [stats.norm()], **options)
+
+
+def uncertain(model, cov=0.1):
+    """Every mass, stiffness and damping independent and Gaussian."""
+    names = ("masses", "stiffnesses", "dampings")
+    return replace(model, uncertain=[rb.Uncertain(f"structure.{name}", cov) for name in names])

@@ -81,7 +81,7 @@ def rough_outputs(system: LinearSystem, variance: Array, slope_variance: Array) 
 def refuse_rough(system: LinearSystem, rough: Array) -> None:
     if rough.any():
         raise InputError(
-            f"'{system.names[int(rough.argmax())]}' has an infinite crossing rate, because white noise "
-            "drives its derivative (its row of C E is not zero). Filter the noise: use "
+            f"'{system.names[int(rough.argmax())]}' has an infinite crossing rate, because white "
+            "noise drives its derivative (its row of C E is not zero). Filter the noise: use "
             "Kanai–Tajimi shaking, a low-pass filter on each sensor, or an actuator bandwidth."
         )

@@ -85,6 +85,12 @@ def log_probability_of(log_hazard: float) -> float:
     return float(np.log(-np.expm1(-np.exp(min(log_hazard, 10.0)))))
 
 
+def probability_slope(log_hazard: float) -> float:
+    """d log(probability) / d log H."""
+    total = np.exp(np.clip(log_hazard, -30.0, 6.5))
+    return float(total / np.expm1(total))
+
+
 class HeldOrder(NamedTuple):
     """A Genz order and the limits it is for. A local search holds one, to stay continuous."""
 
@@ -198,12 +204,6 @@ class Hazard:
     def log_probability(self) -> float:
         return log_probability_of(self.log_total)
 
-    @property
-    def probability_slope(self) -> float:
-        """d log(probability) / d log H."""
-        total = np.exp(np.clip(self.log_total, -30.0, 6.5))
-        return float(total / np.expm1(total))
-
     def estimate(self) -> OutcrossingEstimate:
         rate, shares = 0.0, np.zeros(len(self.rms))
         if self.limits.size:
@@ -214,7 +214,7 @@ class Hazard:
             shares[self.limits] = terms / terms.sum()
         gradient = None
         if self.with_gradient:
-            by, slope = self.log_total_gradient(), self.probability_slope
+            by, slope = self.log_total_gradient(), probability_slope(self.log_total)
             gradient = SystemGradient(slope * by.A, slope * by.E, slope * by.C)
         return OutcrossingEstimate(
             method="outcrossing",

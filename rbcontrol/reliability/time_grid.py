@@ -1,6 +1,7 @@
 """A first-passage problem on a time grid, and the choice of that grid."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +15,7 @@ from rbcontrol.reliability.first_passage import FirstPassage, rough_outputs
 
 MOST_STEPS = 2_000_000
 _MOST_CHOSEN_STEPS = 50_000
-_WANTED_MISS, _WARNED_MISS = 0.005, 0.04
+_WANTED_MISS, WARNED_MISS = 0.005, 0.04
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -33,6 +34,15 @@ def count_steps(duration: float, dt: float) -> int:
             f"Choose a dt that gives between 1 and {MOST_STEPS:,}."
         )
     return math.ceil(steps - 1e-6)
+
+
+def choose_steps(duration: float, miss: Callable[[float], float]) -> int:
+    """About the fewest steps for which `miss`, the share of crossings lost at a dt, is small."""
+    steps = 50
+    while steps < _MOST_CHOSEN_STEPS and (excess := miss(duration / steps) / _WANTED_MISS) > 1:
+        # No miss falls faster than the fourth power of the step, so this never overshoots.
+        steps = math.ceil(max(1.1, excess**0.25) * steps)
+    return min(steps, _MOST_CHOSEN_STEPS)
 
 
 class ResponseScales:
@@ -60,7 +70,11 @@ class GridProblem:
 
     def __init__(self, problem: FirstPassage, dt: float | None) -> None:
         self.problem, self.scales = problem, ResponseScales(problem)
-        steps = self._choose_steps() if dt is None else count_steps(problem.duration, dt)
+        steps = (
+            choose_steps(problem.duration, self._miss)
+            if dt is None
+            else count_steps(problem.duration, dt)
+        )
         self.dt = problem.duration / steps
         system = problem.system
         rows = system.C / problem.thresholds[:, None]
@@ -77,18 +91,10 @@ class GridProblem:
         missed = (level * scales.omega * dt) ** 2 / 24 + 0.5826 * level * jitter * math.sqrt(dt)
         return float(scales.shares @ -np.expm1(-missed))
 
-    def _choose_steps(self) -> int:
-        steps = 50
-        while (
-            steps < _MOST_CHOSEN_STEPS and self._miss(self.problem.duration / steps) > _WANTED_MISS
-        ):
-            steps = math.ceil(1.1 * steps)
-        return steps
-
     @property
     def warnings(self) -> tuple[str, ...]:
         miss = self._miss(self.dt)
-        if miss < _WARNED_MISS:
+        if miss < WARNED_MISS:
             return ()
         rough = np.flatnonzero(self.scales.rough & (self.scales.shares > 0.01))
         mend = "Use a shorter dt, or leave it out."
@@ -99,6 +105,15 @@ class GridProblem:
             f"A time step of {self.dt:.3g} s misses about {miss:.0%} of the crossings, so the "
             f"estimate is too low by up to that much. {mend}",
         )
+
+    def margins(self, normals: Array) -> Array:
+        return 1 - self.scan(normals)[0]
+
+    def physical(self, normals: Array) -> Array:
+        return normals
+
+    def remarks(self, flagged: int) -> tuple[str, ...]:
+        return self.warnings
 
     def scan(self, normals: Array) -> tuple[Array, Array]:
         """For each path: its peak, and how many (output, time) pairs exceed their threshold."""

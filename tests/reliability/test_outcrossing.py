@@ -5,6 +5,7 @@ import pytest
 import scipy.linalg
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import special
 
 import rbcontrol as rb
 from tests.cases import at_levels, five_story_problem, oscillator, random_building
@@ -149,7 +150,7 @@ def test_an_output_that_is_always_zero_never_fails():
 def test_far_thresholds_keep_a_logarithm_and_a_gradient(level):
     estimate = rb.outcrossing(at_levels(random_building(0, 2).system, [level] * 4), gradient=True)
     assert estimate.log_probability == pytest.approx(-(level**2) / 2, abs=8)
-    assert estimate.beta == pytest.approx(level, abs=8 / level)
+    assert special.log_ndtr(-estimate.beta) == pytest.approx(estimate.log_probability)
     assert np.isfinite(estimate.gradient.A).all() and estimate.gradient.A.any()
 
 

@@ -1,0 +1,239 @@
+"""Subset simulation (Au and Beck, 2001)."""
+
+import math
+from dataclasses import dataclass, field
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from rbcontrol._checks import Array, one_of, positive, whole_number
+from rbcontrol._runtime import one_blas_thread
+from rbcontrol.errors import InputError
+from rbcontrol.reliability.estimate import Estimate, safe_log
+from rbcontrol.reliability.hidden_modes import probe_for_hidden_mode
+from rbcontrol.reliability.limit_state import LimitState, StandardSpace
+from rbcontrol.reliability.sampling import Stopping, skewed_interval
+from rbcontrol.reliability.spaces import Problem, require_memory, standard_space
+from rbcontrol.reliability.subset_chains import KERNELS, Subsets
+from rbcontrol.stochastic.streams import Seed, Streams
+
+_CURVE_POINTS = 1000  # kept of each level
+_MOST_ROUNDS = 40
+
+
+@dataclass(frozen=True, eq=False)
+class ExceedanceCurve:
+    """P(g ≤ margin) at rising `margins`. For a `FirstPassage`, g = 1 − peak / threshold."""
+
+    margins: Array
+    probabilities: Array
+
+    def __call__(self, margin: ArrayLike) -> Array:
+        """The probability at any margin; 0 below the lowest that was sampled."""
+        return np.append(0.0, self.probabilities)[
+            np.searchsorted(self.margins, margin, side="right")
+        ]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class SubsetEstimate(Estimate):
+    """`levels` holds the bounds on g, ending at 0, and `acceptance_rates` those of their chains.
+
+    These and `failure_samples` are of the first of the `runs`; `curve` pools them all.
+    """
+
+    levels: Array
+    acceptance_rates: Array
+    runs: int
+    curve: ExceedanceCurve = field(metadata={"saved": False})
+    failure_samples: Array = field(metadata={"saved": False})
+
+
+class _Run(NamedTuple):
+    probability: float
+    variance: float  # relative
+    freedom: float  # of that variance
+    ceiling: float  # where no failure was reached, a bound on the probability
+    evaluations: int
+    flagged: int
+    margins: Array
+    masses: Array
+    bounds: list[float]
+    acceptance: list[float]
+    failures: Array
+
+
+@one_blas_thread
+def subset_simulation(
+    problem: Problem,
+    *,
+    samples: int = 2000,
+    level_probability: float = 0.1,
+    kernel: str = "conditional",
+    max_levels: int = 30,
+    dt: float | None = None,
+    rng: Seed = 0,
+    target_cov: float | None = None,
+    budget: int | None = None,
+) -> SubsetEstimate:
+    """Reach a rare failure through nested, more common events, with `samples` in each.
+
+    `kernel` is "conditional" (adaptive conditional sampling) or "metropolis" (component-wise).
+    The c.o.v. counts correlation within and between levels. With `target_cov`, independent runs
+    are pooled until that is met or `budget` evaluations are spent. `dt` is the time step of a
+    `FirstPassage`. For a `LimitState`, one wide sample also looks for failures that the chains
+    missed, and warns of them.
+    """
+    stopping, streams = Stopping(samples, target_cov, budget), Streams.from_seed(rng)
+    if not 0.01 <= positive(level_probability, "level_probability") <= 0.5:
+        raise InputError("level_probability must lie between 0.01 and 0.5. The usual value is 0.1.")
+    least = math.ceil(2 / level_probability - 1e-9)
+    subsets = Subsets(
+        whole_number(samples, "samples", least),
+        level_probability,
+        one_of(kernel, "kernel", KERNELS),
+        whole_number(max_levels, "max_levels", 1, 150),
+    )
+    space = standard_space(problem, dt)
+    require_memory(subsets.samples, space)
+    run = partial(_run, subsets, space, streams)
+    runs = [run(0)]
+    for _ in range(_MOST_ROUNDS):
+        more = _runs_still_needed(runs, stopping)
+        if not more:
+            break
+        runs += map(run, range(len(runs), len(runs) + more))
+    return _pooled(runs, subsets, stopping, space, streams)
+
+
+def _run(subsets: Subsets, space: StandardSpace, streams: Streams, number: int) -> _Run:
+    samples = subsets.samples
+    within, evaluations, flagged = 0.0, 0, 0
+    margins, masses, bounds, acceptance = [], [], [], []
+    for level in subsets.levels(space, streams.generator(number)):
+        if chosen := np.count_nonzero(level.chosen):
+            within += float(
+                np.sum(np.bincount(level.chains, level.chosen / chosen - 1 / samples) ** 2)
+            )
+        settled, mass = level.settled()
+        values, counts = _thinned(np.sort(level.margins[settled]))
+        margins.append(values)
+        masses.append(mass * counts)
+        bounds.append(level.bound)
+        acceptance.append(level.acceptance)
+        evaluations, flagged = evaluations + level.evaluations, flagged + level.flagged
+    variance, freedom = _variance(level.ancestors[level.chosen], within, samples)
+    return _Run(
+        probability=chosen * mass,
+        variance=variance,
+        freedom=freedom,
+        # No failure among n independent chains bounds their probability by 3.7/n.
+        ceiling=min(
+            1.0, 3.7 * mass * samples / (level.chains.max() + 1) * math.exp(2 * within**0.5)
+        ),
+        evaluations=evaluations,
+        flagged=flagged,
+        margins=np.concatenate(margins),
+        masses=np.concatenate(masses),
+        bounds=bounds[1:] + [0.0] * bool(chosen),
+        acceptance=acceptance[1:],
+        failures=space.physical(level.normals[level.chosen & (number == 0)]),
+    )
+
+
+def _thinned(ordered: Array) -> tuple[Array, Array]:
+    """Some of the values, with the count that each stands for. The count up to 0 stays exact."""
+    if len(ordered) <= 2 * _CURVE_POINTS:
+        return ordered, np.ones(len(ordered))
+    ends = np.geomspace(1, len(ordered), _CURVE_POINTS).round().astype(int)
+    ends = np.unique(np.append(ends, max(int(np.count_nonzero(ordered <= 0)), 1)))
+    return ordered[ends - 1], np.diff(ends, prepend=0)
+
+
+def _variance(ancestors: Array, within: float, samples: int) -> tuple[float, float]:
+    """The relative variance of a run, and the degrees of freedom that it is known with.
+
+    The first samples are independent, so the spread of their shares of the failures holds every
+    correlation that follows. Few of them survive many levels, which makes that figure noisy, so
+    the sum of the variances `within` levels is its floor.
+    """
+    if not len(ancestors):
+        return math.inf, 1.0
+    concentration = float(np.sum((np.bincount(ancestors) / len(ancestors)) ** 2))
+    between = (concentration - 1 / samples) / max(1 - concentration, 0.25)
+    return max(between, within, samples**-2.0), 1 + 2 / concentration
+
+
+def _mean_and_cov(runs: list[_Run]) -> tuple[float, float, float]:
+    """The mean of the runs, its c.o.v., and the degrees of freedom of that."""
+    probabilities = np.array([run.probability for run in runs])
+    mean = float(probabilities.mean())
+    if mean == 0:
+        return 0.0, math.inf, 1.0
+    shares = probabilities / probabilities.sum()
+    variance = sum(
+        share**2 * run.variance for share, run in zip(shares, runs, strict=True) if share
+    )
+    if len(runs) >= 4:
+        variance = max(variance, float(np.var(probabilities / mean, ddof=1)) / len(runs))
+    return mean, math.sqrt(variance), sum(run.freedom for run in runs)
+
+
+def _runs_still_needed(runs: list[_Run], stopping: Stopping) -> int:
+    mean, cov, _ = _mean_and_cov(runs)
+    if stopping.target_cov is None or cov <= stopping.target_cov or mean == 0:
+        return 0
+    spent = sum(run.evaluations for run in runs)
+    affordable = (stopping.most - spent) // (
+        max(run.evaluations for run in runs) + stopping.samples
+    )
+    wanted = math.ceil(len(runs) * min((cov / stopping.target_cov) ** 2 - 1, 7))
+    return max(0, min(wanted, affordable))
+
+
+def _pooled(
+    runs: list[_Run], subsets: Subsets, stopping: Stopping, space: StandardSpace, streams: Streams
+) -> SubsetEstimate:
+    mean, cov, freedom = _mean_and_cov(runs)
+    first, evaluations = runs[0], sum(run.evaluations for run in runs)
+    warnings = space.remarks(sum(run.flagged for run in runs))
+    interval = skewed_interval(safe_log(mean), cov, float(special.stdtrit(freedom, 0.975)))
+    if mean == 0:
+        interval = 0.0, first.ceiling
+        capped = len(first.bounds) + 1 == subsets.max_levels
+        cause = f"in {subsets.max_levels} levels" if capped else "because g stopped falling"
+        warnings += (
+            f"No failure was reached, {cause}; its lowest value was {first.margins.min():.4g}. "
+            f"The probability is 0, or below about {first.ceiling:.1g}.",
+        )
+    else:
+        warnings += stopping.shortfall(cov, evaluations)
+        if freedom < 6:
+            warnings += (
+                "The failures descend from very few of the first samples, so the error is large "
+                "and poorly known. Use more samples a level.",
+            )
+    if isinstance(space, LimitState) and interval[1] < 1e-3:
+        spent, found = probe_for_hidden_mode(
+            space, interval[1], subsets.samples, streams.generator(0, 0)
+        )
+        evaluations, warnings = evaluations + spent, warnings + found
+    margins = np.concatenate([run.margins for run in runs])
+    order = np.argsort(margins)
+    masses = np.concatenate([run.masses for run in runs])[order] / len(runs)
+    return SubsetEstimate(
+        method="subset-simulation",
+        log_probability=safe_log(mean),
+        evaluations=evaluations,
+        cov=cov,
+        interval=interval,
+        warnings=warnings,
+        levels=np.array(first.bounds),
+        acceptance_rates=np.array(first.acceptance),
+        runs=len(runs),
+        curve=ExceedanceCurve(margins[order], np.minimum(np.cumsum(masses), 1.0)),
+        failure_samples=first.failures,
+    )

@@ -1,0 +1,190 @@
+"""The levels of subset simulation, and the Markov chains that fill them."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from rbcontrol._checks import Array
+from rbcontrol._runtime import kernel
+from rbcontrol.reliability.limit_state import StandardSpace
+from rbcontrol.reliability.spaces import evaluate
+from rbcontrol.stochastic.streams import standard_normals
+
+KERNELS = ("conditional", "metropolis")
+_WANTED_ACCEPTANCE = 0.44
+
+
+@dataclass
+class Level:
+    """Samples of the event g < `bound`, whose probability is exp(`log_probability`).
+
+    `chains` and `ancestors` give each sample's Markov chain and its forebear in the first level.
+    `chosen` marks the seeds of the next level or, in the last one, the failures.
+    """
+
+    normals: Array
+    margins: Array
+    chains: Array
+    ancestors: Array
+    chosen: Array
+    bound: float = math.inf
+    log_probability: float = 0.0
+    acceptance: float = 1.0
+    evaluations: int = 0
+    flagged: int = 0
+    last: bool = False
+
+    def settled(self) -> tuple[Array, float]:
+        """The samples that no later level refines, and the probability that each stands for."""
+        return ~self.chosen | self.last, math.exp(self.log_probability) / len(self.margins)
+
+
+@dataclass(frozen=True)
+class Subsets:
+    samples: int
+    level_probability: float = 0.1
+    kernel: str = "conditional"
+    max_levels: int = 30
+
+    def levels(self, space: StandardSpace, generator: np.random.Generator) -> Iterator[Level]:
+        """One level at a time. Each reuses the memory of the one before."""
+        normals, each = (
+            standard_normals(generator, self.samples, space.dimension),
+            np.arange(self.samples),
+        )
+        margins, flagged = evaluate(space, normals)
+        level = Level(
+            normals, margins, each, each, margins <= 0, evaluations=self.samples, flagged=flagged
+        )
+        proposal = _Conditional() if self.kernel == "conditional" else _Metropolis()
+        for number in range(1, self.max_levels + 1):
+            bound = self._next_bound(level.margins)
+            level.last = bound is None or number == self.max_levels
+            level.chosen = (
+                level.margins <= 0 if bound is None or level.last else level.margins < bound
+            )
+            yield level
+            if bound is None or level.last:
+                return
+            level = _grow(space, level, bound, proposal, generator)
+
+    def _next_bound(self, margins: Array) -> float | None:
+        """The next level is g < bound. None if failure is reached, or a plateau blocks the way.
+
+        Taking the bound from a sample, and counting those strictly below it, stays unbiased
+        when values tie.
+        """
+        wanted = round(self.level_probability * self.samples)
+        bound = float(np.partition(margins, wanted)[wanted])
+        below, tied_too = np.count_nonzero(margins < bound), np.count_nonzero(margins <= bound)
+        if bound <= 0:
+            return None
+        if 10 * below < wanted and (
+            tied_too < 0.9 * self.samples or (not below and tied_too < self.samples)
+        ):
+            return float(margins[margins > bound].min())  # too few seeds: take the tie as well
+        return bound if below > np.count_nonzero(margins <= 0) else None
+
+
+class _Conditional:
+    """Adaptive conditional sampling (Papaioannou et al.): v = ρ u + σ ξ with ρ² + σ² = 1."""
+
+    def __init__(self) -> None:
+        self.scale, self.spread = 0.6, np.ones(1)
+
+    def begin(self, seeds: Array) -> None:
+        # Smaller steps go to a variable only if the seeds show it confined beyond their own noise.
+        spread = seeds.std(axis=0) if len(seeds) >= 10 else np.ones(seeds.shape[1])
+        # Among many variables, some look confined by chance, and heeding that biases the result.
+        confined = spread < 0.8 - 0.07 * math.log(len(spread))
+        self.spread = np.where(confined, np.maximum(spread, 1e-3), 1.0)
+
+    def propose(self, states: Array, generator: np.random.Generator) -> Array:
+        noise = standard_normals(generator, *states.shape)
+        _blend(states, noise, np.minimum(self.scale * self.spread, 1.0))
+        return noise
+
+    def adapt(self, acceptance: float, chains: int) -> None:
+        change = (acceptance - _WANTED_ACCEPTANCE) * min(1.0, math.sqrt(chains / 200))
+        self.scale = min(max(self.scale * math.exp(change), 1e-4), 1 / self.spread.min())
+
+
+class _Metropolis(_Conditional):
+    """Au and Beck's kernel: a unit normal step in each variable, accepted or not by itself."""
+
+    def propose(self, states: Array, generator: np.random.Generator) -> Array:
+        steps = states + standard_normals(generator, *states.shape)
+        refused = generator.exponential(size=states.shape) < (steps**2 - states**2) / 2
+        np.copyto(steps, states, where=refused)
+        return steps
+
+
+def _grow(
+    space: StandardSpace,
+    level: Level,
+    bound: float,
+    proposal: _Conditional,
+    generator: np.random.Generator,
+) -> Level:
+    """Run one chain from each seed. All advance together, in one call of g."""
+    # Shuffled, since the first chains run a step longer where the seeds do not divide the samples.
+    seeds = generator.permutation(np.flatnonzero(level.chosen))
+    normals, total, count = level.normals, len(level.margins), len(seeds)
+    margins = np.empty(total)
+    normals[:count], margins[:count] = normals[seeds], level.margins[seeds]
+    proposal.begin(normals[:count])
+    accepted = flagged = 0
+    for start in range(count, total, count):
+        size = min(count, total - start)
+        candidates = proposal.propose(normals[start - count : start - count + size], generator)
+        found, odd = evaluate(space, candidates)
+        moved = _accept(normals, margins, start, count, candidates, found, bound)
+        proposal.adapt(moved / size, size)
+        accepted, flagged = accepted + moved, flagged + odd
+    chains = np.arange(total) % count
+    return Level(
+        normals,
+        margins,
+        chains,
+        level.ancestors[seeds][chains],
+        margins <= 0,
+        bound,
+        level.log_probability + math.log(count / total),
+        accepted / (total - count),
+        total - count,
+        flagged,
+    )
+
+
+@kernel
+def _blend(states: Array, noise: Array, sigma: Array) -> None:
+    rho = np.sqrt(1 - sigma**2)
+    for s in range(len(states)):
+        for j in range(len(sigma)):
+            noise[s, j] = rho[j] * states[s, j] + sigma[j] * noise[s, j]
+
+
+@kernel
+def _accept(
+    normals: Array,
+    margins: Array,
+    start: int,
+    chains: int,
+    candidates: Array,
+    found: Array,
+    bound: float,
+) -> int:
+    moved = 0
+    for s in range(len(found)):
+        inside = found[s] < bound
+        source, target = (
+            candidates[s] if inside else normals[start + s - chains],
+            normals[start + s],
+        )
+        for j in range(len(source)):
+            target[j] = source[j]
+        margins[start + s] = found[s] if inside else margins[start + s - chains]
+        moved += inside
+    return moved

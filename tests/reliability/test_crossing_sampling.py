@@ -1,0 +1,56 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import rbcontrol as rb
+from tests.cases import (
+    FIVE_STORY_SAMPLED,
+    at_levels,
+    five_story_problem,
+    oscillator,
+    random_building,
+    within_sampling_error,
+)
+
+
+@pytest.mark.parametrize(("isolated", "gain"), FIVE_STORY_SAMPLED)
+def test_five_story_matches_the_reference(isolated, gain):
+    estimate = rb.crossing_sampling(five_story_problem(gain, isolated), samples=4000)
+    assert within_sampling_error(estimate, *FIVE_STORY_SAMPLED[isolated, gain])
+
+
+def test_oscillator_from_rest_matches_the_reference():
+    problem = rb.FirstPassage(oscillator(), 4 * oscillator().rms(15), 15, start="rest")
+    assert within_sampling_error(rb.crossing_sampling(problem, samples=20_000), 1.91e-3, 0.006)
+
+
+@pytest.mark.parametrize("duration", [0.1, 3.0])
+@pytest.mark.parametrize("start", ["stationary", "rest"])
+@pytest.mark.parametrize("barrier", ["double", "single"])
+def test_agrees_with_isee_on_a_fine_grid(duration, start, barrier):
+    system = random_building(7).system
+    thresholds = 3.5 * system.rms(duration if start == "rest" else None)
+    problem = rb.FirstPassage(system, thresholds, duration, barrier, start)
+    fine = rb.isee(problem, samples=20_000, dt=duration / 600)
+    assert within_sampling_error(
+        rb.crossing_sampling(problem, samples=10_000), fine.probability, fine.cov
+    )
+
+
+def test_far_in_the_tail_it_is_rices_formula():
+    estimate = rb.crossing_sampling(at_levels(oscillator(0.3), 20, 5.0))
+    assert estimate.log_probability == pytest.approx(np.log(2 * 5) - 200, abs=0.01)
+
+
+def test_has_less_variance_than_isee():
+    crossings, events = (
+        f(five_story_problem(85, False), samples=3000) for f in (rb.crossing_sampling, rb.isee)
+    )
+    assert crossings.cov**2 < events.cov**2 / 2
+
+
+def test_warns_of_a_coarse_step_and_refuses_a_rough_output():
+    assert "too long" in rb.crossing_sampling(at_levels(oscillator(), 4, 30.0), dt=0.4).warnings[0]
+    with pytest.raises(rb.InputError, match="infinite crossing rate"):
+        rb.crossing_sampling(at_levels(replace(oscillator(), C=[[0, 1]]), 4))

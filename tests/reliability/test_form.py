@@ -1,0 +1,64 @@
+import numpy as np
+import pytest
+from scipy import special, stats
+
+import rbcontrol as rb
+from studies.limit_states import PROBLEMS
+from tests.cases import challenge_problems, normal_problem, within_sampling_error
+
+PLANE = [stats.norm()] * 2
+
+
+def difference(x):
+    return x[:, 0] - x[:, 1]
+
+
+@pytest.mark.parametrize("load", [4.0, 12.0])
+@pytest.mark.parametrize("estimator", [rb.form, rb.sorm])
+def test_exact_for_a_linear_limit_state(estimator, load):
+    estimate = estimator(rb.LimitState(difference, [stats.norm(10, 1.2), stats.norm(load, 1.6)]))
+    assert estimate.beta == pytest.approx((10 - load) / 2, rel=1e-6)
+    assert estimate.importance_factors == pytest.approx([0.36, 0.64], rel=1e-5)
+    assert estimate.design_point == pytest.approx(10 - 0.36 * (10 - load), rel=1e-5)
+    assert (estimate.converged, estimate.kind, estimate.warnings) == (True, "approximation", ())
+
+
+def test_exact_for_correlated_lognormals():
+    variables, rho = [stats.lognorm(0.2, scale=3), stats.lognorm(0.3)], 0.4
+    shared = np.log1p(rho * np.sqrt(np.expm1(0.04) * np.expm1(0.09)))
+    estimate = rb.form(rb.LimitState(difference, variables, [[1, rho], [rho, 1]]))
+    assert estimate.beta == pytest.approx(np.log(3) / np.sqrt(0.13 - 2 * shared), rel=1e-5)
+
+
+def test_sorm_corrects_a_parabola():
+    problem = rb.LimitState(
+        lambda x: 2.5 - x.sum(axis=1) / np.sqrt(2) + 0.1 * difference(x) ** 2, PLANE
+    )
+    assert rb.form(problem).probability == pytest.approx(special.ndtr(-2.5))
+    assert rb.sorm(problem).probability == pytest.approx(4.2073e-3, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    "problems", [lambda: PROBLEMS, challenge_problems], ids=["paper", "challenge"]
+)
+def test_approximations_are_near_or_warn_and_sampling_is_right(problems):
+    for name, (problem, truth) in problems().items():
+        for estimate in (rb.form(problem), rb.sorm(problem)):
+            assert estimate.warnings or 0.7 < estimate.probability / truth < 1.4, name
+        sampled = rb.importance_sampling(problem, samples=20_000)
+        assert sampled.warnings or within_sampling_error(sampled, truth, 0.006), name
+
+
+def test_says_that_it_did_not_converge():
+    problem = rb.LimitState(difference, [stats.uniform(2, 1), stats.uniform(0, 1)])
+    estimate = rb.form(problem)
+    assert not estimate.converged and np.isnan(estimate.probability)
+    assert "did not converge" in estimate.warnings[0]
+    with pytest.raises(rb.AnalysisError, match="No design point"):
+        rb.importance_sampling(problem)
+
+
+def test_restarts_from_a_zero_gradient():
+    estimate = rb.form(normal_problem(lambda u: 9 - u**2))
+    assert estimate.beta == pytest.approx(3)
+    assert "2 design points" in estimate.warnings[0]
