@@ -17,6 +17,7 @@ lint: $(VENV)/installed
 	$(BIN)/lint-imports
 
 benchmarks: $(VENV)/installed
+	$(BIN)/python -m pip install --quiet --editable ".[benchmarks]"
 	for script in studies/benchmarks/bench_*.py; do $(BIN)/python $$script || exit 1; done
 
 $(VENV)/installed: pyproject.toml

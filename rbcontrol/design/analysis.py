@@ -8,7 +8,7 @@ import numpy as np
 from rbcontrol._checks import Array
 from rbcontrol._progress import Progress, silent
 from rbcontrol._runtime import one_blas_thread
-from rbcontrol.design.criteria import Criterion
+from rbcontrol.design.criteria import Criterion, RmsCriterion, instability
 from rbcontrol.design.margins import Margins, margins
 from rbcontrol.design.objectives import ControlEffort
 from rbcontrol.design.samplers import Sampling
@@ -21,10 +21,10 @@ from rbcontrol.reliability.estimate import Estimate
 from rbcontrol.stochastic.streams import Seed, Streams
 
 # The streams of one run. Nothing that is reported uses the samples that a search has seen.
-SEARCH, ESTIMATE, VERIFICATION, BASELINES = range(4)
+SEARCH, ESTIMATE, VERIFICATION, BASELINES, INSTABILITY = range(5)
 VERIFIED = Sampling()
 # An approximation is expected to lie within this factor of the sampled interval.
-_TOLERATED_FACTOR = 1.5
+TOLERATED_FACTOR = 1.5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,6 +33,7 @@ class Design:
 
     `names`, `thresholds` and `rms` describe each limit of the nominal loop, and `forces` is each
     actuator's RMS force. `regulator` is the LQR or LQG that gave the gains, if one did.
+    `instability` is the probability that an uncertain loop is unstable.
     `baselines` holds the designs to compare with, by name.
     """
 
@@ -46,6 +47,7 @@ class Design:
     rms: Array
     forces: Array
     margins: Margins
+    instability: Estimate | None = None
     regulator: Regulator | None = None
     baselines: dict[str, "Design"] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
@@ -82,6 +84,11 @@ def require_problem(model: object, criterion: object) -> None:
             "The arguments are a Model, a controller, and a PeakCriterion or RmsCriterion, "
             f"but got a {type(model).__name__} first and a {type(criterion).__name__} last."
         )
+    if isinstance(criterion, RmsCriterion) and not model.uncertain:
+        raise InputError(
+            "Without uncertain parameters an RMS limit is met or not, and has no probability. "
+            "Add uncertain parameters, or limit the peaks over a duration."
+        )
 
 
 @one_blas_thread
@@ -106,7 +113,9 @@ def analyze(
     estimate, verified = criterion.estimate(model, law, streams.generator(ESTIMATE)), None
     if verification is not None:
         progress("Verifying", 0, 1)
-        verified = criterion.verify(model, law, verification, streams.generator(VERIFICATION))
+        verified = criterion.verify(
+            model, law, verification, estimate, streams.generator(VERIFICATION)
+        )
     return Design(
         model=model,
         criterion=criterion,
@@ -118,6 +127,9 @@ def analyze(
         rms=rms,
         forces=ControlEffort(model, law).forces(K),
         margins=margins(model, law),
+        instability=instability(model, law, streams.generator(INSTABILITY))
+        if model.uncertain
+        else None,
         regulator=controller if isinstance(controller, Regulator) else None,
         warnings=() if verified is None else disagreement(estimate, verified),
     )
@@ -128,9 +140,9 @@ def disagreement(estimate: Estimate, verification: Estimate) -> tuple[str, ...]:
     gap = abs(estimate.log_probability - verification.log_probability)
     allowed = 3 * math.hypot(estimate.cov or 0.0, verification.cov or 0.0)
     if estimate.cov is None:
-        allowed = allowed * 2 / 3 + math.log(_TOLERATED_FACTOR)
+        allowed = allowed * 2 / 3 + math.log(TOLERATED_FACTOR)
     if verification.interval is not None and math.isinf(verification.cov or 0.0):
-        gap, allowed = estimate.probability, _TOLERATED_FACTOR * verification.interval[1]
+        gap, allowed = estimate.probability, TOLERATED_FACTOR * verification.interval[1]
     if not gap > allowed:
         return ()
     return (

@@ -5,19 +5,25 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
 
-from rbcontrol._checks import one_of, positive, store
+from rbcontrol._checks import Array, one_of, positive, store
 from rbcontrol.design.objectives import HazardObjective, Objective
-from rbcontrol.design.samplers import Sampling
+from rbcontrol.design.rms_limits import InstabilityProblem, NominalRms, RmsProblem, SubsetObjective
+from rbcontrol.design.robust_passage import RobustObjective, RobustPassage
+from rbcontrol.design.samplers import Sampling, general_samplers
 from rbcontrol.dynamics.system import LinearSystem
+from rbcontrol.errors import InputError
 from rbcontrol.models.closed_loop import Controller, fixed_law
 from rbcontrol.models.feedback import Feedback
 from rbcontrol.models.limits import Limit, Thresholds, expand
 from rbcontrol.models.model import Model, parts
+from rbcontrol.models.population import Population
 from rbcontrol.reliability.crossing_rates import CORRECTIONS
 from rbcontrol.reliability.estimate import Estimate
 from rbcontrol.reliability.first_passage import STARTS, FirstPassage
 from rbcontrol.reliability.outcrossing import outcrossing
-from rbcontrol.stochastic.streams import Seed
+from rbcontrol.reliability.subset import subset_simulation
+from rbcontrol.reliability.time_grid import ResponseScales
+from rbcontrol.stochastic.streams import Seed, Streams
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,21 +37,41 @@ class Criterion(ABC):
         return expand(self.limits, model)
 
     @abstractmethod
-    def objective(self, model: Model, law: Feedback, limits: Thresholds, rng: Seed) -> Objective:
+    def objective(self, model: Model, law: Feedback, limits: Thresholds, seed: int) -> Objective:
         """What a search over the gains of `law` minimizes."""
 
     @abstractmethod
     def estimate(self, model: Model, law: Feedback, rng: Seed) -> Estimate: ...
 
     @abstractmethod
-    def verify(self, model: Model, law: Feedback, sampling: Sampling, rng: Seed) -> Estimate: ...
+    def verify(
+        self, model: Model, law: Feedback, sampling: Sampling, estimate: Estimate | None, rng: Seed
+    ) -> Estimate:
+        """An independent sample estimate. `estimate` only guides the choice of the sampler."""
+
+
+def _population(
+    model: Model, controller: Controller, limits: Thresholds
+) -> tuple[Population, Array]:
+    law = fixed_law(model, controller, limits)
+    population = Population(model, law, limits.responses)
+    return population, law.required_gains(population.nominal)
+
+
+def instability(model: Model, law: Feedback, rng: Seed) -> Estimate:
+    """The probability that the uncertain loop is unstable, or a bound near 1e-7 on it."""
+    population = Population(model, law, ())
+    problem = InstabilityProblem(population, law.required_gains(population.nominal))
+    return subset_simulation(problem, samples=1000, max_levels=6, rng=rng)
 
 
 @dataclass(frozen=True, eq=False)
 class PeakCriterion(Criterion):
     """Failure is some response passing its threshold within `duration` seconds of shaking.
 
+    The probability is averaged over the model's uncertain parameters, if it has any.
     `correction` and `weighted` are those of `outcrossing`; `start` is that of `FirstPassage`.
+    A `sampling` replaces the outcrossing approximation as the estimate that is reported.
     """
 
     duration: float
@@ -53,6 +79,7 @@ class PeakCriterion(Criterion):
     correction: str = "energy"
     weighted: bool = True
     start: str = "stationary"
+    sampling: Sampling | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -65,19 +92,88 @@ class PeakCriterion(Criterion):
         return FirstPassage(system, limits.values, self.duration, barrier, self.start)
 
     def problem(self, model: Model, controller: Controller = None) -> FirstPassage:
-        """The nominal closed loop as a problem for any estimator."""
+        """The nominal, linear closed loop as a problem for any estimator."""
         limits = self.thresholds(model)
         law = fixed_law(model, controller, limits)
         plant = law.plant(model, limits.responses)
         return self.passage(limits, plant.system(law.required_gains(plant)))
 
-    def objective(self, model: Model, law: Feedback, limits: Thresholds, rng: Seed) -> Objective:
+    def _robust(self, population: Population, limits: Thresholds) -> RobustPassage:
+        return RobustPassage(
+            population, partial(self.passage, limits), self.correction, self.weighted
+        )
+
+    def objective(self, model: Model, law: Feedback, limits: Thresholds, seed: int) -> Objective:
+        if model.uncertain:
+            return RobustObjective(
+                self._robust(Population(model, law, limits.responses), limits), seed
+            )
         plant = law.plant(model, limits.responses)
         return HazardObjective(plant, partial(self.passage, limits), self.correction, self.weighted)
 
     def estimate(self, model: Model, law: Feedback, rng: Seed) -> Estimate:
-        problem = self.problem(model, law)
-        return outcrossing(problem, correction=self.correction, weighted=self.weighted)
+        if self.sampling is not None:
+            return self.verify(model, law, self.sampling, None, rng)
+        if model.uncertain:
+            population, K = _population(model, law, limits := self.thresholds(model))
+            return self._robust(population, limits).estimate(K, Streams.from_seed(rng).generator())
+        return outcrossing(
+            self.problem(model, law), correction=self.correction, weighted=self.weighted
+        )
 
-    def verify(self, model: Model, law: Feedback, sampling: Sampling, rng: Seed) -> Estimate:
+    def verify(
+        self, model: Model, law: Feedback, sampling: Sampling, estimate: Estimate | None, rng: Seed
+    ) -> Estimate:
+        problem = self.problem(model, law)
+        # Crossing sampling has the smaller error for the same time, wherever it applies.
+        conditioned = ("crossing-sampling", "isee")
+        if ResponseScales(problem).rough.any():
+            conditioned = conditioned[::-1]
+        if model.uncertain:
+            population, K = _population(model, law, limits := self.thresholds(model))
+            sampling = sampling.among(conditioned, "first passage with uncertain parameters")
+            return self._robust(population, limits).verify(K, sampling, Streams.from_seed(rng))
+        return sampling.among(conditioned + general_samplers(estimate), "a linear model").run(
+            problem, rng
+        )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RmsCriterion(Criterion):
+    """Failure is an unstable loop, or some stationary RMS response above its threshold.
+
+    The probability is over the model's uncertain parameters, by `sampling`. A prestressed tendon
+    counts as slack when `peak_factor` times the RMS of its tension exceeds the prestress.
+    """
+
+    sampling: Sampling = Sampling(target_cov=0.1)  # noqa: RUF009  (it is frozen)
+    peak_factor: float = 3.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        store(self, peak_factor=positive(self.peak_factor, "peak_factor"))
+        self.sampling.among(general_samplers(None), "RMS limits")
+        if any(limit.barrier != "double" for limit in self.limits):
+            raise InputError("barrier has no effect on an RMS limit. Leave it out.")
+
+    def thresholds(self, model: Model) -> Thresholds:
+        return expand(self.limits, model, self.peak_factor)
+
+    def problem(self, model: Model, controller: Controller = None) -> RmsProblem:
+        """The problem for any general sampler, with g = 1 − max(RMS / threshold)."""
+        limits = self.thresholds(model)
+        return RmsProblem(*_population(model, controller, limits), limits.values)
+
+    def objective(self, model: Model, law: Feedback, limits: Thresholds, seed: int) -> Objective:
+        if not model.uncertain:
+            return NominalRms(law.plant(model, limits.responses), limits.values)
+        return SubsetObjective(Population(model, law, limits.responses), limits.values, seed)
+
+    def estimate(self, model: Model, law: Feedback, rng: Seed) -> Estimate:
+        return self.verify(model, law, self.sampling, None, rng)
+
+    def verify(
+        self, model: Model, law: Feedback, sampling: Sampling, estimate: Estimate | None, rng: Seed
+    ) -> Estimate:
+        sampling = sampling.among(general_samplers(estimate), "RMS limits")
         return sampling.run(self.problem(model, law), rng)

@@ -1,22 +1,24 @@
-"""Probability against gain: figures 2 and 3 of Taflanidis and Beck."""
+"""The papers' figures: probability against gain, and against threshold."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from rbcontrol._checks import Array
-from rbcontrol._progress import Progress, silent
-from rbcontrol._runtime import one_blas_thread
+from rbcontrol._progress import Progress
 from rbcontrol.design.analysis import Design
-from rbcontrol.design.criteria import PeakCriterion
+from rbcontrol.design.criteria import PeakCriterion, RmsCriterion
 from rbcontrol.design.samplers import Sampling
-from rbcontrol.errors import AnalysisError
+from rbcontrol.errors import RbcontrolError
 from rbcontrol.reliability.estimate import Estimate
 from rbcontrol.reliability.first_passage import FirstPassage
 from rbcontrol.reliability.outcrossing import outcrossing
-from rbcontrol.stochastic.streams import Seed, Streams
+from rbcontrol.reliability.subset import subset_simulation
+from rbcontrol.stochastic.streams import Streams
 
-# The paper's five analytical cases: a correction, and whether the correlation weights are used.
+# The five cases of Taflanidis and Beck: a correction, and whether the weights are used.
 CASES = {
     "energy": ("energy", True),
     "vanmarcke": ("vanmarcke", True),
@@ -25,47 +27,81 @@ CASES = {
     "vanmarcke, unweighted": ("vanmarcke", False),
 }
 _SAMPLED_EVERY = 6
+_SAMPLING = Sampling("crossing-sampling", 500, target_cov=0.1, budget=5000)
 
 
 @dataclass(frozen=True, eq=False)
-class GainCurve:
-    """The probability with every command multiplied by each of `factors`; NaN where unstable."""
+class Curve:
+    """The nominal, linear model's probability at each of `factors`; NaN where there is none."""
 
     factors: Array
     cases: dict[str, Array]
-    sampled: dict[float, Estimate]
+    sampled_factors: list[float]
+    sampled: list[Estimate]
 
 
-def five_cases(problem: FirstPassage) -> dict[str, float]:
-    return {
-        name: outcrossing(problem, correction=correction, weighted=weighted).probability
-        for name, (correction, weighted) in CASES.items()
-    }
+def _curve(
+    factors: Array,
+    problem_at: Callable[[float], FirstPassage],
+    seed: int | None,
+    progress: Progress,
+) -> Curve:
+    """Without a `seed`, no point is sampled."""
+    curve = Curve(factors, {name: np.full(len(factors), np.nan) for name in CASES}, [], [])
+    for i, factor in enumerate(factors):
+        progress("Drawing the curves", i, len(factors))
+        try:
+            problem = problem_at(factor)
+            for name, (correction, weighted) in CASES.items():
+                curve.cases[name][i] = outcrossing(
+                    problem, correction=correction, weighted=weighted
+                ).probability
+            if seed is not None and i % _SAMPLED_EVERY == 0:
+                curve.sampled.append(_SAMPLING.run(problem, Streams(seed).generator(i)))
+                curve.sampled_factors.append(factor)
+        except RbcontrolError:
+            continue
+    return curve
 
 
-@one_blas_thread
-def gain_curve(
-    design: Design, sampling: Sampling | None, rng: Seed = 0, progress: Progress = silent
-) -> GainCurve:
-    """The nominal model, from no control to twice the design's gains."""
-    criterion, model, streams = design.criterion, design.model, Streams.from_seed(rng)
+def gain_curve(design: Design, seed: int | None, progress: Progress) -> Curve:
+    """With every command multiplied by 0 to 2: figures 2 and 3 of Taflanidis and Beck."""
+    criterion, model = design.criterion, design.model
     assert isinstance(criterion, PeakCriterion)
     limits = criterion.thresholds(model)
     plant = design.controller.plant(model, limits.responses)
     is_command = np.arange(len(design.gains))[:, None] < len(model.actuators)
-    factors = np.linspace(0.0, 2.0, 37)
-    cases = {name: np.full(len(factors), np.nan) for name in CASES}
-    sampled = {}
-    for i, factor in enumerate(factors):
-        progress("Probability against gain", i, len(factors))
-        try:
-            system = plant.system(design.gains * np.where(is_command, factor, 1.0))
-            problem = criterion.passage(limits, system)
-            for name, probability in five_cases(problem).items():
-                cases[name][i] = probability
-            if sampling is not None and i % _SAMPLED_EVERY == 0:
-                rougher = replace(sampling, target_cov=0.1, budget=None)
-                sampled[float(factor)] = rougher.run(problem, streams.generator(i))
-        except AnalysisError:
-            continue
-    return GainCurve(factors, cases, sampled)
+
+    def problem_at(factor: float) -> FirstPassage:
+        return criterion.passage(
+            limits, plant.system(design.gains * np.where(is_command, factor, 1))
+        )
+
+    return _curve(np.linspace(0.0, 2.0, 37), problem_at, seed, progress)
+
+
+def threshold_curve(design: Design, seed: int | None, progress: Progress) -> Curve:
+    """With every threshold multiplied by 0.75 to 1.25: their figure 4."""
+    assert isinstance(design.criterion, PeakCriterion)
+    problem = design.criterion.problem(design.model, design.controller)
+
+    def problem_at(factor: float) -> FirstPassage:
+        return replace(problem, thresholds=factor * problem.thresholds)
+
+    return _curve(np.linspace(0.75, 1.25, 25), problem_at, seed, progress)
+
+
+def rms_curve(design: Design, seed: int) -> tuple[Array, Array]:
+    """Values of the largest RMS over its threshold, and the probability of exceeding each.
+
+    One subset simulation, with the thresholds out of reach so that it goes on past them.
+    """
+    assert isinstance(design.criterion, RmsCriterion)
+    problem, far = design.criterion.problem(design.model, design.controller), 1000.0
+    levels = math.ceil(np.clip(1 - design.best_estimate.log_probability / math.log(10), 6, 14))
+    problem = replace(problem, thresholds=far * problem.thresholds)
+    curve = subset_simulation(problem, samples=5000, max_levels=levels, rng=seed).curve
+    # The last few samples say little, so the curve stops short of them.
+    wanted = np.append(np.geomspace(curve.probabilities[50], 1, 80), np.linspace(0.02, 0.999, 60))
+    kept = np.unique(np.searchsorted(curve.probabilities[:-1], wanted))
+    return far * (1 - curve.margins[kept]), curve.probabilities[kept]

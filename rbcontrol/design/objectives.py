@@ -31,10 +31,10 @@ class Evaluation(NamedTuple):
 
 
 class Objective(ABC):
-    """`plant` is the nominal open loop. `smooth` says whether evaluations carry a gradient."""
+    """`plant` is the nominal open loop. A `sampled` objective is slow and a little noisy."""
 
     plant: Plant
-    smooth = True
+    sampled = False
 
     def __call__(self, K: Array) -> Evaluation:
         try:

@@ -139,9 +139,10 @@ def _tune_gains(goal: Goal, law: Feedback, progress: Progress) -> Found:
     search = Search(objective, space, goal.effort(law), goal.max_effort or math.inf)
     starts = [_usable(search, K) for K in gains]
     warnings: tuple[str, ...] = ()
-    if space.size <= (_MOST_GLOBAL_GAINS if objective.smooth else 4):
+    if space.size <= _MOST_GLOBAL_GAINS:
         progress("Searching globally", 0, 1)
-        starts.append(global_search(search, starts, generator))
+        nominal = replace(search, objective=goal.nominal().objective(law))
+        starts.append(search.candidate(global_search(nominal, starts, generator).gains))
         if load_pygmo() is None:
             warnings += ("pygmo is not installed, so SciPy's differential evolution searched.",)
     best = _polish_all(search, starts, progress)
@@ -181,7 +182,7 @@ def _polish_all(search: Search, starts: list[Candidate], progress: Progress) -> 
             "No gains were found that make the loop stable. Widen the bounds, unmask more gains, "
             "or add sensors or actuators that reach the undamped or unstable modes."
         )
-    stable = stable if search.objective.smooth else stable[:1]
+    stable = stable[:2] if search.objective.sampled else stable
     polished = []
     for number, start in enumerate(stable):
         progress("Polishing", number, len(stable) + 1)

@@ -15,7 +15,7 @@ from rbcontrol.design.gain_space import GainSpace
 from rbcontrol.design.objectives import ControlEffort, Evaluation, Growth, Objective
 
 _ROUNDS = 12
-_ITERATIONS = 150
+_STEPS, _SAMPLED_STEPS = {"maxiter": 150, "ftol": 1e-7}, {"maxiter": 15, "ftol": 1e-3}
 # A polish ends when a whole round gains less than this in log(probability).
 _CONVERGED = 2e-3
 # Scores above these mark gains that use too much effort, and gains that are unstable.
@@ -91,7 +91,7 @@ def global_search(
     space, problem = search.space, _Fitness(search)
     low, high = problem.get_bounds()
     members = int(np.clip(8 * space.size, 20, 48))
-    generations = (15 if space.size == 1 else 40) if search.objective.smooth else 8
+    generations = 15 if space.size == 1 else 40
     # Most of the box is unstable when there are many gains, so draw at every distance from a start.
     centres = np.array([space.encode(starts[i % len(starts)].gains) for i in range(members)])
     spread = np.geomspace(0.03, 1.0, members)[:, None] ** (space.size > 1)
@@ -129,7 +129,12 @@ def polish(search: Search, start: Candidate, rounds: int = _ROUNDS) -> Candidate
         finally:
             search.objective.hold(None)
         found = search.candidate(gains)
-        enough = _CONVERGED * (1 + abs(best.score) / 50) * (1 if search.objective.smooth else 25)
+        if search.objective.sampled:  # far from where they were drawn, held samples mislead
+            nearer = [
+                search.candidate(best.gains + part * (gains - best.gains)) for part in (0.5, 0.2)
+            ]
+            found = min(found, *nearer, key=lambda candidate: candidate.score)
+        enough = _CONVERGED * (1 + abs(best.score) / 50) * (25 if search.objective.sampled else 1)
         settled = found.score > best.score - enough
         best = min(best, found, key=lambda candidate: candidate.score)
         if settled:
@@ -173,9 +178,6 @@ class _Descent:
         value = self.evaluate(x)[0].value
         return value / self.unit if value < math.inf else self.refused
 
-    def penalized(self, x: Array) -> float:
-        return self.value(x) + 20 * float(np.clip(self.evaluate(x)[1].value, 0, 1))
-
     def slope(self, which: int, factor: float) -> Callable[[Array], Array]:
         def gradient(x: Array) -> Array:
             by_gains = self.evaluate(x)[which].gradient
@@ -189,16 +191,6 @@ class _Descent:
         if space.bounded:
             ends = [(end - self.origin)[space.free] for end in (space.lower, space.upper)]
             bounds = scipy.optimize.Bounds(*(ends / np.diag(self.basis)))
-        if not self.search.objective.smooth:
-            options = {
-                "maxfev": 40 + 12 * len(x),
-                "initial_tr_radius": 0.5,
-                "final_tr_radius": 0.02,
-            }
-            scipy.optimize.minimize(
-                self.penalized, x, method="COBYQA", bounds=bounds, options=options
-            )
-            return self.best.gains
         # The margin keeps the iterates, which approach the cap from outside, on its allowed side.
         effort = {
             "type": "ineq",
@@ -212,6 +204,6 @@ class _Descent:
             method="SLSQP",
             bounds=bounds,
             constraints=[] if self.search.effort is None else [effort],
-            options={"maxiter": _ITERATIONS, "ftol": 1e-7},
+            options=_SAMPLED_STEPS if self.search.objective.sampled else _STEPS,
         )
         return self.best.gains

@@ -78,7 +78,7 @@ def _fitted_to_order(full: Block, quiet: Array, order: int, goal: Goal) -> Array
 
 def _nearest_static(goal: Goal, plant: Plant) -> Array | None:
     """The regression of the tuned LQR's commands on the sensors' readings."""
-    tuned = best_regulator(goal, sensed=False)
+    tuned = best_regulator(goal.nominal(), sensed=False)
     if tuned is None or tuned.law.gains is None:
         return None
     wanted = -tuned.law.gains @ np.eye(plant.structure_states, plant.free_columns)

@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import scipy.optimize
 
+from rbcontrol._checks import Array
 from rbcontrol.design.criteria import Criterion
 from rbcontrol.design.objectives import ControlEffort, Objective
 from rbcontrol.design.search import OVER_EFFORT
@@ -32,6 +33,10 @@ class Goal:
 
     def objective(self, law: Feedback) -> Objective:
         return self.criterion.objective(self.model, law, self.limits, self.seed)
+
+    def nominal(self) -> Self:
+        """The same goal without uncertainty, which is cheap to search."""
+        return replace(self, model=self.model.nominal())
 
     def effort(self, law: Feedback) -> ControlEffort | None:
         return None if self.max_effort is None else ControlEffort(self.model, law)
@@ -83,15 +88,15 @@ class WeightSearch:
             return None
         return scipy.optimize.brentq(self.excess_effort, over[-1], over[-1] + 1, xtol=1e-7) + 3e-7
 
-    def best(self) -> Tuned:
+    def best(self, exponents: Array = EXPONENTS) -> Tuned:
         cap = self.at_cap()
-        grid = EXPONENTS if cap is None else np.sort(np.append(EXPONENTS, cap))
+        grid = exponents if cap is None else np.sort(np.append(exponents, cap))
         # Of equal scores, take the largest weight: it asks the least of the actuators.
         nearest = len(grid) - 1 - int(np.argmin([self.score(each) for each in grid[::-1]]))
         low, high = grid[max(nearest - 1, 0)], grid[min(nearest + 1, len(grid) - 1)]
         if cap is not None and grid[nearest] >= cap:
             low = max(low, cap)
-        tolerance = 0.005 if self.objective.smooth else 0.05
+        tolerance = 0.05 if self.objective.sampled else 0.005
         scipy.optimize.minimize_scalar(self.score, bounds=(low, high), options={"xatol": tolerance})
         best = min(self.tried.values(), key=lambda tuned: tuned.score, default=None)
         if best is None or best.score >= OVER_EFFORT:
@@ -113,7 +118,11 @@ def best_regulator(goal: Goal, sensed: bool) -> Tuned | None:
     found = []
     for regulator in regulators:
         try:
-            found.append(WeightSearch(goal, regulator).best())
+            found.append(WeightSearch(goal.nominal(), regulator).best())
         except RbcontrolError:
             continue  # this kind does not suit the model; another may
-    return min(found, key=lambda tuned: tuned.score, default=None)
+    best = min(found, key=lambda tuned: tuned.score, default=None)
+    if best is None or not goal.model.uncertain:
+        return best
+    nearby = math.log10(best.regulator.weight or 1.0) + np.arange(-1.0, 3.0)
+    return WeightSearch(goal, best.regulator).best(nearby)

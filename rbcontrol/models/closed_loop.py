@@ -49,3 +49,10 @@ def closed_loop(
     law = fixed_law(model, controller)
     plant = law.plant(model, parts(responses, Response, "responses"))
     return plant.system(law.required_gains(plant))
+
+
+def needs_tuning(controller: Feedback | Regulator) -> bool:
+    """Whether the controller's gains or weight were left out."""
+    if isinstance(controller, Regulator):
+        return controller.weight is None
+    return controller.gains is None and not isinstance(controller, NoControl)

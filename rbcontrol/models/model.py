@@ -1,8 +1,8 @@
 """A structure with its shaking and its hardware."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, Self
 
 from rbcontrol._checks import store
 from rbcontrol.errors import InputError
@@ -11,6 +11,7 @@ from rbcontrol.models.excitation import Excitation
 from rbcontrol.models.sensors import Sensor
 from rbcontrol.models.state_space import StateSpaceStructure
 from rbcontrol.models.structure import Structure
+from rbcontrol.models.uncertain import Uncertain
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +24,7 @@ class Model:
     sensors: Sequence[Sensor] = ()
     _: KW_ONLY
     dampers: Sequence[MassDamper] = ()
+    uncertain: Sequence[Uncertain] = ()
 
     def __post_init__(self) -> None:
         if not isinstance(self.structure, Structure | StateSpaceStructure):
@@ -34,7 +36,12 @@ class Model:
             actuators=parts(self.actuators, Actuator, "actuators"),
             sensors=parts(self.sensors, Sensor, "sensors"),
             dampers=parts(self.dampers, MassDamper, "dampers"),
+            uncertain=parts(self.uncertain, Uncertain, "uncertain"),
         )
+
+    def nominal(self) -> Self:
+        """This model without its uncertainty."""
+        return replace(self, uncertain=())
 
 
 def parts(given: object, kind: type, name: str) -> tuple[Any, ...]:

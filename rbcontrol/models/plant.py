@@ -106,13 +106,14 @@ class Plant:
         return LinearSystem(*self.matrices(K), self.names)
 
     def pull_back(self, K: Array, gradient: SystemGradient) -> Array:
-        """Turn derivatives by the closed loop's A, E and C into derivatives by K."""
-        by_commands = self.split(self.rates)[2].T @ beside([gradient.A, gradient.E])
-        by_commands[:, : self.states] += self.split(self.outputs)[2].T @ gradient.C
+        """Turn derivatives by the closed loop's A, E and C into ones by K, summed over samples."""
+        by_commands = self.split(self.rates)[2].mT @ beside([gradient.A, gradient.E])
+        by_commands[..., : self.states] += self.split(self.outputs)[2].mT @ gradient.C
         difference = self._return_difference(K)
         if difference is not None:
-            by_commands = np.linalg.solve(difference.T, by_commands)
-        return -by_commands @ beside(self.closed(self.measured, self.commands(K))).T
+            by_commands = np.linalg.solve(difference.mT, by_commands)
+        by_gains = -by_commands @ beside(self.closed(self.measured, self.commands(K))).mT
+        return by_gains.reshape(-1, *K.shape).sum(axis=0)
 
     def response(self, rows: Array, s: complex) -> Array:
         """The open loop's transfer matrix from u to `rows`, at the complex frequency s."""

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from rbcontrol.report.blocks import Chapter, Plot, Table
+from rbcontrol.report.comparison import comparison_chapters
 from rbcontrol.report.design_chapters import design_chapters
 from rbcontrol.report.wording import Record
 
@@ -12,6 +13,8 @@ _LONGEST_VALUE = 400
 
 
 def chapters(record: Record) -> list[Chapter]:
+    if record["task"] == "compare":
+        return [*comparison_chapters(record), _inputs(record)]
     return [*design_chapters(record, record["units"]["force"]), _inputs(record)]
 
 

@@ -55,12 +55,18 @@ def _pole_cells(pole: Record | None) -> list[str]:
 
 def _reliability(design: Record, force_unit: str) -> Chapter:
     chapter = Chapter("Reliability")
-    if "gain_curve" in design:
-        caption = (
-            "Failure probability against gain, for the nominal linear model. Lines are "
-            "approximations, and end where the loop is unstable. The upright line is this design."
-        )
-        chapter.blocks.append(Plot("gain_curve", caption, partial(design_plots.gain_curve, design)))
+    for name, draw in (
+        ("gain", design_plots.gain_curve),
+        ("threshold", design_plots.threshold_curve),
+    ):
+        if f"{name}_curve" in design:
+            caption = (
+                f"Failure probability against {name}, for the nominal linear model. Lines are "
+                "approximations, and end where the loop is unstable. "
+                "The upright line is this design."
+            )
+            chapter.blocks.append(Plot(f"{name}_curve", caption, partial(draw, design)))
+    chapter.blocks.extend(rms_plots({"this design": design}))
     designs = {"this design": design} | design["baselines"]
     chapter.blocks.append(
         designs_table("This design and its baselines.", "Design", designs, force_unit)
@@ -81,6 +87,19 @@ def _reliability(design: Record, force_unit: str) -> Chapter:
         Table("Every limit. RMS values are of the nominal linear model.", header, rows)
     )
     return chapter
+
+
+def rms_plots(designs: dict[str, Record]) -> list[Plot]:
+    sampled = {name: design for name, design in designs.items() if "rms_curve" in design}
+    captions = {
+        "exceedance": "Probability against threshold, by subset simulation. Dots mark the limits.",
+        "rms_distribution": "The distribution of the RMS response over the uncertain parameters.",
+    }
+    return [
+        Plot(name, caption, partial(design_plots.rms_curves, sampled, name != "exceedance"))
+        for name, caption in captions.items()
+        if sampled
+    ]
 
 
 def designs_table(caption: str, first: str, designs: dict[str, Record], force_unit: str) -> Table:

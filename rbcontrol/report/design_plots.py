@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from rbcontrol.report import wording
 from rbcontrol.report.canvas import (
     COLOURS,
     GREY,
@@ -27,15 +28,20 @@ CASE_NAMES = {
 }
 
 
-def five_cases(x: object, curve: Record, sampled_at: object, x_label: str) -> Figure:
+def _five_cases(curve: Record, chosen: float, x_label: str) -> Figure:
     """The five analytical cases as lines, and the sampled points with their intervals."""
     figure, axes = new_plot(x_label, PROBABILITY, log_y=True, height=4.5)
     for index, (name, values) in enumerate(curve["cases"].items()):
-        axes.plot(numbers(x), positives(values), label=CASE_NAMES[name], **style(index))
+        axes.plot(
+            chosen * numbers(curve["factors"]),
+            positives(values),
+            label=CASE_NAMES[name],
+            **style(index),
+        )
     if curve["sampled"]:
-        centre, spread = error_bars([point["estimate"] for point in curve["sampled"]])
+        centre, spread = error_bars(curve["sampled"])
         axes.errorbar(
-            numbers(sampled_at),
+            chosen * numbers(curve["sampled_factors"]),
             centre,
             spread,
             fmt="ko",
@@ -43,6 +49,7 @@ def five_cases(x: object, curve: Record, sampled_at: object, x_label: str) -> Fi
             capsize=3,
             label="sampled, 95 % interval",
         )
+    axes.axvline(chosen, color=GREY, linewidth=1, zorder=1)
     if axes.get_ylim()[1] > 1.5:
         axes.set_ylim(top=1.5)
     legend_below(figure)
@@ -54,10 +61,14 @@ def gain_curve(design: Record) -> Figure:
     chosen, x_label = 1.0, "Factor on all gains (–)"
     if gains.size == 1:
         chosen, x_label = gains.item(), f"Gain ({design['controller']['units'][0][0] or '–'})"
-    sampled_at = chosen * numbers([point["factor"] for point in curve["sampled"]])
-    figure = five_cases(chosen * numbers(curve["factors"]), curve, sampled_at, x_label)
-    figure.axes[0].axvline(chosen, color=GREY, linewidth=1, zorder=1)
-    return figure
+    return _five_cases(curve, chosen, x_label)
+
+
+def threshold_curve(design: Record) -> Figure:
+    levels = numbers([limit["threshold"] for limit in design["limits"]]) / positives(design["rms"])
+    if np.allclose(levels, levels[0]):
+        return _five_cases(design["threshold_curve"], levels[0], "Thresholds over RMS (–)")
+    return _five_cases(design["threshold_curve"], 1.0, "Factor on all thresholds (–)")
 
 
 def limit_use(design: Record) -> Figure:
@@ -78,4 +89,39 @@ def limit_use(design: Record) -> Figure:
     axes.invert_yaxis()
     axes.grid(False, axis="y")
     legend_below(figure)
+    return figure
+
+
+def rms_curves(designs: dict[str, Record], cumulative: bool) -> Figure:
+    """Probability against threshold, or the distribution of the RMS. Dots mark the thresholds."""
+    kinds = {tuple(limit["name"] for limit in each["limits"]) for each in designs.values()}
+    first = next(iter(designs.values()))["limits"]
+    single = len(kinds) == 1 and len(first) == 1
+    x_label = (
+        f"RMS of {first[0]['name']} ({first[0]['unit']})"
+        if single
+        else "Largest RMS over its threshold (–)"
+    )
+    y_label = (
+        "Probability of a smaller RMS (–)" if cumulative else "Probability of a larger RMS (–)"
+    )
+    figure, axes = new_plot(x_label, y_label, log_y=not cumulative)
+    for index, (name, design) in enumerate(designs.items()):
+        threshold = design["limits"][0]["threshold"] if single else 1.0
+        x, y = (
+            threshold * numbers(design["rms_curve"]["ratios"]),
+            numbers(design["rms_curve"]["probabilities"]),
+        )
+        shown = (y > 1e-3 * cumulative) & (x < 5 * np.nanmedian(np.append(x, threshold)))
+        axes.plot(
+            x[shown],
+            1 - y[shown] if cumulative else y[shown],
+            label=label(name, 22),
+            **style(index),
+        )
+        if not cumulative:
+            found = positives(wording.best_estimate(design)["probability"])
+            axes.plot(threshold, found, "o", color=style(index)["color"])
+    if len(designs) > 1:
+        legend_below(figure, 2 if max(map(len, designs)) > 12 else 3)
     return figure

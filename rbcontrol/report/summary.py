@@ -8,7 +8,26 @@ _MOST_GAINS_IN_A_LINE = 6
 
 
 def summary(record: Record) -> list[Line]:
-    return _design(record)
+    return _comparison(record) if record["task"] == "compare" else _design(record)
+
+
+def _comparison(record: Record) -> list[Line]:
+    best = record["ranking"][0]
+    level = [other for first, other in record["ties"] if first == best]
+    lines = [
+        (
+            "Least likely to fail",
+            best + f", but not clearly ahead of {', '.join(level)}" * bool(level),
+        )
+    ]
+    for name in record["ranking"]:
+        design = record["layouts"][name]
+        effort = f"{number(design['effort'], missing='∞')} {record['units']['force']}"
+        spent = f"{len(design['forces'])} actuator(s), effort {effort}"
+        lines.append(
+            (f"Layout {name}", f"{wording.in_full(wording.best_estimate(design))}; {spent}")
+        )
+    return lines
 
 
 def _gains(design: Record) -> str:
@@ -30,6 +49,8 @@ def _design(design: Record) -> list[Line]:
     if design["verification"] is not None:
         lines.append(("Verified probability", wording.in_full(design["verification"])))
     lines.append(("Estimated probability", wording.in_full(design["estimate"])))
+    if design["instability"] is not None:
+        lines.append(("Probability of instability", wording.in_full(design["instability"])))
     for name, other in design["baselines"].items():
         theirs = wording.in_full(wording.best_estimate(other))
         lines.append((f"Against {name}", f"{wording.change(design, other)}; that has {theirs}"))

@@ -45,6 +45,8 @@ def probability(estimate: Record) -> str:
     log = estimate["log_probability"]
     if estimate["probability"] == 0 and log is not None:
         return f"1e{log / math.log(10):.0f}"
+    if estimate["probability"] == 0 and estimate["interval"] and estimate["interval"][1]:
+        return f"below {number(estimate['interval'][1], 1)}"
     return chance(estimate["probability"])
 
 
@@ -72,6 +74,11 @@ def change(design: Record, baseline: Record) -> str:
     """How the design's probability compares with a baseline's."""
     ours, theirs = best_estimate(design), best_estimate(baseline)
     if ours["log_probability"] is None or theirs["log_probability"] is None:
+        if (
+            ours["log_probability"] is None
+            and (theirs["interval"] or [0])[0] > (ours["interval"] or [0, 0])[1]
+        ):
+            return "less likely to fail"
         return "too rare to compare"
     gap = theirs["log_probability"] - ours["log_probability"]
     if abs(gap) <= max(1.96 * math.hypot(ours["cov"] or 0, theirs["cov"] or 0), 0.02):

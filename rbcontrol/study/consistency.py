@@ -4,11 +4,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
+from rbcontrol.design.analysis import require_problem
 from rbcontrol.errors import InputError
 from rbcontrol.models.assembly import assemble
 from rbcontrol.models.closed_loop import fixed_law
 from rbcontrol.models.feedback import Feedback, ObserverFeedback
 from rbcontrol.models.model import Model
+from rbcontrol.models.parameters import find_parameters
 from rbcontrol.study.schema.root import StudyFile
 
 Check = tuple[str, Callable[[], object]]
@@ -16,6 +18,21 @@ Check = tuple[str, Callable[[], object]]
 
 def inconsistencies(file: StudyFile) -> list[tuple[str, str]]:
     """The key and the message of each error. A stage runs only if those before it are sound."""
+    names = [layout.name for layout in file.layouts]
+    if file.task.kind == "compare" and len(set(names)) < max(len(names), 2):
+        return [("layouts", "A comparison needs at least two [[layouts]], each with its own name.")]
+    if file.task.kind != "compare" and names:
+        return [("layouts", "Layouts have no effect unless the task is 'compare'.")]
+    if not names:
+        return _of_one_model(file)
+    return [
+        (f"layouts.{number}.{key}" if getattr(layout, key.split(".")[0], None) else key, message)
+        for number, layout in enumerate(file.layouts, 1)
+        for key, message in _of_one_model(file.with_layout(layout))
+    ]
+
+
+def _of_one_model(file: StudyFile) -> list[tuple[str, str]]:
     for stage in (_parts, _limits, _controller):
         problems = []
         for key, check in stage(file):
@@ -62,6 +79,9 @@ def _limits(file: StudyFile) -> Iterator[Check]:
 
     for index in range(len(file.limits)):
         yield f"limits.{index + 1}", partial(applies, index)
+    for number, uncertain in enumerate(model.uncertain, 1):
+        yield f"uncertain.{number}", partial(find_parameters, model, uncertain.parameter)
+    yield "reliability", partial(require_problem, model, file.criterion)
 
 
 def _controller(file: StudyFile) -> Iterator[Check]:

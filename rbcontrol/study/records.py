@@ -176,6 +176,7 @@ def design_record(design: Design, units: Units) -> Record:
         "model": model_record(design.model, units),
         "poles": _poles(structural_poles(design.model, design.controller)),
         "baselines": {name: _judged(other) for name, other in design.baselines.items()},
+        "instability": design.instability,
         "warnings": all_warnings(design),
     }
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from rbcontrol.errors import AnalysisError, InputError
 from rbcontrol.files.text import PathName, read_text
+from rbcontrol.study.table import TABLE, csv_text
 
 FORMAT = 1
 RESULT = "result.json"
@@ -37,6 +38,8 @@ def write_atomically(path: Path, content: str | bytes) -> None:
 
 
 def save_record(record: dict[str, Any], folder: Path) -> None:
+    if "table" in record:
+        write_atomically(folder / TABLE, csv_text(record["table"]))
     lines = (
         f" {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in record.items()
     )

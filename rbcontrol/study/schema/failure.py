@@ -1,12 +1,15 @@
-"""[[limits]], [reliability] and [verification]"""
+"""[[limits]], [[uncertain]], [reliability] and [verification]"""
 
+from collections.abc import Iterable
 from typing import Annotated
 
 from pydantic import BeforeValidator, ValidationInfo
 
-from rbcontrol.design.criteria import Criterion, PeakCriterion
-from rbcontrol.design.samplers import Sampling
+from rbcontrol.design.criteria import Criterion, PeakCriterion, RmsCriterion
+from rbcontrol.design.samplers import SAMPLERS, Sampling
+from rbcontrol.errors import InputError
 from rbcontrol.models.limits import Limit
+from rbcontrol.models.uncertain import DISTRIBUTIONS, Uncertain
 from rbcontrol.reliability.crossing_rates import CORRECTIONS
 from rbcontrol.reliability.first_passage import BARRIERS, STARTS
 from rbcontrol.study.schema.base import (
@@ -50,26 +53,70 @@ class LimitSection(Section):
         return Limit(**dict(self))
 
 
-class Reliability(Section):
-    """What counts as failure, and how its probability is estimated."""
+class UncertainSection(Section):
+    """Every number at a dotted path, times a random factor with mean 1."""
 
-    duration: Time
-    correction: Annotated[str, word(CORRECTIONS)] = "energy"
-    weighted: Switch = True
-    start: Annotated[str, word(STARTS)] = "stationary"
+    parameter: str
+    cov: Ratio
+    distribution: Annotated[str, word(DISTRIBUTIONS)] = "normal"
+    correlation: Ratio = 0.0
 
-    def build(self, limits: tuple[Limit, ...] = ()) -> Criterion:
-        return PeakCriterion(limits, **dict(self))
+    def build(self) -> Uncertain:
+        return Uncertain(**dict(self))
 
 
-class Verification(Section):
-    """The independent check by sampling."""
-
-    method: Annotated[str, word(("auto", "isee", "none"))] = "auto"
+class Sampled(Section):
     samples: Whole | None = None
-    target_cov: Ratio = 0.05
+    target_cov: Ratio | None = None
     budget: Whole | None = None
     dt: Time | None = None
 
+    def sampling(self, method: str, usual_cov: float) -> Sampling:
+        """`samples` alone means just that many."""
+        fixed = self.samples is not None and self.budget is None
+        target = self.target_cov if self.target_cov is not None or fixed else usual_cov
+        return Sampling(method, self.samples, target, self.budget, self.dt)
+
+    def refuse(self, keys: Iterable[str], reason: str) -> None:
+        for key in keys:
+            if getattr(self, key) != type(self).model_fields[key].default:
+                raise InputError(f"{key} has no effect {reason}. Leave it out.")
+
+
+class Reliability(Sampled):
+    """What counts as failure, and how its probability is estimated."""
+
+    criterion: Annotated[str, word(("peak", "rms"))] = "peak"
+    method: Annotated[str, word(("auto", "outcrossing", *SAMPLERS))] = "auto"
+    duration: Time | None = None
+    correction: Annotated[str, word(CORRECTIONS)] = "energy"
+    weighted: Switch = True
+    start: Annotated[str, word(STARTS)] = "stationary"
+    peak_factor: Bare = 3.0
+
+    def build(self, limits: tuple[Limit, ...] = ()) -> Criterion:
+        if self.criterion == "rms":
+            self.refuse(("duration", "correction", "weighted", "start", "dt"), "on RMS limits")
+            sampling = self.sampling(self.method, 0.1)
+            return RmsCriterion(limits, sampling=sampling, peak_factor=self.peak_factor)
+        self.refuse(["peak_factor"], "unless criterion is 'rms'")
+        if self.duration is None:
+            raise InputError("duration is required, but is missing.")
+        options = self.model_dump(include={"correction", "weighted", "start"})
+        if self.method in ("auto", "outcrossing"):
+            self.refuse(Sampled.model_fields, "unless method names a sampler")
+        else:
+            options["sampling"] = self.sampling(self.method, 0.05)
+        return PeakCriterion(limits, self.duration, **options)
+
+
+class Verification(Sampled):
+    """The independent check by sampling."""
+
+    method: Annotated[str, word(("auto", "none", *SAMPLERS))] = "auto"
+
     def build(self) -> Sampling | None:
-        return None if self.method == "none" else Sampling(**dict(self))
+        if self.method == "none":
+            self.refuse(Sampled.model_fields, "with method 'none'")
+            return None
+        return self.sampling(self.method, 0.05)

@@ -98,7 +98,7 @@ class TendonSection(Cables, Placed):
         ]
 
 
-class LayoutSection(Cables):
+class TendonLayoutSection(Cables):
     """Tendons in layout a (first story), b (every story) or c (every floor to the ground)."""
 
     kind: Literal["tendon-layout"]
@@ -117,7 +117,7 @@ class LayoutSection(Cables):
         return [replace(tendon, **self.cable()) for tendon in tendons]
 
 
-ActuatorSection = Annotated[ForceSection | TendonSection | LayoutSection, BY_KIND, ANY_CASE]
+ActuatorSection = Annotated[ForceSection | TendonSection | TendonLayoutSection, BY_KIND, ANY_CASE]
 
 
 def _noise_intensity(value: object, info: ValidationInfo) -> float:

@@ -10,7 +10,7 @@ from rbcontrol.files.units import FORCE, LENGTH, Units, base_unit
 from rbcontrol.models.model import Model
 from rbcontrol.study.schema.base import Section, Whole
 from rbcontrol.study.schema.controllers import ControllerSection, Uncontrolled
-from rbcontrol.study.schema.failure import LimitSection, Reliability, Verification
+from rbcontrol.study.schema.failure import LimitSection, Reliability, UncertainSection, Verification
 from rbcontrol.study.schema.hardware import ActuatorSection, DamperSection, SensorSection
 from rbcontrol.study.schema.shaking import ExcitationSection
 from rbcontrol.study.schema.structures import StructureSection
@@ -27,6 +27,17 @@ class UnitsSection(Section):
         return Units(self.force, self.length)
 
 
+class LayoutSection(Section):
+    """One layout of a comparison. What it gives replaces the study's own section of that name."""
+
+    name: str = Field(min_length=1, max_length=100)
+    dampers: list[DamperSection] | None = None
+    actuators: list[ActuatorSection] | None = None
+    sensors: list[SensorSection] | None = None
+    controller: ControllerSection | None = None
+    limits: list[LimitSection] | None = None
+
+
 class StudyFile(Section):
     """An rbcontrol study: a structure, its shaking, its hardware, its limits and a task."""
 
@@ -41,9 +52,16 @@ class StudyFile(Section):
     sensors: list[SensorSection] = Field(default_factory=list)
     controller: ControllerSection = Uncontrolled.model_construct(kind="none")
     limits: list[LimitSection]
+    uncertain: list[UncertainSection] = Field(default_factory=list)
+    layouts: list[LayoutSection] = Field(default_factory=list)
     reliability: Reliability
     verification: Verification = Verification.model_construct()
     task: TaskSection = Analyze.model_construct(kind="analyze")
+
+    def with_layout(self, layout: LayoutSection) -> "StudyFile":
+        given = {key: value for key, value in layout if key != "name" and value is not None}
+        sections = {key: getattr(self, key) for key in StudyFile.model_fields}
+        return StudyFile.model_construct(**sections | given | {"layouts": []})
 
     @cached_property
     def model(self) -> Model:
@@ -54,6 +72,7 @@ class StudyFile(Section):
             [each for section in self.actuators for each in section.build(structure.floors)],
             [each for section in self.sensors for each in section.build()],
             dampers=[section.build() for section in self.dampers],
+            uncertain=[section.build() for section in self.uncertain],
         )
 
     @cached_property

@@ -18,4 +18,11 @@ class Optimize(Section):
     max_effort: Force | None = None
 
 
-TaskSection = Annotated[Analyze | Optimize, BY_KIND, ANY_CASE]
+class Compare(Section):
+    """Compare the [[layouts]], each with its given controller or its own tuned one."""
+
+    kind: Literal["compare"]
+    equal_effort: Force | None = None
+
+
+TaskSection = Annotated[Analyze | Optimize | Compare, BY_KIND, ANY_CASE]

@@ -1,0 +1,150 @@
+"""A fair comparison of layouts."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import combinations
+
+from rbcontrol._checks import positive
+from rbcontrol._progress import Progress, silent
+from rbcontrol._runtime import one_blas_thread
+from rbcontrol.design.analysis import TOLERATED_FACTOR, VERIFIED, Design, analyze, require_problem
+from rbcontrol.design.criteria import Criterion
+from rbcontrol.design.optimizer import make_goal, optimize
+from rbcontrol.design.samplers import Sampling
+from rbcontrol.design.tuning import WeightSearch
+from rbcontrol.errors import AnalysisError, InputError, RbcontrolError
+from rbcontrol.models.closed_loop import Controller, as_controller, needs_tuning
+from rbcontrol.models.feedback import NoControl
+from rbcontrol.models.model import Model
+from rbcontrol.models.regulators import Regulator
+from rbcontrol.reliability.estimate import Estimate
+from rbcontrol.reliability.sampling import Z95
+from rbcontrol.stochastic.streams import Seed, Streams
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """A model with its controller, which is tuned if its gains or weight are left out.
+
+    A `criterion` replaces the comparison's own for this layout.
+    """
+
+    model: Model
+    controller: Controller = None
+    criterion: Criterion | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """`designs` by name, the `ranking` from least likely to fail, and the pairs that are `ties`.
+
+    `failures` says why a layout has no design.
+    """
+
+    designs: dict[str, Design]
+    ranking: tuple[str, ...]
+    ties: tuple[tuple[str, str], ...]
+    failures: dict[str, str]
+    warnings: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        lines = [f"{name}: {self.designs[name].best_estimate!r}" for name in self.ranking]
+        return "\n".join([*lines, *(f"warning: {warning}" for warning in self.warnings)])
+
+
+@one_blas_thread
+def compare(
+    layouts: Mapping[str, Layout],
+    criterion: Criterion,
+    *,
+    equal_effort: float | None = None,
+    verification: Sampling | None = VERIFIED,
+    rng: Seed = 0,
+    progress: Progress = silent,
+) -> Comparison:
+    """Judge each layout on samples of its own, and say which cannot be told apart.
+
+    With `equal_effort`, a force, each regulator gets the weight that spends just that control
+    effort, and all gains are optimized with it as their cap.
+    """
+    if len(layouts) < 2 or not all(isinstance(layout, Layout) for layout in layouts.values()):
+        raise InputError("Give at least two layouts, as a mapping from names to Layout objects.")
+    if equal_effort is not None:
+        equal_effort = positive(equal_effort, "equal_effort")
+    judge = partial(_judge, criterion, equal_effort, verification, Streams.from_seed(rng))
+    outcomes = {}
+    for number, (name, layout) in enumerate(layouts.items()):
+        progress("Comparing layouts", number, len(layouts))
+        outcomes[name] = judge((number, name, layout))
+    designs = {name: each for name, each in outcomes.items() if isinstance(each, Design)}
+    failures = {name: each for name, each in outcomes.items() if isinstance(each, str)}
+    warnings = [f"Layout {name} has no design. {reason}" for name, reason in failures.items()]
+    if not designs:
+        raise AnalysisError(" ".join(warnings))
+    ranking = sorted(designs, key=lambda name: designs[name].best_estimate.log_probability)
+    ties = [
+        (first, second)
+        for first, second in combinations(ranking, 2)
+        if not distinguishable(designs[first].best_estimate, designs[second].best_estimate)
+    ]
+    warnings += [f"Layouts {a} and {b} cannot be told apart at this accuracy." for a, b in ties]
+    if any(layout.criterion is not None for layout in layouts.values()):
+        warnings.append(
+            "The layouts have limits of their own, so the ranking is not like for like."
+        )
+    return Comparison(designs, tuple(ranking), tuple(ties), failures, tuple(warnings))
+
+
+def distinguishable(lower: Estimate, higher: Estimate) -> bool:
+    """At 95 % for sample estimates; by a clear factor for approximations."""
+    if lower.interval is not None and higher.interval is not None and math.isinf(lower.cov or 0.0):
+        return lower.interval[1] < higher.interval[0]
+    allowed = math.log(TOLERATED_FACTOR)
+    if lower.cov is not None and higher.cov is not None:
+        allowed = Z95 * math.hypot(lower.cov, higher.cov)
+    return higher.log_probability - lower.log_probability > allowed
+
+
+def _judge(
+    criterion: Criterion,
+    effort: float | None,
+    verification: Sampling | None,
+    streams: Streams,
+    task: tuple[int, str, Layout],
+) -> Design | str:
+    """The design, or why there is none."""
+    number, name, layout = task
+    model, criterion, rng = layout.model, layout.criterion or criterion, streams.generator(number)
+    require_problem(model, criterion)
+    controller = as_controller(layout.controller)
+    try:
+        if effort is not None and isinstance(controller, Regulator):
+            controller = _spending(model, controller, criterion, effort, streams)
+        elif needs_tuning(controller) or not (effort is None or isinstance(controller, NoControl)):
+            return optimize(
+                model,
+                controller,
+                criterion,
+                max_effort=effort,
+                verification=verification,
+                baselines=False,
+                rng=rng,
+            )
+        return analyze(model, controller, criterion, verification=verification, rng=rng)
+    except InputError as error:
+        raise InputError(f"Layout {name}: {error}") from None
+    except RbcontrolError as error:
+        return str(error)
+
+
+def _spending(
+    model: Model, regulator: Regulator, criterion: Criterion, effort: float, streams: Streams
+) -> Regulator:
+    if regulator.weight is not None:
+        raise InputError("equal_effort sets the regulator's weight, so leave the weight out.")
+    exponent = WeightSearch(make_goal(model, criterion, effort, streams), regulator).at_cap()
+    if exponent is None:
+        raise AnalysisError(f"No weight makes its {regulator.kind} spend an effort of {effort:g}.")
+    return replace(regulator, weight=10.0**exponent)

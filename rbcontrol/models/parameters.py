@@ -1,0 +1,106 @@
+"""A model's numbers, by dotted path, and copies of a model with many values for each.
+
+Paths follow the study file: "structure.stiffnesses", "structure.stiffnesses.2",
+"actuators.1.delay", "excitation.frequency". Lists count from 1. Leaving out the number, or
+writing *, takes every entry.
+"""
+
+import copy
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields, is_dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from rbcontrol._checks import Array, store, suggest
+from rbcontrol.errors import InputError
+
+T = TypeVar("T")
+_ROOTS = ("structure", "excitation", "actuators", "sensors", "dampers")
+_PLACES = ("point", "influence", "inputs", "outputs", "floor_dofs", "hysteresis", "envelope")
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A number, an entry of a list, or a whole matrix. `route` holds attributes and indices."""
+
+    route: tuple[str | int, ...]
+
+    @property
+    def name(self) -> str:
+        return ".".join(_spelt(step) for step in self.route)
+
+
+def _spelt(step: str | int) -> str:
+    return (
+        str(step + 1)
+        if isinstance(step, int)
+        else step.removesuffix("_hz").removesuffix("_degrees")
+    )
+
+
+def _leaves(value: Any, route: tuple[str | int, ...]) -> Iterator[Parameter]:
+    if is_dataclass(value):
+        for item in fields(value):
+            if item.name not in _PLACES:
+                yield from _leaves(getattr(value, item.name), (*route, item.name))
+    elif isinstance(value, tuple) or (isinstance(value, np.ndarray) and value.ndim == 1):
+        for index, item in enumerate(value):
+            yield from _leaves(item, (*route, index))
+    elif isinstance(value, float | np.ndarray) and np.any(value):
+        yield Parameter(route)
+
+
+def all_parameters(model: object) -> list[Parameter]:
+    """Every number that the linear loop depends on and that is not 0."""
+    found = [leaf for root in _ROOTS for leaf in _leaves(getattr(model, root), (root,))]
+    return [parameter for parameter in found if parameter.route[-1] != "prestress"]
+
+
+def _matches(words: list[str], route: Sequence[str | int]) -> bool:
+    if not route or not words:
+        return not words and all(isinstance(step, int) for step in route)
+    if words[0] in (
+        _spelt(route[0]).lower(),
+        str(route[0]).lower() if isinstance(route[0], str) else "*",
+    ):
+        return _matches(words[1:], route[1:])
+    return isinstance(route[0], int) and not words[0].isdigit() and _matches(words, route[1:])
+
+
+def find_parameters(model: object, path: str) -> list[Parameter]:
+    every = all_parameters(model)
+    found = [each for each in every if _matches(str(path).lower().split("."), each.route)]
+    if not found:
+        kinds = (".".join(_spelt(s) for s in each.route if isinstance(s, str)) for each in every)
+        raise InputError(
+            f"The model has no parameter '{path}', or its value is 0. Lists count from 1. "
+            f"{suggest(path, dict.fromkeys(kinds))}"
+        )
+    return found
+
+
+def varied(model: T, parameters: Sequence[Parameter], factors: Array) -> T:
+    """A copy in which parameter j has one value for each row: its own times factors[:, j].
+
+    The copy skips the checks of a single model, and serves only to be assembled.
+    """
+    return _varied(model, [(each.route, factors[:, j]) for j, each in enumerate(parameters)])
+
+
+def _varied(value: Any, changes: list[tuple[tuple[Any, ...], Array]]) -> Any:
+    if not changes[0][0]:
+        return np.multiply.outer(np.prod([factor for _, factor in changes], axis=0), value)
+    if isinstance(value, np.ndarray):
+        samples = np.tile(value, (len(changes[0][1]), 1))
+        for (index,), factor in changes:
+            samples[:, index] *= factor
+        return samples
+    steps = {route[0]: [(r[1:], f) for r, f in changes if r[0] == route[0]] for route, _ in changes}
+    if isinstance(value, tuple):
+        return tuple(
+            _varied(item, steps[i]) if i in steps else item for i, item in enumerate(value)
+        )
+    changed = copy.copy(value)
+    store(changed, **{name: _varied(getattr(value, name), below) for name, below in steps.items()})
+    return changed
