@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import scipy.linalg
 
 from rbcontrol._checks import Array
 from rbcontrol.dynamics.discretize import covariance_root
@@ -27,3 +28,11 @@ def balanced_projection(A: Array, B: Array, C: Array, states: int) -> Projection
     kept = min(states, int(np.sum(hankel > 1e-10 * hankel.max(initial=0.0))))
     scale = hankel[:kept] ** -0.5
     return Projection((seen @ left[:, :kept] * scale).T, reached @ right[:kept].T * scale)
+
+
+def modal_projection(A: Array, states: int) -> Projection:
+    """Onto the slowest poles. A complex pair is kept whole."""
+    poles, left, right = scipy.linalg.eig(A, left=True)
+    kept = np.abs(poles) <= np.sort(np.abs(poles))[states - 1] * (1 + 1e-9)
+    left, right = (np.where(poles.imag >= 0, v.real, v.imag)[:, kept] for v in (left, right))
+    return Projection(np.linalg.solve(left.T @ right, left.T), right)

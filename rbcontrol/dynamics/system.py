@@ -13,6 +13,8 @@ from rbcontrol.dynamics.discretize import discretize
 from rbcontrol.dynamics.lyapunov import solve_lyapunov
 from rbcontrol.errors import InputError
 
+MOST_STATES = 6000
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LinearSystem:
@@ -28,6 +30,7 @@ class LinearSystem:
     names: Sequence[str] = ()
 
     def __post_init__(self) -> None:
+        check_states(self.A)
         A = finite_array(self.A, "A", 2)
         E = finite_array(self.E, "E", 2)
         C = finite_array(self.C, "C", 2)
@@ -88,6 +91,14 @@ class SystemGradient:
     A: Array
     E: Array
     C: Array
+
+
+def check_states(A: object) -> None:
+    """Refuse a huge A before a sparse one is made dense."""
+    if (states := max(getattr(A, "shape", ()), default=0)) > MOST_STATES:
+        raise InputError(
+            f"There are {states:,} states, and the most is {MOST_STATES:,}. Condense the model."
+        )
 
 
 def continuous_matrices(system: Any) -> tuple[Array, Array, Array, Array]:

@@ -103,6 +103,20 @@ def _solve_mass(M: Array, right: Array) -> Array:
 
 def structure_block(model: Model, responses: Sequence[Response]) -> Block:
     """Inputs: the ground accelerations, then each actuator's force on its upper level."""
+    full = _full_block(model, responses)
+    if model.projection is None:
+        return full
+    restrict, extend = model.projection
+    B, C = restrict @ full.B, full.C @ extend
+    if model.excitation.shaping_filter().D.any():
+        # A response that white noise does not drive must stay so, or it would lose its derivative.
+        ground = slice(model.structure.directions)
+        smooth = ~(full.C @ full.B[..., ground]).any(axis=-1, keepdims=True)
+        C = C - smooth * (C @ B[..., ground]) @ np.linalg.pinv(B[..., ground])
+    return Block(restrict @ full.A @ extend, B, C, full.D)
+
+
+def _full_block(model: Model, responses: Sequence[Response]) -> Block:
     if isinstance(model.structure, StateSpaceStructure):
         return _own_block(model.structure, model, responses)
     mechanics = Mechanics(model.structure, model.dampers)

@@ -1,10 +1,11 @@
 """A structure with its shaking and its hardware."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, Self
 
 from rbcontrol._checks import store
+from rbcontrol.dynamics.reduction import Projection
 from rbcontrol.errors import InputError
 from rbcontrol.models.actuators import Actuator, MassDamper
 from rbcontrol.models.excitation import Excitation
@@ -25,6 +26,8 @@ class Model:
     _: KW_ONLY
     dampers: Sequence[MassDamper] = ()
     uncertain: Sequence[Uncertain] = ()
+    # Set by `Reduction`: the structure's states are then those of this projection.
+    projection: Projection | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.structure, Structure | StateSpaceStructure):

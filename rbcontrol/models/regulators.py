@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from rbcontrol._checks import Array, Numbers, finite_array, one_of, positive, store
+from rbcontrol._checks import Array, Numbers, definite, finite_array, one_of, positive, store
 from rbcontrol.dynamics.lyapunov import solve_lyapunov
 from rbcontrol.dynamics.riccati import lqr
 from rbcontrol.errors import InputError
@@ -70,7 +70,7 @@ def _energy_cost(model: Model, plant: Plant) -> tuple[Array, Array]:
     if not isinstance(model.structure, Structure):
         raise InputError("A state-space structure has no strain energy. Use cost = 'limits'.")
     mechanics = Mechanics(model.structure, model.dampers)
-    root = np.linalg.cholesky(mechanics.K).T
+    root = np.linalg.cholesky(definite(mechanics.K, "For the energy cost, K")).T
     unit_costs = [
         actuator.stiffness
         if isinstance(actuator, Tendon)
@@ -78,6 +78,8 @@ def _energy_cost(model: Model, plant: Plant) -> tuple[Array, Array]:
         for actuator in model.actuators
     ]
     rows = np.hstack([root, np.zeros_like(root)])
+    if model.projection is not None:
+        rows = rows @ model.projection.extend
     return rows @ np.eye(plant.structure_states, plant.rates.shape[1]), np.array(unit_costs)
 
 

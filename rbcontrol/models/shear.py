@@ -8,7 +8,13 @@ import numpy as np
 from rbcontrol._checks import Array, Numbers, positive, positive_array, store
 from rbcontrol.errors import InputError
 from rbcontrol.models.responses import Point
-from rbcontrol.models.structure import Structure, modal_damping, require_plane, same_length
+from rbcontrol.models.structure import (
+    Structure,
+    check_size,
+    modal_damping,
+    rigid_floor_rows,
+    same_length,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,9 +35,7 @@ class ShearBuilding(Structure):
             masses=positive_array(self.masses, "masses"),
             stiffnesses=positive_array(self.stiffnesses, "stiffnesses"),
         )
-        if not len(self.masses):
-            raise InputError("masses is empty. A building needs at least one floor.")
-        same_length(len(self.masses), stiffnesses=self.stiffnesses)
+        same_length(check_size(len(self.masses)), stiffnesses=self.stiffnesses)
         if (self.dampings is None) == (self.damping_ratio is None):
             raise InputError("Give either dampings, one for each story, or damping_ratio.")
         if self.dampings is None:
@@ -65,8 +69,7 @@ class ShearBuilding(Structure):
         return np.ones((self.floors, 1))
 
     def floor_rows(self, direction: str, point: Point | None) -> Array:
-        require_plane(direction, point)
-        return np.eye(self.floors)
+        return rigid_floor_rows(self.floors, ["x"], direction, point)
 
 
 def _chain(stories: Array) -> Array:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rbcontrol._checks import Array, Numbers, finite_array, store
+from rbcontrol.dynamics.system import check_states
 from rbcontrol.errors import InputError
 
 
@@ -41,6 +42,7 @@ class StateSpaceStructure:
     floors = 0
 
     def __post_init__(self) -> None:
+        check_states(self.A)
         A, C, E = (
             finite_array(self.A, "A", 2),
             finite_array(self.C, "C", 2),

@@ -1,12 +1,14 @@
 """What every structure provides, and its modes."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg
 
 from rbcontrol._checks import Array
+from rbcontrol.dynamics.system import MOST_STATES
 from rbcontrol.errors import InputError
 from rbcontrol.models.responses import Point, check_index
 
@@ -89,12 +91,28 @@ def modal_damping(M: Array, K: Array, ratios: Array) -> Array:
     return weighted * (2 * ratios * np.sqrt(np.maximum(squares, 0.0)))[..., None, :] @ weighted.mT
 
 
-def require_plane(direction: str, point: Point | None) -> None:
-    if direction != "x" or point is not None:
+def rigid_floor_rows(
+    floors: int, dofs: Sequence[str], direction: str, point: Point | None
+) -> Array:
+    """For floors that each have the degrees of freedom `dofs`, at their centres of mass."""
+    if direction not in dofs or (point is not None and "rotation" not in dofs):
         raise InputError(
-            "This structure moves in one direction only. Leave out direction and point, "
-            "or use a 3D building."
+            f"The floors of this structure move only in {', '.join(dofs) or 'your own outputs'}. "
+            "Leave out direction and point, or use a 3D building."
         )
+    x, y = point or (0.0, 0.0)
+    lever = {"x": -y, "y": x, "rotation": 1.0}[direction]
+    own = np.array([lever if name == "rotation" else float(name == direction) for name in dofs])
+    return (np.eye(floors)[:, :, None] * own).reshape(floors, -1)
+
+
+def check_size(degrees_of_freedom: int) -> int:
+    if not 1 <= degrees_of_freedom <= MOST_STATES // 2:
+        raise InputError(
+            f"The structure has {degrees_of_freedom:,} degrees of freedom. It needs at least 1, "
+            f"and may have {MOST_STATES // 2:,} at most: condense a larger one."
+        )
+    return degrees_of_freedom
 
 
 def same_length(count: int, **lists: Array) -> None:

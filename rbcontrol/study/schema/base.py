@@ -1,6 +1,7 @@
 """What all sections share: quantities with units, and errors that name the nearest valid key."""
 
-from collections.abc import Iterable
+import hashlib
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -32,6 +33,16 @@ class Context:
     folder: Path
     files: dict[Any, Any] = field(default_factory=dict)
     digests: dict[str, str] = field(default_factory=dict)
+
+    def read(self, name: str, reader: Callable[..., Any], *arguments: Any) -> Any:
+        """What `reader` makes of a file, named from the study's folder."""
+        key = name, reader.__name__, repr(arguments)
+        if key not in self.files:
+            path = self.folder / name.replace("\\", "/")
+            self.files[key] = reader(path, *arguments)
+            with path.open("rb") as stream:
+                self.digests[name] = hashlib.file_digest(stream, "sha256").hexdigest()
+        return self.files[key]
 
 
 def context_of(info: ValidationInfo) -> Context:

@@ -1,12 +1,14 @@
 """[controller]"""
 
 import math
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
+import numpy as np
 from pydantic import PlainSerializer, PlainValidator
 
 from rbcontrol._checks import finite_array
 from rbcontrol.errors import InputError
+from rbcontrol.models.block import Block
 from rbcontrol.models.feedback import (
     DynamicFeedback,
     Feedback,
@@ -15,8 +17,11 @@ from rbcontrol.models.feedback import (
     OutputFeedback,
     StateFeedback,
 )
+from rbcontrol.models.norm_regulators import H2, HInfinity
 from rbcontrol.models.regulators import COSTS, LQG, LQR, Regulator
+from rbcontrol.models.state_space import require_shape
 from rbcontrol.study.schema.base import ANY_CASE, BY_KIND, Bare, Matrix, Ratio, Section, Whole, word
+from rbcontrol.study.schema.structures import Matrices, Source
 
 
 def _bound(value: Any) -> Any:
@@ -91,15 +96,38 @@ class LqrSection(Weighted):
 
 
 class LqgSection(Weighted):
-    """A regulator on a Kalman filter's estimate from the sensors."""
+    """A controller of the plant's own order that reads the sensors."""
 
-    kind: Literal["lqg"]
+    kind: Literal["lqg", "h2", "h-infinity"]
     assumed_noise: Ratio = 0.03
 
     def build(self) -> Regulator:
-        return LQG(**self.model_dump(exclude={"kind"}))
+        regulators = {regulator.kind: regulator for regulator in (LQG, H2, HInfinity)}
+        return regulators[self.kind](**self.model_dump(exclude={"kind"}))
+
+
+class OwnController(Matrices):
+    """ċ = A c + B y and u = C c + D y, from the readings y to the commands u, sign included."""
+
+    kind: Literal["state-space"]
+    A: Source = None
+    B: Source = None
+    C: Source = None
+    D: Source = None
+
+    sources: ClassVar = tuple("ABCD")
+
+    def build(self) -> Feedback:
+        found = self.matrices("A", "B", "C")
+        A, B, C = (found[key] for key in "ABC")
+        D = found.get("D", np.zeros((len(C), B.shape[1])))
+        require_shape("A", A, None, len(A), "being square")
+        require_shape("B", B, len(A), None, "one for each state")
+        require_shape("C", C, None, len(A), "one for each state")
+        require_shape("D", D, len(C), B.shape[1], "to match C and B")
+        return DynamicFeedback.from_block(Block(A, B, C, D))
 
 
 ControllerSection = Annotated[
-    Uncontrolled | Static | Dynamic | LqrSection | LqgSection, BY_KIND, ANY_CASE
+    Uncontrolled | Static | Dynamic | LqrSection | LqgSection | OwnController, BY_KIND, ANY_CASE
 ]

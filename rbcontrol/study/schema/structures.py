@@ -1,22 +1,229 @@
 """[structure]"""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
+import numpy as np
+from pydantic import PlainValidator, PrivateAttr
+
+from rbcontrol._checks import Array, finite_array
+from rbcontrol.errors import InputError
+from rbcontrol.files import units
+from rbcontrol.files.matrices import (
+    SUFFIXES,
+    matching_names,
+    pick_matrix,
+    read_container,
+    read_matrix,
+)
+from rbcontrol.files.story_table import read_story_table
+from rbcontrol.files.units import Dimension
+from rbcontrol.models.building3d import Building3D
+from rbcontrol.models.matrix_structure import MatrixStructure
 from rbcontrol.models.shear import ShearBuilding
-from rbcontrol.study.schema.base import ANY_CASE, Damping, Mass, Ratio, Section, Stiffness
+from rbcontrol.models.state_space import StateSpaceStructure
+from rbcontrol.study.schema.base import (
+    ANY_CASE,
+    BY_KIND,
+    Bare,
+    Context,
+    Damping,
+    Direction,
+    Length,
+    Mass,
+    Ratio,
+    Section,
+    Stiffness,
+    quantity,
+)
+
+INERTIA, TORSION = Dimension(1, 1, 2), Dimension(1, 1, 0)
 
 
-class Shear(Section):
+class FromFiles(Section):
+    _read: dict[str, Array] = PrivateAttr(default_factory=dict)
+
+
+class Stories(FromFiles):
+    """Its lists can come from a `table` instead."""
+
+    table: str | None = None
+
+    # For each column of the table, the list that it gives and its dimension.
+    columns: ClassVar[dict[str, tuple[str, Dimension]]]
+
+    def read_files(self, context: Context) -> None:
+        if self.table is None:
+            return
+        dimensions = {column: dimension for column, (_, dimension) in self.columns.items()}
+        found = context.read(self.table, read_story_table, dimensions, context.units)
+        for column, values in found.items():
+            if getattr(self, key := self.columns[column][0]) is not None:
+                raise InputError(f"{key} is given both here and in {self.table}. Keep one.")
+            self._read[key] = values
+
+    def lists(self, *optional: str) -> dict[str, Any]:
+        lists = {key: self._read.get(key, getattr(self, key)) for key, _ in self.columns.values()}
+        if missing := [
+            key for key, value in lists.items() if value is None and key not in optional
+        ]:
+            raise InputError(f"{missing[0]} is required, as a list or as a column of a table.")
+        return lists
+
+
+class Shear(Stories):
     """A shear building, bottom first."""
 
     kind: Literal["shear"]
-    masses: list[Mass]
-    stiffnesses: list[Stiffness]
+    masses: list[Mass] | None = None
+    stiffnesses: list[Stiffness] | None = None
     dampings: list[Damping] | None = None
     damping_ratio: Ratio | None = None
 
+    columns: ClassVar = {
+        "mass": ("masses", units.MASS),
+        "stiffness": ("stiffnesses", units.STIFFNESS),
+        "damping": ("dampings", units.DAMPING),
+    }
+
     def build(self) -> ShearBuilding:
-        return ShearBuilding(self.masses, self.stiffnesses, self.dampings, self.damping_ratio)
+        return ShearBuilding(**self.lists("dampings"), damping_ratio=self.damping_ratio)
 
 
-StructureSection = Annotated[Shear, ANY_CASE]
+class ThreeDimensional(Stories):
+    """Rigid floors that sway in x and y and twist, bottom first."""
+
+    kind: Literal["3d"]
+    masses: list[Mass] | None = None
+    inertias: list[Annotated[float, quantity(INERTIA)]] | None = None
+    stiffnesses_x: list[Stiffness] | None = None
+    stiffnesses_y: list[Stiffness] | None = None
+    stiffnesses_torsion: list[Annotated[float, quantity(TORSION)]] | None = None
+    eccentricities_x: list[Length] | None = None
+    eccentricities_y: list[Length] | None = None
+    damping_ratio: Ratio
+
+    columns: ClassVar = {
+        "mass": ("masses", units.MASS),
+        "inertia": ("inertias", INERTIA),
+        "stiffness_x": ("stiffnesses_x", units.STIFFNESS),
+        "stiffness_y": ("stiffnesses_y", units.STIFFNESS),
+        "stiffness_torsion": ("stiffnesses_torsion", TORSION),
+        "eccentricity_x": ("eccentricities_x", units.LENGTH),
+        "eccentricity_y": ("eccentricities_y", units.LENGTH),
+    }
+
+    def build(self) -> Building3D:
+        lists = self.lists("eccentricities_x", "eccentricities_y")
+        return Building3D(**lists, damping_ratio=self.damping_ratio)
+
+
+def _matrix_source(value: Any) -> Any:
+    return value if isinstance(value, str) else finite_array(value, "This", 2).tolist()
+
+
+# Rows of bare numbers; a file; "file.mat:name"; or a name in the section's `file`.
+Source = Annotated[Any, PlainValidator(_matrix_source, json_schema_input_type=str | list[Any])]
+
+
+class Matrices(FromFiles):
+    """A matrix that is not given is looked for in `file`, under its own name."""
+
+    file: str | None = None
+
+    sources: ClassVar[tuple[str, ...]]
+
+    def looked_for(self) -> tuple[str, ...]:
+        return self.sources
+
+    def read_files(self, context: Context) -> None:
+        for key in self.sources:
+            source = getattr(self, key)
+            try:
+                if isinstance(source, list):
+                    self._read[key] = np.array(source)
+                elif source is not None:
+                    self._read[key] = self._load(source, context)
+                elif self.file is not None and key in self.looked_for():
+                    contents = context.read(self.file, read_container)
+                    if matching_names(contents, key):
+                        self._read[key] = self._load(key, context)
+            except InputError as error:
+                raise InputError(f"{key}: {error}") from None
+
+    def _load(self, source: str, context: Context) -> Array:
+        if source.lower().endswith(SUFFIXES):
+            return context.read(source, read_matrix)
+        file, _, name = source.rpartition(":")
+        if not (file := file or self.file or ""):
+            raise InputError(
+                f"'{source}' is no file ({', '.join(SUFFIXES)}). To pick a matrix by name, "
+                f"write 'model.mat:{source}', or give the section a file."
+            )
+        return pick_matrix(context.read(file, read_container), name, context.folder / file)
+
+    def matrices(self, *required: str) -> dict[str, Array]:
+        if missing := [key for key in required if key not in self._read]:
+            where = "" if self.file is None else f", and {self.file} holds no matrix of that name"
+            raise InputError(f"{missing[0]} is required{where}.")
+        return self._read
+
+
+def _upright(matrices: dict[str, Array], keys: tuple[str, ...], size: int) -> dict[str, Array]:
+    """A single column may have been written as a row."""
+    return {key: m.T if key in keys and m.shape == (1, size) else m for key, m in matrices.items()}
+
+
+class OwnMatrices(Matrices):
+    """Mass, stiffness and damping matrices, in the study's units."""
+
+    kind: Literal["matrices"]
+    M: Source = None
+    K: Source = None
+    C: Source = None
+    damping_ratio: Ratio | None = None
+    damping_ratios: list[Ratio] | None = None
+    rayleigh: tuple[Bare, Bare] | None = None
+    floor_dofs: list[Direction] | None = None
+    influence: Source = None
+    inputs: Source = None
+    outputs: Source = None
+
+    sources: ClassVar = ("M", "K", "C", "influence", "inputs", "outputs")
+
+    def looked_for(self) -> tuple[str, ...]:
+        damped = (self.damping_ratio, self.damping_ratios, self.rayleigh) != (None,) * 3
+        return tuple(key for key in self.sources if not (damped and key == "C"))
+
+    def build(self) -> MatrixStructure:
+        if self.damping_ratio is not None and self.damping_ratios is not None:
+            raise InputError("Give either damping_ratio or damping_ratios.")
+        found = self.matrices("M", "K")
+        return MatrixStructure(
+            **_upright(found, ("influence", "inputs"), len(found["K"])),
+            damping_ratio=self.damping_ratios or self.damping_ratio,
+            rayleigh=self.rayleigh,
+            floor_dofs=self.floor_dofs or (),
+        )
+
+
+class OwnStateSpace(Matrices):
+    """ẋ = A x + B f + E a, with outputs C x + D f + F a, in the study's units."""
+
+    kind: Literal["state-space"]
+    A: Source = None
+    B: Source = None
+    C: Source = None
+    D: Source = None
+    E: Source = None
+    F: Source = None
+
+    sources: ClassVar = tuple("ABCDEF")
+
+    def build(self) -> StateSpaceStructure:
+        found = self.matrices("A", "E", "C")
+        return StateSpaceStructure(**_upright(found, ("B", "E"), len(found["A"])))
+
+
+StructureSection = Annotated[
+    Shear | ThreeDimensional | OwnMatrices | OwnStateSpace, BY_KIND, ANY_CASE
+]

@@ -1,0 +1,173 @@
+"""Tables of numbers, as spreadsheets and programs save them. What is ambiguous is refused."""
+
+import csv
+import re
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from rbcontrol._checks import Array
+from rbcontrol.errors import InputError
+from rbcontrol.files.text import is_number, may_be_grouped, plain, to_number
+
+_COMMENTS = ("#", "%", "//", "!")
+_DATA_LINE = re.compile(r"""[-+.,;|\s"'0-9eEdD]*""")
+_NOT_DATA = re.compile(r"""[,;|\s"']*""")
+_MISSING = re.compile(
+    r"[-+]?(nan|inf\w*|n/?a|null|none|#.*|-+|\*+)|[-+]?\.?[0-9][-+0-9.,eE' ]*", re.IGNORECASE
+)
+
+Line = tuple[int, str]
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """`heading` holds the cells of the rows above the numbers, and `preamble` their whole text.
+
+    `cells` are the rows of data as text, and `lines` their line numbers.
+    """
+
+    name: str
+    preamble: str
+    heading: list[list[str]]
+    cells: list[list[str]]
+    lines: list[int]
+    delimiter: str | None
+
+    @property
+    def width(self) -> int:
+        return len(self.cells[0])
+
+    def numbers(self, columns: list[int] | None = None) -> Array:
+        chosen = range(self.width) if columns is None else columns
+        for line, row in zip(self.lines, self.cells, strict=True):
+            for column in chosen:
+                if not is_number(row[column]):
+                    found = f"holds '{row[column][:40]}'" if row[column] else "is empty"
+                    raise InputError(
+                        f"{self.name}, line {line}: column {column + 1} {found}. Expected a plain "
+                        "number, with no unit and no thousands separator."
+                    )
+        self._check_marks([row[column] for row in self.cells for column in chosen])
+        return np.array([[to_number(row[column]) for column in chosen] for row in self.cells])
+
+    def _check_marks(self, cells: list[str]) -> None:
+        commas, points = ([cell for cell in cells if mark in cell] for mark in ",.")
+        # Semicolons come from places that write decimal commas, and group thousands with points.
+        suspect = points if self.delimiter == ";" else commas
+        if commas and points:
+            problem = f"holds both {commas[0]} and {points[0]}, so one mark must separate thousands"
+        elif suspect and all(may_be_grouped(cell.replace(".", ",")) for cell in suspect):
+            problem = f"holds {suspect[0]}, whose mark may separate thousands or decimals"
+        else:
+            return
+        raise InputError(
+            f"{self.name} {problem}. Save it with decimal points and no thousands separators."
+        )
+
+
+def parse_table(text: str, name: str, *, labels: bool = False, square: bool = False) -> Table:
+    """Split text into a heading and rows of equal length.
+
+    With `labels`, a row of data may hold some words. `square` says that the table is a square
+    matrix, which settles what the commas of a 2 × 2 one mean.
+    """
+    lines = [(n, line.strip(" ")) for n, line in enumerate(plain(text).split("\n"), 1)]
+    lines = [(n, line) for n, line in lines if not _NOT_DATA.fullmatch(line)]
+    declared = re.fullmatch(r'"?sep=(.)"?', lines[0][1], re.IGNORECASE) if lines else None
+    lines = lines[bool(declared) :]
+    body = [line for line in lines if not line[1].startswith(_COMMENTS)]
+    delimiter = declared[1] if declared else _delimiter(body, name, square)
+    preamble, heading, numbers = [], [], []
+    cells: list[list[str]] = []
+    for number, line in lines:
+        is_comment = line.startswith(_COMMENTS) and not (
+            cells and line.startswith(("#N", "#D", "#V", "#R"))
+        )
+        row = _split(line.lstrip("#%/! ") if is_comment else line, delimiter, name, number)
+        if not is_comment and (cells or _is_data(row, labels)):
+            cells.append(row)
+            numbers.append(number)
+        elif not cells:
+            preamble.append(line)
+            heading.append(row)
+    if not cells:
+        raise InputError(f"{name} holds no rows of numbers. Check that it is the right file.")
+    return _rectangular(Table(name, "\n".join(preamble), heading, cells, numbers, delimiter))
+
+
+def _is_data(row: list[str], labels: bool) -> bool:
+    """A damaged first row counts as data, to be refused, not skipped as a title."""
+    filled = [cell for cell in row if cell]
+    numeric = sum(is_number(cell) or bool(_MISSING.fullmatch(cell)) for cell in filled)
+    return (
+        numeric >= 2 and 2 * numeric > len(filled) - 1
+        if labels
+        else 0 < len(filled) < 2 * numeric + is_number(filled[0] if filled else "")
+    )
+
+
+def _split(line: str, delimiter: str | None, name: str, number: int) -> list[str]:
+    if delimiter is None:
+        return [cell.strip("\"'") for cell in line.split()]
+    try:
+        cells = (
+            next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+            if '"' in line
+            else line.split(delimiter)
+        )
+    except (csv.Error, ValueError, TypeError) as error:
+        raise InputError(f"{name}, line {number} cannot be split into cells: {error}.") from None
+    return [cell.strip().removeprefix("'") for cell in cells]
+
+
+def _delimiter(body: list[Line], name: str, square: bool) -> str | None:
+    """None stands for any run of white space."""
+    sample = list(islice((line for _, line in body if _DATA_LINE.fullmatch(line)), 2000))
+    sample = sample or [line for _, line in body[-3:]]
+    unquoted = [re.sub(r'"[^"]*"', "0", line) for line in sample]
+    for mark in ";\t|":
+        if any(mark in line.strip("\t") for line in unquoted):
+            aligned = mark == "\t" and any(re.search(r"[0-9] +[-+.0-9]", line) for line in unquoted)
+            return None if aligned else mark
+    if not any("," in line for line in unquoted):
+        return (
+            ","
+            if any(line.count('"') == 2 and line[0] == line[-1] == '"' for line in sample)
+            else None
+        )
+    words = [line.split() for line in unquoted]
+    if not all(
+        is_number(word) and word[0] != "," != word[-1] and "." not in word
+        for line in words
+        for word in line
+    ):
+        return ","
+    # Every comma could be a decimal comma.
+    if any(len(line) > 1 or re.search(r",0[0-9]|^-0,|^[^,]*$", line[0]) for line in words):
+        return None
+    titles = [line for _, line in body if not _DATA_LINE.fullmatch(line)]
+    if (square and len(sample) == 2) or (titles and titles[-1].count(",") == 1):
+        return ","
+    raise InputError(
+        f"{name}: '{sample[0]}' may be two columns, or one number with a decimal comma. "
+        "Write the numbers with decimal points."
+    )
+
+
+def _rectangular(table: Table) -> Table:
+    """Drop the empty columns at either side, and refuse rows of unequal length."""
+    spans = [[i for i, cell in enumerate(row) if cell] or [0] for row in table.cells]
+    first, last = min(span[0] for span in spans), max(span[-1] for span in spans)
+    for number, row in zip(table.lines, table.cells, strict=True):
+        if len(row) <= last:
+            raise InputError(
+                f"{table.name}, line {number}: '{' '.join(row)[:60]}' has {len(row)} cell(s), "
+                f"where other rows have {last + 1}. Complete the row, or remove it."
+            )
+    for row in table.cells:
+        row[:] = row[first : last + 1]
+    for row in table.heading:
+        row[:] = row[first:] if len(row) > last else row
+    return table
