@@ -11,7 +11,8 @@ from rbcontrol._progress import Progress, silent
 from rbcontrol._runtime import one_blas_thread
 from rbcontrol.design.analysis import TOLERATED_FACTOR, VERIFIED, Design, analyze, require_problem
 from rbcontrol.design.criteria import Criterion
-from rbcontrol.design.optimizer import make_goal, optimize
+from rbcontrol.design.goal import make_goal
+from rbcontrol.design.optimizer import optimize
 from rbcontrol.design.samplers import Sampling
 from rbcontrol.design.tuning import WeightSearch
 from rbcontrol.errors import AnalysisError, InputError, RbcontrolError
@@ -121,7 +122,7 @@ def _judge(
     controller = as_controller(layout.controller)
     try:
         if effort is not None and isinstance(controller, Regulator):
-            controller = _spending(model, controller, criterion, effort, streams)
+            controller = _spending(model, controller, criterion, effort)
         elif needs_tuning(controller) or not (effort is None or isinstance(controller, NoControl)):
             return optimize(
                 model,
@@ -129,7 +130,7 @@ def _judge(
                 criterion,
                 max_effort=effort,
                 verification=verification,
-                baselines=False,
+                baselines=(),
                 rng=rng,
             )
         return analyze(model, controller, criterion, verification=verification, rng=rng)
@@ -139,12 +140,10 @@ def _judge(
         return str(error)
 
 
-def _spending(
-    model: Model, regulator: Regulator, criterion: Criterion, effort: float, streams: Streams
-) -> Regulator:
+def _spending(model: Model, regulator: Regulator, criterion: Criterion, effort: float) -> Regulator:
     if regulator.weight is not None:
         raise InputError("equal_effort sets the regulator's weight, so leave the weight out.")
-    exponent = WeightSearch(make_goal(model, criterion, effort, streams), regulator).at_cap()
+    exponent = WeightSearch(make_goal(model, criterion, 0, effort), regulator).at_cap()
     if exponent is None:
         raise AnalysisError(f"No weight makes its {regulator.kind} spend an effort of {effort:g}.")
     return replace(regulator, weight=10.0**exponent)

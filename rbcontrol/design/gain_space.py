@@ -67,6 +67,15 @@ class GainSpace:
         )
         return bool((far & self.free).any())
 
+    def extravagance(self, K: Array) -> tuple[float, Array]:
+        """A slight cost on huge, unbounded gains, and its gradient.
+
+        Where signals nearly cancel, gains could grow a hundredfold for a trifle in probability.
+        This stops them, and is too small to matter for gains of ordinary size.
+        """
+        weights = np.where(K < 0, *self.open_ended) / self.reach**2
+        return float(np.sum(weights * K**2)), 2 * weights * K
+
     def encode(self, K: Array) -> Array:
         """Coordinates for a global search: linear near 0 and logarithmic far from it."""
         return np.arcsinh(K / self.scale)[self.free]

@@ -37,6 +37,16 @@ class Search:
     effort: ControlEffort | None = None
     max_effort: float = math.inf
 
+    def cost(self, K: Array) -> Evaluation:
+        """The objective, and a little for the size of the gains."""
+        value, gradient = self.objective(K)
+        if isinstance(self.objective, Growth):
+            return Evaluation(value, gradient)
+        extra, by_gains = self.space.extravagance(K)
+        return Evaluation(
+            value + extra, None if gradient is None else lambda: gradient() + by_gains
+        )
+
     def excess_effort(self, K: Array) -> Evaluation:
         if self.effort is None:
             return Evaluation(-1.0)
@@ -48,7 +58,7 @@ class Search:
         excess = self.excess_effort(K).value
         if 0 < excess < math.inf:
             return OVER_EFFORT + excess
-        value = self.objective(K).value if excess <= 0 else math.inf
+        value = self.cost(K).value if excess <= 0 else math.inf
         if value < math.inf:
             return value
         growth = Growth(self.objective.plant, self.space.omega)(K).value
@@ -59,7 +69,7 @@ class Search:
         return Candidate(self.score(K), K)
 
 
-class _Fitness:
+class Fitness:
     """The problem as pygmo wants it."""
 
     def __init__(self, search: Search) -> None:
@@ -88,7 +98,7 @@ def global_search(
     search: Search, starts: list[Candidate], generator: np.random.Generator
 ) -> Candidate:
     """Differential evolution, by pygmo where it is installed and by SciPy elsewhere."""
-    space, problem = search.space, _Fitness(search)
+    space, problem = search.space, Fitness(search)
     low, high = problem.get_bounds()
     members = int(np.clip(8 * space.size, 20, 48))
     generations = 15 if space.size == 1 else 40
@@ -168,7 +178,7 @@ class _Descent:
             inside = self.space.clip(K)
             found = excess = Evaluation(math.inf)
             if np.isfinite(K).all() and (self.space.bounded or np.array_equal(K, inside)):
-                found, excess = self.search.objective(inside), self.search.excess_effort(inside)
+                found, excess = self.search.cost(inside), self.search.excess_effort(inside)
             if found.value < self.best.score and excess.value <= 0:
                 self.best = Candidate(found.value, inside)
             self.last = x.tobytes(), found, excess

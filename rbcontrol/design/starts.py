@@ -3,7 +3,8 @@
 import numpy as np
 
 from rbcontrol._checks import Array
-from rbcontrol.design.tuning import Goal, Tuned, best_regulator
+from rbcontrol.design.goal import Goal
+from rbcontrol.design.tuning import Tuned, best_regulator
 from rbcontrol.dynamics.reduction import balanced_projection
 from rbcontrol.errors import AnalysisError
 from rbcontrol.models.block import Block

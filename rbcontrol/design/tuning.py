@@ -1,45 +1,21 @@
 """Tuning the one weight of a regulator for the least failure probability."""
 
 import math
-from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import scipy.optimize
 
 from rbcontrol._checks import Array
-from rbcontrol.design.criteria import Criterion
-from rbcontrol.design.objectives import ControlEffort, Objective
+from rbcontrol.design.goal import Goal
 from rbcontrol.design.search import OVER_EFFORT
 from rbcontrol.errors import AnalysisError, RbcontrolError
 from rbcontrol.models.feedback import Feedback
-from rbcontrol.models.limits import Thresholds
-from rbcontrol.models.model import Model
 from rbcontrol.models.regulators import COSTS, LQG, LQR, Regulator
 
 # The exponents of the weights that are tried first.
 EXPONENTS = np.arange(-6.0, 9.0)
-
-
-@dataclass(frozen=True)
-class Goal:
-    """What is to be minimized. One `seed` gives every trial the same random numbers."""
-
-    model: Model
-    criterion: Criterion
-    limits: Thresholds
-    max_effort: float | None
-    seed: int
-
-    def objective(self, law: Feedback) -> Objective:
-        return self.criterion.objective(self.model, law, self.limits, self.seed)
-
-    def nominal(self) -> Self:
-        """The same goal without uncertainty, which is cheap to search."""
-        return replace(self, model=self.model.nominal())
-
-    def effort(self, law: Feedback) -> ControlEffort | None:
-        return None if self.max_effort is None else ControlEffort(self.model, law)
 
 
 class Tuned(NamedTuple):

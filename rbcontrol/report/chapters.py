@@ -7,6 +7,7 @@ from typing import Any
 from rbcontrol.report.blocks import Chapter, Plot, Table
 from rbcontrol.report.comparison import comparison_chapters
 from rbcontrol.report.design_chapters import design_chapters
+from rbcontrol.report.trade_offs import trade_off_chapters
 from rbcontrol.report.wording import Record
 
 _LONGEST_VALUE = 400
@@ -15,7 +16,11 @@ _LONGEST_VALUE = 400
 def chapters(record: Record) -> list[Chapter]:
     if record["task"] == "compare":
         return [*comparison_chapters(record), _inputs(record)]
-    return [*design_chapters(record, record["units"]["force"]), _inputs(record)]
+    return [
+        *trade_off_chapters(record),
+        *design_chapters(record, record["units"]["force"]),
+        _inputs(record),
+    ]
 
 
 def plots(record: Record) -> list[Plot]:

@@ -44,6 +44,12 @@ def _gains(design: Record) -> str:
 
 def _design(design: Record) -> list[Line]:
     lines = [("Controller", wording.controller_name(design))]
+    if "capacity" in design:
+        lines.append(
+            ("Least actuator capacity", f"{number(design['capacity'])} {design['units']['force']}")
+        )
+    if "placements" in design:
+        lines.append(("Best candidates", ", ".join(map(str, design["placements"][0]["actuators"]))))
     if design["controller"]["kind"] != "none":
         lines.append(("Gains", _gains(design)))
     if design["verification"] is not None:

@@ -149,7 +149,7 @@ def _controller(design: Design, units: Units) -> Record:
     return record
 
 
-def _judged(design: Design) -> Record:
+def judged(design: Design) -> Record:
     return {
         "estimate": design.estimate,
         "verification": design.verification,
@@ -164,7 +164,7 @@ def design_record(design: Design, units: Units) -> Record:
     shares = getattr(design.estimate, "shares", [None] * len(responses))
     return {
         "gains": design.gains,
-        **_judged(design),
+        **judged(design),
         "controller": _controller(design, units),
         "forces": design.forces,
         "limits": [
@@ -175,7 +175,7 @@ def design_record(design: Design, units: Units) -> Record:
         ],
         "model": model_record(design.model, units),
         "poles": _poles(structural_poles(design.model, design.controller)),
-        "baselines": {name: _judged(other) for name, other in design.baselines.items()},
+        "baselines": {name: judged(other) for name, other in design.baselines.items()},
         "instability": design.instability,
         "warnings": all_warnings(design),
     }

@@ -3,22 +3,31 @@
 import platform
 from dataclasses import dataclass
 from importlib import metadata
+from typing import Any
 
 from rbcontrol._progress import Progress, silent
 from rbcontrol._runtime import one_blas_thread
 from rbcontrol._version import __version__
 from rbcontrol.design.analysis import Design, analyze
+from rbcontrol.design.capacity import least_capacity
 from rbcontrol.design.comparison import Layout, compare
-from rbcontrol.design.criteria import PeakCriterion, RmsCriterion
+from rbcontrol.design.criteria import Criterion, PeakCriterion, RmsCriterion
 from rbcontrol.design.curves import gain_curve, rms_curve, threshold_curve
+from rbcontrol.design.front import effort_front
+from rbcontrol.design.goal import make_goal
 from rbcontrol.design.optimizer import optimize, with_baselines
-from rbcontrol.stochastic.streams import Streams
+from rbcontrol.design.placement import best_placement
+from rbcontrol.models.closed_loop import Controller
+from rbcontrol.models.model import Model
+from rbcontrol.models.reduction import Reduction
 from rbcontrol.study.load import Study
-from rbcontrol.study.records import Record, design_record, plain_data
-from rbcontrol.study.schema.tasks import Analyze, Compare, Optimize
+from rbcontrol.study.records import Record, design_record, judged, plain_data
+from rbcontrol.study.schema.tasks import Analyze, Compare, OneDesign, Optimize
 from rbcontrol.study.storage import FORMAT
 from rbcontrol.study.table import design_cells, tabulated
 
+# A curve takes nearly 200 estimates, which is not worth the wait on a larger model.
+_MOST_CURVE_STATES = 200
 _LIBRARIES = ("numpy", "scipy", "numba", "control", "slycot", "pygmo")
 
 
@@ -56,41 +65,75 @@ class Runner:
     def run(self) -> Record:
         match task := self.study.file.task:
             case Analyze():
-                return self.analyze()
+                return self.analyze(task)
             case Optimize():
                 return self.optimize(task)
             case Compare():
                 return self.compare(task)
 
-    def analyze(self) -> Record:
+    @property
+    def problem(self) -> tuple[Model, Controller, Criterion]:
         file = self.study.file
-        sampling = file.verification.build()
-        design = analyze(
-            file.model,
-            file.controller.build(),
-            file.criterion,
-            verification=sampling,
-            rng=file.seed,
-            progress=self.progress,
+        return file.model, file.controller.build(), file.criterion
+
+    @property
+    def options(self) -> dict[str, Any]:
+        file = self.study.file
+        return {
+            "verification": file.verification.build(),
+            "rng": file.seed,
+            "progress": self.progress,
+        }
+
+    def analyze(self, task: Analyze) -> Record:
+        design = analyze(*self.problem, **self.options)
+        return self.one_design(
+            self.beside_baselines(design, task) if design.gains.any() else design
         )
-        if design.gains.any():
-            design = with_baselines(
-                design, None, sampling, Streams.from_seed(file.seed), self.progress
-            )
-        return self.one_design(design)
 
     def optimize(self, task: Optimize) -> Record:
-        file = self.study.file
-        design = optimize(
-            file.model,
-            file.controller.build(),
-            file.criterion,
-            max_effort=task.max_effort,
-            verification=file.verification.build(),
-            rng=file.seed,
-            progress=self.progress,
+        options = self.options | {"reduction": task.reduction and task.reduction.build()}
+        extra: Record
+        if task.target_probability is not None:
+            sized = least_capacity(*self.problem, task.target_probability, **options)
+            design, extra = sized.design, {"capacity": sized.force}
+        elif task.front_points is not None:
+            front = effort_front(
+                *self.problem, points=task.front_points, max_effort=task.max_effort, **options
+            )
+            design, extra = (
+                front[-1],
+                {"front": [judged(each) | {"gains": each.gains} for each in front]},
+            )
+            extra["table"] = tabulated(map(design_cells, front))
+        elif task.choose is not None:
+            placed = best_placement(
+                *self.problem, task.choose, max_effort=task.max_effort, **options
+            )
+            tried = [{"actuators": choice, "probability": p} for choice, p in placed.tried.items()]
+            design, extra = placed.design, {"placements": tried}
+        else:
+            options |= {"max_effort": task.max_effort, "baselines": task.baselines}
+            return self.one_design(optimize(*self.problem, **options))
+        return (
+            self.one_design(
+                self.beside_baselines(design, task, task.max_effort, options["reduction"])
+            )
+            | extra
         )
-        return self.one_design(design)
+
+    def beside_baselines(
+        self,
+        design: Design,
+        task: OneDesign,
+        max_effort: float | None = None,
+        reduction: Reduction | None = None,
+    ) -> Design:
+        file = self.study.file
+        goal = make_goal(design.model, design.criterion, file.seed, max_effort, reduction)
+        return with_baselines(
+            design, goal, task.baselines, file.verification.build(), self.progress
+        )
 
     def compare(self, task: Compare) -> Record:
         file, layouts = self.study.file, {}
@@ -98,14 +141,7 @@ class Runner:
             own = file.with_layout(section)
             criterion = None if section.limits is None else own.criterion
             layouts[section.name] = Layout(own.model, own.controller.build(), criterion)
-        found = compare(
-            layouts,
-            file.criterion,
-            equal_effort=task.equal_effort,
-            verification=file.verification.build(),
-            rng=file.seed,
-            progress=self.progress,
-        )
+        found = compare(layouts, file.criterion, equal_effort=task.equal_effort, **self.options)
         records = {name: self.recorded(each) for name, each in found.designs.items()}
         rows = [{"layout": name} | design_cells(each) for name, each in found.designs.items()]
         rows += [{"layout": name, "message": reason} for name, reason in found.failures.items()]
@@ -129,7 +165,10 @@ class Runner:
 
     def one_design(self, design: Design) -> Record:
         record = self.recorded(design)
-        if isinstance(design.criterion, PeakCriterion):
+        if (
+            isinstance(design.criterion, PeakCriterion)
+            and record["model"]["states"] <= _MOST_CURVE_STATES
+        ):
             seed = None if design.verification is None else self.study.file.seed
             if design.gains.any():
                 record["gain_curve"] = gain_curve(design, seed, self.progress)

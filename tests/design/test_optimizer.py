@@ -10,7 +10,7 @@ from tests.cases import five_story, five_story_problem, within_sampling_error
 
 
 def quick(model, controller, criterion, **options):
-    return rb.optimize(model, controller, criterion, verification=None, baselines=False, **options)
+    return rb.optimize(model, controller, criterion, verification=None, baselines=(), **options)
 
 
 @pytest.mark.parametrize(

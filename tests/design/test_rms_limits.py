@@ -145,8 +145,8 @@ def test_the_held_objective_has_an_exact_gradient():
 def test_tuning_spends_the_effort_and_gains_beat_the_weight():
     model, criterion = uncertain(three_story("A")), top_limit(0.162)
     cap = rb.analyze(model, rb.LQR(100), criterion, verification=None).effort
-    by_weight = rb.optimize(model, rb.LQR(), criterion, max_effort=cap, baselines=False)
-    by_gains = rb.optimize(model, rb.StateFeedback(), criterion, max_effort=cap, baselines=False)
+    by_weight = rb.optimize(model, rb.LQR(), criterion, max_effort=cap, baselines=())
+    by_gains = rb.optimize(model, rb.StateFeedback(), criterion, max_effort=cap, baselines=())
     assert by_weight.regulator.weight == pytest.approx(100, rel=0.01)
     assert within_sampling_error(by_weight.verification, 8.93e-3, 0.011)
     assert by_gains.effort <= cap

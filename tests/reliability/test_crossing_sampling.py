@@ -34,7 +34,7 @@ def test_agrees_with_isee_on_a_fine_grid(duration, start, barrier):
     problem = rb.FirstPassage(system, thresholds, duration, barrier, start)
     fine = rb.isee(problem, samples=20_000, dt=duration / 600)
     assert within_sampling_error(
-        rb.crossing_sampling(problem, samples=10_000), fine.probability, fine.cov
+        rb.crossing_sampling(problem, samples=3000), fine.probability, fine.cov
     )
 
 

@@ -1,0 +1,100 @@
+"""The front of failure probability against control effort."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rbcontrol._checks import Array, whole_number
+from rbcontrol._progress import Progress, silent
+from rbcontrol._runtime import one_blas_thread
+from rbcontrol.design.analysis import VERIFIED, Design, require_problem
+from rbcontrol.design.criteria import Criterion
+from rbcontrol.design.gain_tuning import MOST_GLOBAL_GAINS, NO_PYGMO, Found, prepare, tune
+from rbcontrol.design.goal import Goal, make_goal
+from rbcontrol.design.objectives import ControlEffort
+from rbcontrol.design.optimizer import judge
+from rbcontrol.design.samplers import Sampling
+from rbcontrol.design.search import OVER_EFFORT, Fitness, Search, load_pygmo
+from rbcontrol.errors import AnalysisError
+from rbcontrol.models.closed_loop import Controller
+from rbcontrol.models.model import Model
+from rbcontrol.models.reduction import Reduction
+from rbcontrol.stochastic.streams import Seed
+
+_MEMBERS, _GENERATIONS = 40, 25
+
+
+@one_blas_thread
+def effort_front(
+    model: Model,
+    controller: Controller,
+    criterion: Criterion,
+    *,
+    points: int = 8,
+    max_effort: float | None = None,
+    reduction: Reduction | None = None,
+    verification: Sampling | None = VERIFIED,
+    rng: Seed = 0,
+    progress: Progress = silent,
+) -> tuple[Design, ...]:
+    """Up to `points` designs, by rising effort, of which none is better than another in both.
+
+    The last is that of `optimize`. pygmo's NSGA-II looks along the whole front for starts, and
+    each design is then polished under its own cap on the effort.
+    """
+    require_problem(model, criterion)
+    points = whole_number(points, "points", 2, 200)
+    goal = make_goal(model, criterion, rng, max_effort, reduction)
+    best = tune(goal, controller, progress)
+    effort = ControlEffort(goal.model, best.law)
+    most = float(np.exp(effort(best.law.gains).value))
+    starts = [] if best.regulator else _evolved(goal.nominal(), best, effort)
+    if not best.regulator and load_pygmo() is None and NO_PYGMO not in best.warnings:
+        best = best._replace(warnings=(*best.warnings, NO_PYGMO))
+    front = [best]
+    for number in range(points - 1, 0, -1):
+        progress("Tracing the front", points - number, points)
+        capped = replace(goal, max_effort=most * number / points)
+        try:
+            if best.regulator:
+                front.append(tune(capped, controller))
+                continue
+            search, _ = prepare(capped, front[-1].law, None)
+            trials = [front[-1].law.gains * factor for factor in (0.9, 0.7, 0.5, 0.25)] + starts
+            start = min(trials, key=search.score)
+            front.append(tune(capped, replace(best.law, gains=start), warm=True))
+        except AnalysisError:
+            break  # the loop needs more effort than this to be stable
+    designs: list[Design] = []
+    least = np.inf
+    for found in reversed(front):
+        if found.score < least:
+            least = found.score
+            designs.append(judge(goal, found, verification, progress))
+    return tuple(designs)
+
+
+class _TwoObjectives(Fitness):
+    def __init__(self, search: Search, effort: ControlEffort) -> None:
+        super().__init__(search)
+        self.effort = effort
+
+    def get_nobj(self) -> int:
+        return 2
+
+    def fitness(self, x: Array) -> list[float]:
+        K = self.search.space.decode(x)
+        return [self.search.score(K), min(self.effort(K).value, OVER_EFFORT)]
+
+
+def _evolved(goal: Goal, best: Found, effort: ControlEffort) -> list[Array]:
+    """NSGA-II's last population, from the best gains scaled down."""
+    search, _ = prepare(goal, best.law, None)
+    if (pygmo := load_pygmo()) is None or search.space.size > MOST_GLOBAL_GAINS:
+        return []
+    space, seed = search.space, goal.seed % 2**31
+    population = pygmo.population(_TwoObjectives(search, effort), seed=seed)
+    for factor in np.linspace(0.02, 1.0, _MEMBERS):
+        population.push_back(space.encode(space.clip(factor * best.law.gains)))
+    population = pygmo.algorithm(pygmo.nsga2(gen=_GENERATIONS, seed=seed)).evolve(population)
+    return [space.decode(x) for x in population.get_x()]

@@ -1,0 +1,125 @@
+"""The best places for a few actuators among many candidates."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import combinations
+
+from rbcontrol._checks import whole_number
+from rbcontrol._progress import Progress, silent
+from rbcontrol._runtime import one_blas_thread
+from rbcontrol.design.analysis import VERIFIED, Design, require_problem
+from rbcontrol.design.criteria import Criterion
+from rbcontrol.design.gain_tuning import Found, tune
+from rbcontrol.design.goal import Goal, make_goal
+from rbcontrol.design.optimizer import judge
+from rbcontrol.design.samplers import Sampling
+from rbcontrol.errors import AnalysisError, InputError
+from rbcontrol.models.closed_loop import Controller, as_controller, needs_tuning
+from rbcontrol.models.model import Model
+from rbcontrol.models.reduction import Reduction
+from rbcontrol.models.responses import RESPONSES
+from rbcontrol.stochastic.streams import Seed
+
+_MOST_EXHAUSTIVE = 60
+_MOST_SWAPS = 5
+
+Choice = tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    """The `chosen` actuators, numbered from 1 among the candidates, and their design.
+
+    `tried` gives the approximate probability of every choice that was tuned, best first.
+    """
+
+    chosen: Choice
+    design: Design
+    tried: dict[Choice, float]
+
+
+@one_blas_thread
+def best_placement(
+    model: Model,
+    controller: Controller,
+    criterion: Criterion,
+    count: int,
+    *,
+    max_effort: float | None = None,
+    reduction: Reduction | None = None,
+    verification: Sampling | None = VERIFIED,
+    rng: Seed = 0,
+    progress: Progress = silent,
+) -> Placement:
+    """Choose `count` of the model's actuators, tuning the controller for each choice.
+
+    Up to 60 choices are all tried. Beyond that, actuators are added one at a time and then
+    swapped while that helps, which may miss the best.
+    """
+    require_problem(model, criterion)
+    count = whole_number(count, "count", 1, len(model.actuators))
+    _require_unnumbered(model, controller, criterion)
+    base = make_goal(model, criterion, rng, max_effort, reduction)
+    candidates = range(1, len(model.actuators) + 1)
+    tuned: dict[Choice, tuple[float, Found | None]] = {}
+
+    def best_of(choices: Iterable[Iterable[int]]) -> Choice:
+        listed = [tuple(sorted(choice)) for choice in choices]
+        new = [choice for choice in listed if choice not in tuned]
+        for done, (choice, outcome) in enumerate(
+            zip(new, map(partial(_tuned, base, controller), new), strict=True)
+        ):
+            progress("Trying placements", done, len(new))
+            tuned[choice] = outcome
+        return min(listed, key=lambda choice: tuned[choice][0])
+
+    exhaustive = math.comb(len(candidates), count) <= _MOST_EXHAUSTIVE
+    best = best_of(combinations(candidates, count)) if exhaustive else ()
+    while len(best) < count:
+        best = best_of((*best, other) for other in candidates if other not in best)
+    for _ in range(0 if exhaustive else _MOST_SWAPS):
+        swaps = [set(best) ^ {old, new} for old in best for new in candidates if new not in best]
+        best, before = best_of([best, *swaps]), best
+        if best == before:
+            break
+    if (found := tuned[best][1]) is None:
+        raise AnalysisError(f"No choice of {count} actuator(s) gives a stable loop. Choose more.")
+    if not exhaustive:
+        partly = "Not every placement was tried, so a better one may exist."
+        found = found._replace(warnings=(*found.warnings, partly))
+    ranked = sorted((log, choice) for choice, (log, _) in tuned.items() if len(choice) == count)
+    tried = {choice: math.exp(min(log, 0.0)) for log, choice in ranked}
+    return Placement(best, judge(_keeping(base, best), found, verification, progress), tried)
+
+
+def _require_unnumbered(model: Model, controller: Controller, criterion: Criterion) -> None:
+    controller = as_controller(controller)
+    numbered = [limit.response for limit in criterion.limits if limit.numbers is not None]
+    numbered += [sensor.response for sensor in model.sensors]
+    if (
+        any(RESPONSES[kind] == "actuator" for kind in numbered)
+        or not needs_tuning(controller)
+        or getattr(controller, "mask", None) is not None
+    ):
+        raise InputError(
+            "Choosing actuators renumbers them, so no limit, sensor, gain or mask may refer to one "
+            "by number. Leave those out, and any weight."
+        )
+
+
+def _keeping(goal: Goal, choice: Choice) -> Goal:
+    model = replace(goal.model, actuators=[goal.model.actuators[i - 1] for i in choice])
+    return replace(
+        goal, model=model, limits=goal.criterion.thresholds(replace(model, projection=None))
+    )
+
+
+def _tuned(base: Goal, controller: Controller, choice: Choice) -> tuple[float, Found | None]:
+    goal = _keeping(base, choice)
+    try:
+        found = tune(goal, controller)
+    except AnalysisError:
+        return math.inf, None
+    return goal.objective(found.law).log_probability(found.score), found

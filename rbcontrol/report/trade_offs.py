@@ -1,0 +1,71 @@
+"""The chapters on the front of probability against effort, and on placements."""
+
+from functools import partial
+
+from matplotlib.figure import Figure
+
+from rbcontrol.report import wording
+from rbcontrol.report.blocks import Chapter, Plot, Table
+from rbcontrol.report.canvas import (
+    COLOURS,
+    PROBABILITY,
+    error_bars,
+    legend_below,
+    new_plot,
+    numbers,
+)
+from rbcontrol.report.design_chapters import designs_table
+from rbcontrol.report.wording import Record
+
+_MOST_PLACEMENTS = 20
+
+
+def trade_off_chapters(record: Record) -> list[Chapter]:
+    force = record["units"]["force"]
+    if "front" in record:
+        designs = {str(number): design for number, design in enumerate(record["front"], 1)}
+        caption = (
+            "The least failure probability at each control effort. The last is the design above."
+        )
+        table = designs_table(
+            "The designs on the front; result.json holds their gains.", "Design", designs, force
+        )
+        return [
+            Chapter(
+                "Probability against effort",
+                [Plot("front", caption, partial(_front, record, force)), table],
+            )
+        ]
+    if "placements" in record:
+        rows = [
+            [", ".join(map(str, each["actuators"])), wording.chance(each["probability"])]
+            for each in record["placements"][:_MOST_PLACEMENTS]
+        ]
+        caption = (
+            "The best choices, by the approximation that the search used. Candidates count from 1."
+        )
+        return [
+            Chapter("Placements", [Table(caption, ["Candidates", "Approximate probability"], rows)])
+        ]
+    return []
+
+
+def _front(record: Record, force: str) -> Figure:
+    figure, axes = new_plot(f"Control effort ({force})", PROBABILITY, log_y=True)
+    series = {"front": record["front"]} | {
+        name: [each] for name, each in record["baselines"].items()
+    }
+    for index, (name, designs) in enumerate(series.items()):
+        centre, spread = error_bars([wording.best_estimate(design) for design in designs])
+        efforts, marker = numbers([design["effort"] for design in designs]), "os^Dv"[index]
+        axes.errorbar(
+            efforts,
+            centre,
+            spread,
+            fmt=marker + "-" * (not index),
+            color=COLOURS[index],
+            capsize=3,
+            label=name,
+        )
+    legend_below(figure, 3)
+    return figure
