@@ -1,3 +1,4 @@
+from ._parallel import use_workers as use_workers
 from .design.analysis import Design as Design
 from .design.analysis import analyze as analyze
 from .design.capacity import least_capacity as least_capacity
@@ -10,6 +11,7 @@ from .design.front import effort_front as effort_front
 from .design.optimizer import optimize as optimize
 from .design.placement import best_placement as best_placement
 from .design.samplers import Sampling as Sampling
+from .design.sensitivity import sensitivities as sensitivities
 from .dynamics.riccati import lqr as lqr
 from .dynamics.system import LinearSystem as LinearSystem
 from .errors import AnalysisError as AnalysisError
@@ -54,5 +56,9 @@ from .reliability.limit_state import LimitState as LimitState
 from .reliability.monte_carlo import monte_carlo as monte_carlo
 from .reliability.outcrossing import outcrossing as outcrossing
 from .reliability.subset import subset_simulation as subset_simulation
+from .report.result import Result as Result
+from .workflow import load_result as load_result
+from .workflow import run as run
+from .workflow import sweep as sweep
 
 __version__: str

@@ -35,7 +35,27 @@ def _pools() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
-_limited = threading.Lock()
+class _OneThread:
+    """Counts its users, since calls nest and a Dask worker runs several in threads."""
+
+    def __init__(self) -> None:
+        self.lock, self.users = threading.Lock(), 0
+        self.limit: Any = None
+
+    def __enter__(self) -> None:
+        with self.lock:
+            if not self.users:
+                self.limit = _pools().limit(limits=1)
+            self.users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self.lock:
+            self.users -= 1
+            if not self.users:
+                self.limit.restore_original_limits()
+
+
+_ONE_THREAD = _OneThread()
 
 
 def one_blas_thread(function: Callable[P, R]) -> Callable[P, R]:
@@ -43,12 +63,7 @@ def one_blas_thread(function: Callable[P, R]) -> Callable[P, R]:
 
     @functools.wraps(function)
     def limited(*args: P.args, **kwargs: P.kwargs) -> R:
-        if not _limited.acquire(blocking=False):
+        with _ONE_THREAD:
             return function(*args, **kwargs)
-        try:
-            with _pools().limit(limits=1):
-                return function(*args, **kwargs)
-        finally:
-            _limited.release()
 
     return limited

@@ -1,19 +1,88 @@
-"""From a study to its result and report: what `rbcontrol run` does."""
+"""From a study to its result and report: what the command line does."""
 
 from collections.abc import Mapping
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
+from rbcontrol._parallel import Workers, use_workers
 from rbcontrol._progress import Progress, silent
 from rbcontrol.files.text import PathName
-from rbcontrol.report.page import write_report
-from rbcontrol.study.load import load_study
-from rbcontrol.study.run import run_task
-from rbcontrol.study.storage import save_record
+from rbcontrol.report.result import Result
+from rbcontrol.study.folder import claimed, locked
+from rbcontrol.study.load import Study, load_study, read_source
+from rbcontrol.study.run import Runner
+from rbcontrol.study.storage import load_record, save_record
+
+Source = PathName | Mapping[str, Any]
 
 
-def run(study: PathName | Mapping[str, Any], out: PathName, progress: Progress = silent) -> Any:
-    record = run_task(load_study(study), progress)
-    save_record(record, Path(out))
-    write_report(record, Path(out))
-    return record
+def run(
+    study: Source,
+    out: PathName | None = None,
+    *,
+    workers: Workers = None,
+    progress: Progress = silent,
+) -> Result:
+    """Run a study, given as a TOML file or as a mapping with the same keys.
+
+    With `out`, the result, the report and the figures are saved there, and a sweep resumes from
+    there. `workers` is a number of local processes, or a `distributed.Client`.
+    """
+    return _run(load_study(study), out, workers, progress)
+
+
+def sweep(
+    study: Source,
+    vary: Mapping[str, Any],
+    out: PathName | None = None,
+    *,
+    latin_hypercube: int | None = None,
+    retune: bool | None = None,
+    max_effort: float | str | None = None,
+    verify: bool = False,
+    workers: Workers = None,
+    progress: Progress = silent,
+) -> Result:
+    """Run a study with a sweep in place of its own task. The options are those of that task."""
+    name, data, folder = read_source(study)
+    data = {key: value for key, value in data.items() if key.lower() != "task"}
+    data["task"] = {
+        "kind": "sweep",
+        "vary": dict(vary),
+        "latin_hypercube": latin_hypercube,
+        "retune": retune,
+        "max_effort": max_effort,
+        "verify": verify,
+    }
+    return _run(load_study(data, name, folder), out, workers, progress)
+
+
+def _run(study: Study, out: PathName | None, workers: Workers, progress: Progress) -> Result:
+    folder, runner = None if out is None else Path(out), Runner(study, progress)
+    inputs = {(study.context.folder / name).resolve() for name in study.context.digests}
+    with (
+        use_workers(workers),
+        nullcontext() if folder is None else claimed(folder, study.fingerprint(), inputs),
+    ):
+        result = Result(runner.run(folder))
+        if folder is not None:
+            progress("Writing the report", 0, 1)
+            save_record(result.data, folder)
+            result.write_report(folder)
+    return result
+
+
+def load_result(source: PathName) -> Result:
+    """From an output folder, or from its `result.json`."""
+    return Result(load_record(source))
+
+
+def redraw(source: PathName) -> Path:
+    """Write the report of a saved result again, beside it."""
+    result, folder = (
+        load_result(source),
+        Path(source) if Path(source).is_dir() else Path(source).parent,
+    )
+    with locked(folder):
+        return result.write_report(folder)

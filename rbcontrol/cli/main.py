@@ -1,5 +1,6 @@
 """The commands. Each imports what it needs, so that `--help` loads no numerical code."""
 
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -7,6 +8,7 @@ import typer
 
 from rbcontrol._version import __version__
 from rbcontrol.cli.terminal import exit_codes, progress_bar, say
+from rbcontrol.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None)
 
@@ -33,12 +35,23 @@ def main(
 def run(
     study: StudyPath,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")],
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Use N processes of this machine.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Use a running Dask cluster.")
+    ] = None,
 ) -> None:
-    """Run a study, and write result.json and report.html."""
+    """Run a study, and write result.json and report.html. A sweep resumes where it stopped."""
     with exit_codes():
-        with progress_bar() as progress:
-            from rbcontrol import workflow
-            from rbcontrol.report.summary import summary_text
+        from rbcontrol import workflow
+        from rbcontrol._parallel import connected
 
-            result = workflow.run(study, out, progress=progress)
-        say(f"{summary_text(result)}\nReport: {out / 'report.html'}")
+        if workers is not None and scheduler is not None:
+            raise InputError("--workers has no effect beside --scheduler. Give one of them.")
+        with (
+            nullcontext(workers) if scheduler is None else connected(scheduler) as pool,
+            progress_bar() as progress,
+        ):
+            result = workflow.run(study, out, workers=pool, progress=progress)
+        say(f"{result!r}\nReport: {out / 'report.html'}")

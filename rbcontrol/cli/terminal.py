@@ -30,7 +30,7 @@ def exit_codes() -> Iterator[None]:
         say(f"Error: {error}", error=True)
         raise typer.Exit(BAD_INPUT if isinstance(error, InputError) else FAILED) from None
     except KeyboardInterrupt:
-        say("Interrupted. Run the same command again to go on.", error=True)
+        say("Interrupted. Run the same command again; a sweep will resume.", error=True)
         raise typer.Exit(INTERRUPTED) from None
     except Exception as error:
         if os.environ.get("RBCONTROL_DEBUG"):

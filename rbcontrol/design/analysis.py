@@ -116,6 +116,7 @@ def analyze(
         verified = criterion.verify(
             model, law, verification, estimate, streams.generator(VERIFICATION)
         )
+    stability = margins(model, law)
     return Design(
         model=model,
         criterion=criterion,
@@ -126,12 +127,13 @@ def analyze(
         thresholds=limits.values,
         rms=rms,
         forces=ControlEffort(model, law).forces(K),
-        margins=margins(model, law),
+        margins=stability,
         instability=instability(model, law, streams.generator(INSTABILITY))
         if model.uncertain
         else None,
         regulator=controller if isinstance(controller, Regulator) else None,
-        warnings=() if verified is None else disagreement(estimate, verified),
+        warnings=(() if verified is None else disagreement(estimate, verified))
+        + stability.warnings,
     )
 
 

@@ -7,6 +7,7 @@ from functools import partial
 from itertools import combinations
 
 from rbcontrol._checks import positive
+from rbcontrol._parallel import spread
 from rbcontrol._progress import Progress, silent
 from rbcontrol._runtime import one_blas_thread
 from rbcontrol.design.analysis import TOLERATED_FACTOR, VERIFIED, Design, analyze, require_problem
@@ -75,10 +76,12 @@ def compare(
     if equal_effort is not None:
         equal_effort = positive(equal_effort, "equal_effort")
     judge = partial(_judge, criterion, equal_effort, verification, Streams.from_seed(rng))
-    outcomes = {}
-    for number, (name, layout) in enumerate(layouts.items()):
-        progress("Comparing layouts", number, len(layouts))
-        outcomes[name] = judge((number, name, layout))
+    outcomes: dict[str, Design | str] = {}
+    progress("Comparing layouts", 0, len(layouts))
+    tasks = [(number, name, layout) for number, (name, layout) in enumerate(layouts.items())]
+    for name, outcome in zip(layouts, spread(judge, tasks), strict=True):
+        outcomes[name] = outcome
+        progress("Comparing layouts", len(outcomes), len(layouts))
     designs = {name: each for name, each in outcomes.items() if isinstance(each, Design)}
     failures = {name: each for name, each in outcomes.items() if isinstance(each, str)}
     warnings = [f"Layout {name} has no design. {reason}" for name, reason in failures.items()]

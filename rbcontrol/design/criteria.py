@@ -98,7 +98,7 @@ class PeakCriterion(Criterion):
         plant = law.plant(model, limits.responses)
         return self.passage(limits, plant.system(law.required_gains(plant)))
 
-    def _robust(self, population: Population, limits: Thresholds) -> RobustPassage:
+    def robust(self, population: Population, limits: Thresholds) -> RobustPassage:
         return RobustPassage(
             population, partial(self.passage, limits), self.correction, self.weighted
         )
@@ -106,7 +106,7 @@ class PeakCriterion(Criterion):
     def objective(self, model: Model, law: Feedback, limits: Thresholds, seed: int) -> Objective:
         if model.uncertain:
             return RobustObjective(
-                self._robust(Population(model, law, limits.responses), limits), seed
+                self.robust(Population(model, law, limits.responses), limits), seed
             )
         plant = law.plant(model, limits.responses)
         return HazardObjective(plant, partial(self.passage, limits), self.correction, self.weighted)
@@ -116,7 +116,7 @@ class PeakCriterion(Criterion):
             return self.verify(model, law, self.sampling, None, rng)
         if model.uncertain:
             population, K = _population(model, law, limits := self.thresholds(model))
-            return self._robust(population, limits).estimate(K, Streams.from_seed(rng).generator())
+            return self.robust(population, limits).estimate(K, Streams.from_seed(rng).generator())
         return outcrossing(
             self.problem(model, law), correction=self.correction, weighted=self.weighted
         )
@@ -132,7 +132,7 @@ class PeakCriterion(Criterion):
         if model.uncertain:
             population, K = _population(model, law, limits := self.thresholds(model))
             sampling = sampling.among(conditioned, "first passage with uncertain parameters")
-            return self._robust(population, limits).verify(K, sampling, Streams.from_seed(rng))
+            return self.robust(population, limits).verify(K, sampling, Streams.from_seed(rng))
         return sampling.among(conditioned + general_samplers(estimate), "a linear model").run(
             problem, rng
         )

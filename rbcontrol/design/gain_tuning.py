@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rbcontrol._checks import Array
+from rbcontrol._parallel import spread
 from rbcontrol._progress import Progress, silent
 from rbcontrol.design.gain_space import GainSpace
 from rbcontrol.design.goal import Goal
@@ -137,7 +138,7 @@ def _polish_best(
             "or add sensors or actuators that reach the undamped or unstable modes."
         )
     progress("Polishing", 0, 2)
-    polished = list(map(partial(polish, search, rounds=1), stable))
+    polished = list(spread(partial(polish, search, rounds=1), stable))
     progress("Polishing", 1, 2)
     best = min(polished, key=lambda candidate: candidate.score)
     best = best if best.converged else polish(search, best)

@@ -15,6 +15,7 @@ from rbcontrol.models.feedback import Feedback, StateFeedback
 from rbcontrol.models.model import Model
 
 _GAIN_RANGE = 1000.0
+_LEAST_GAIN_TOLERANCE = 0.15
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,16 @@ class Margins:
     gain_down: float
     gain_up: float
     delay: float
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        tolerance = min(self.gain_up - 1, 1 - self.gain_down)
+        if tolerance >= _LEAST_GAIN_TOLERANCE:
+            return ()
+        return (
+            f"An error of {tolerance:.0%} in the actuators' strength makes this loop unstable. For "
+            "a sturdier design, make their effectiveness uncertain, or bound the gains.",
+        )
 
 
 def loop_transfer(model: Model, law: Feedback) -> Block:

@@ -7,6 +7,7 @@ from functools import partial
 from itertools import combinations
 
 from rbcontrol._checks import whole_number
+from rbcontrol._parallel import spread
 from rbcontrol._progress import Progress, silent
 from rbcontrol._runtime import one_blas_thread
 from rbcontrol.design.analysis import VERIFIED, Design, require_problem
@@ -69,7 +70,7 @@ def best_placement(
         listed = [tuple(sorted(choice)) for choice in choices]
         new = [choice for choice in listed if choice not in tuned]
         for done, (choice, outcome) in enumerate(
-            zip(new, map(partial(_tuned, base, controller), new), strict=True)
+            zip(new, spread(partial(_tuned, base, controller), new), strict=True)
         ):
             progress("Trying placements", done, len(new))
             tuned[choice] = outcome

@@ -60,7 +60,8 @@ class RobustPassage:
     correction: str
     weighted: bool
 
-    def _log_bounds(self, K: Array, normals: Array) -> Array:
+    def log_bounds(self, K: Array, normals: Array) -> Array:
+        """For each row of normals, the log of an upper bound on its failure probability."""
         nominal = self.passage(self.population.nominal.system(K))
 
         def log_bound(plant: Plant) -> Array:
@@ -93,7 +94,7 @@ class RobustPassage:
         centre = np.zeros(self.population.dimension)
         for _ in range(_ADAPTATIONS):
             normals, log_weights = self._pool(centre, 512, generator)
-            log_shares = log_weights + self._log_bounds(K, normals)
+            log_shares = log_weights + self.log_bounds(K, normals)
             # Tempering keeps one sample from deciding the step.
             for power in 0.7 ** np.arange(40):
                 shares = special.softmax(power * log_shares)
@@ -107,7 +108,7 @@ class RobustPassage:
     ) -> _Picks:
         size, count = sizes
         normals, log_weights = self._pool(centre, size, generator)
-        log_bounds = self._log_bounds(K, normals)
+        log_bounds = self.log_bounds(K, normals)
         shares = special.softmax(log_weights + log_bounds)
         # Systematic resampling, in order of the bound, spreads the picks over mild and severe.
         order = np.argsort(log_bounds, kind="stable")

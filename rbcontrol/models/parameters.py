@@ -88,6 +88,39 @@ def varied(model: T, parameters: Sequence[Parameter], factors: Array) -> T:
     return _varied(model, [(each.route, factors[:, j]) for j, each in enumerate(parameters)])
 
 
+class NotAlike(Exception):
+    """The objects differ in more than the size of their numbers."""
+
+
+def stacked(items: Sequence[Any]) -> Any:
+    """One object like those of `varied`, from several that differ only in their numbers."""
+    first = items[0]
+    if all(item is first for item in items):
+        return first
+    if any(type(item) is not type(first) for item in items):
+        raise NotAlike
+    if is_dataclass(first):
+        merged = copy.copy(first)
+        for name in (item.name for item in fields(first)):
+            values = [getattr(item, name) for item in items]
+            store(merged, **{name: _same(values) if name in _PLACES else stacked(values)})
+        return merged
+    if isinstance(first, tuple) and len(set(map(len, items))) == 1:
+        return tuple(stacked(parts) for parts in zip(*items, strict=True))
+    # A number that is 0 in only some, such as a delay, changes the number of states.
+    if isinstance(first, float) and len({item == 0 for item in items}) == 1:
+        return first if len(set(items)) == 1 else np.array(items)
+    if isinstance(first, np.ndarray) and len({item.shape for item in items}) == 1:
+        return np.array(items)
+    return _same(items)
+
+
+def _same(items: Sequence[Any]) -> Any:
+    if not all(item is items[0] or np.array_equal(item, items[0]) for item in items):
+        raise NotAlike
+    return items[0]
+
+
 def _varied(value: Any, changes: list[tuple[tuple[Any, ...], Array]]) -> Any:
     if not changes[0][0]:
         return np.multiply.outer(np.prod([factor for _, factor in changes], axis=0), value)

@@ -69,6 +69,10 @@ class Population:
     def dimension(self) -> int:
         return len(self.variables)
 
+    @property
+    def independent(self) -> bool:
+        return self._factor is None
+
     def factors(self, normals: Array) -> Array:
         return self._marginals(normals if self._factor is None else normals @ self._factor.T)
 

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import TypedDict
 
 import numpy as np
 from scipy import special
 
 from rbcontrol._checks import Array, positive, store, whole_number
+from rbcontrol._parallel import spread
 from rbcontrol.errors import InputError
 from rbcontrol.reliability.estimate import safe_log
 from rbcontrol.stochastic.streams import Streams
@@ -98,6 +100,10 @@ class Tally:
 Draw = Callable[[np.random.Generator, int], Tally]
 
 
+def _batch(draw: Draw, streams: Streams, task: tuple[int, int]) -> Tally:
+    return draw(streams.generator(task[0]), task[1])
+
+
 def run_batches(draw: Draw, batch: int, stopping: Stopping, streams: Streams) -> Tally:
     """Add up batches. Each has its own stream, and their sizes depend on earlier rounds alone."""
     tally, done = Tally(), 0
@@ -105,9 +111,9 @@ def run_batches(draw: Draw, batch: int, stopping: Stopping, streams: Streams) ->
         stopping.samples if stopping.target_cov is None else min(stopping.samples, stopping.most)
     )
     for _ in range(_MOST_ROUNDS):
-        for start in range(0, wanted, batch):
-            tally += draw(streams.generator(done), min(batch, wanted - start))
-            done += 1
+        sizes = (min(batch, wanted - start) for start in range(0, wanted, batch))
+        tally = sum(spread(partial(_batch, draw, streams), enumerate(sizes, done)), tally)
+        done += math.ceil(wanted / batch)
         left = stopping.most - tally.count
         if stopping.target_cov is None or tally.cov <= stopping.target_cov or left <= 0:
             break

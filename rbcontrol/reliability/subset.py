@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from rbcontrol._checks import Array, one_of, positive, whole_number
+from rbcontrol._parallel import spread
 from rbcontrol._runtime import one_blas_thread
 from rbcontrol.errors import InputError
 from rbcontrol.reliability.estimate import Estimate, safe_log
@@ -105,7 +106,7 @@ def subset_simulation(
         more = _runs_still_needed(runs, stopping)
         if not more:
             break
-        runs += map(run, range(len(runs), len(runs) + more))
+        runs += spread(run, range(len(runs), len(runs) + more))
     return _pooled(runs, subsets, stopping, space, streams)
 
 

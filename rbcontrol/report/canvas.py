@@ -53,6 +53,23 @@ def legend_below(figure: Figure, columns: int = 2) -> None:
     figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False)
 
 
+def ranked_bars(names: Sequence[str], series: dict[str, Any], x: str) -> Figure:
+    """A group of bars for each name, first at the top."""
+    figure, axes = new_plot(x, "", height=1.3 + 0.3 * len(names))
+    thickness = 0.8 / len(series)
+    for index, (name, values) in enumerate(series.items()):
+        places = np.arange(len(names)) + (index + 0.5) * thickness - 0.4
+        axes.barh(
+            places, numbers(values), thickness, color=GREY if index else COLOURS[0], label=name
+        )
+    axes.set_yticks(range(len(names)), [label(name, 32) for name in names], fontsize=9)
+    axes.set_ylim(len(names) - 0.4, -0.6)
+    axes.grid(False, axis="y")
+    if len(series) > 1:
+        legend_below(figure)
+    return figure
+
+
 def numbers(values: Any) -> Array:
     """Null becomes NaN, which leaves a gap."""
     return np.array(values, float)

@@ -7,6 +7,8 @@ from typing import Any
 from rbcontrol.report.blocks import Chapter, Plot, Table
 from rbcontrol.report.comparison import comparison_chapters
 from rbcontrol.report.design_chapters import design_chapters
+from rbcontrol.report.sensitivity import sensitivity_chapters
+from rbcontrol.report.sweep import sweep_chapters
 from rbcontrol.report.trade_offs import trade_off_chapters
 from rbcontrol.report.wording import Record
 
@@ -14,13 +16,14 @@ _LONGEST_VALUE = 400
 
 
 def chapters(record: Record) -> list[Chapter]:
-    if record["task"] == "compare":
-        return [*comparison_chapters(record), _inputs(record)]
-    return [
-        *trade_off_chapters(record),
-        *design_chapters(record, record["units"]["force"]),
-        _inputs(record),
-    ]
+    if record["task"] == "sweep":
+        own = sweep_chapters(record)
+    elif record["task"] == "compare":
+        own = comparison_chapters(record) + sensitivity_chapters(record["layouts"])
+    else:
+        own = trade_off_chapters(record) + design_chapters(record, record["units"]["force"])
+        own += sensitivity_chapters({"": record})
+    return [*own, _inputs(record)]
 
 
 def plots(record: Record) -> list[Plot]:

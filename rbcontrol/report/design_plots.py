@@ -5,7 +5,6 @@ from matplotlib.figure import Figure
 
 from rbcontrol.report import wording
 from rbcontrol.report.canvas import (
-    COLOURS,
     GREY,
     PROBABILITY,
     error_bars,
@@ -14,6 +13,7 @@ from rbcontrol.report.canvas import (
     new_plot,
     numbers,
     positives,
+    ranked_bars,
     style,
 )
 from rbcontrol.report.wording import Record
@@ -74,22 +74,15 @@ def threshold_curve(design: Record) -> Figure:
 def limit_use(design: Record) -> Figure:
     """Each response's RMS over its threshold, with and without control."""
     thresholds = numbers([limit["threshold"] for limit in design["limits"]])
-    series = {"this design": (numbers(design["rms"]) / thresholds, COLOURS[0])}
-    if "no control" in design["baselines"]:
-        series["no control"] = numbers(design["baselines"]["no control"]["rms"]) / thresholds, GREY
-    shown = np.sort(np.argsort(-series["this design"][0], kind="stable")[:_MOST_BARS])
-    figure, axes = new_plot("RMS over threshold (–)", "", height=1.3 + 0.28 * len(shown))
-    thickness = 0.8 / len(series)
-    for index, (name, (used, colour)) in enumerate(series.items()):
-        places = np.arange(len(shown)) + (index + 0.5) * thickness - 0.4
-        axes.barh(places, used[shown], thickness, color=colour, label=name)
-    axes.set_yticks(
-        range(len(shown)), [label(design["limits"][i]["name"], 26) for i in shown], fontsize=9
+    designs = {"this design": design} | {
+        k: v for k, v in design["baselines"].items() if k == "no control"
+    }
+    used = {name: numbers(each["rms"]) / thresholds for name, each in designs.items()}
+    shown = np.sort(np.argsort(-used["this design"], kind="stable")[:_MOST_BARS])
+    names = [design["limits"][i]["name"] for i in shown]
+    return ranked_bars(
+        names, {name: each[shown] for name, each in used.items()}, "RMS over threshold (–)"
     )
-    axes.invert_yaxis()
-    axes.grid(False, axis="y")
-    legend_below(figure)
-    return figure
 
 
 def rms_curves(designs: dict[str, Record], cumulative: bool) -> Figure:

@@ -1,6 +1,7 @@
 """The answer in a few lines: the head of the report, and what the terminal prints."""
 
 from rbcontrol.report import wording
+from rbcontrol.report.sweep import sweep_summary
 from rbcontrol.report.wording import Record, number
 
 Line = tuple[str, str]
@@ -8,7 +9,7 @@ _MOST_GAINS_IN_A_LINE = 6
 
 
 def summary(record: Record) -> list[Line]:
-    return _comparison(record) if record["task"] == "compare" else _design(record)
+    return {"compare": _comparison, "sweep": sweep_summary}.get(record["task"], _design)(record)
 
 
 def _comparison(record: Record) -> list[Line]:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
-from rbcontrol.design.analysis import require_problem
+from rbcontrol.design.analysis import VERIFIED, require_problem
 from rbcontrol.errors import InputError
 from rbcontrol.models.assembly import assemble
 from rbcontrol.models.closed_loop import fixed_law
@@ -12,6 +12,7 @@ from rbcontrol.models.feedback import Feedback, ObserverFeedback
 from rbcontrol.models.model import Model
 from rbcontrol.models.parameters import find_parameters
 from rbcontrol.study.schema.root import StudyFile
+from rbcontrol.study.schema.tasks import Sweep
 
 Check = tuple[str, Callable[[], object]]
 
@@ -23,6 +24,14 @@ def inconsistencies(file: StudyFile) -> list[tuple[str, str]]:
         return [("layouts", "A comparison needs at least two [[layouts]], each with its own name.")]
     if file.task.kind != "compare" and names:
         return [("layouts", "Layouts have no effect unless the task is 'compare'.")]
+    if (
+        isinstance(file.task, Sweep)
+        and not file.task.verify
+        and file.verification.built not in (None, VERIFIED)
+    ):
+        return [
+            ("verification", "This has no effect on a sweep, unless the task has verify = true.")
+        ]
     if not names:
         return _of_one_model(file)
     return [
@@ -59,7 +68,9 @@ def _parts(file: StudyFile) -> Iterator[Check]:
     for number, section in enumerate(file.actuators, 1):
         yield (
             f"actuators.{number}",
-            lambda each=section: fits(actuators=each.build(bare.structure.floors), dampers=dampers),  # type: ignore[misc]
+            lambda each=section: fits(
+                actuators=each.placed(bare.structure.floors), dampers=dampers
+            ),  # type: ignore[misc]
         )
 
 

@@ -6,6 +6,7 @@ import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from rbcontrol.errors import InputError
 from rbcontrol.files.text import PathName, read_text
 from rbcontrol.files.units import Units
 from rbcontrol.study.consistency import inconsistencies
-from rbcontrol.study.schema.base import Context
+from rbcontrol.study.schema.base import Context, explained
 from rbcontrol.study.schema.root import StudyFile, UnitsSection
 
 MOST_MEGABYTES = 5
@@ -41,35 +42,52 @@ class Study:
 
     def fingerprint(self) -> str:
         """Changes with any value of the study and with any byte of the files that it reads."""
-        files = sorted(str(item) for item in self.context.digests.items())
-        return hashlib.sha256(json.dumps([self.resolved(), files]).encode()).hexdigest()
+        # Defaults are left out, so that a key added by a later release changes no fingerprint.
+        given = self.file.model_dump(mode="json", exclude_defaults=True)
+        order = list(getattr(self.file.task, "vary", ()))
+        text = json.dumps([given, order, self.context.digests], sort_keys=True)
+        return hashlib.sha256(text.encode()).hexdigest()
 
 
-def load_study(source: PathName | Mapping[str, Any]) -> Study:
-    """From a TOML file, or from a mapping with the same keys."""
+def read_source(source: PathName | Mapping[str, Any]) -> tuple[str, dict[str, Any], Path]:
+    """A study's name, its data as written, and the folder that its file names start from."""
     if isinstance(source, Mapping):
-        name, data, folder = "The study", dict(source), Path()
-    else:
-        name, data, folder = str(source), _read_toml(Path(source)), Path(source).parent
+        return "The study", dict(source), Path()
+    if not isinstance(source, str | PathLike):
+        raise InputError(f"A study is a TOML file or a mapping, not a {type(source).__name__}.")
+    return str(source), _read_toml(Path(source)), Path(source).parent
+
+
+def load_study(
+    source: PathName | Mapping[str, Any], name: str = "", folder: Path | None = None
+) -> Study:
+    """From a TOML file, or from a mapping with the same keys."""
+    own_name, data, own_folder = read_source(source)
+    name, folder = name or own_name, folder or own_folder
     _check_nesting(data, name)
     context = Context(_units(data), folder)
-    study = Study(name, validate(data, context, name), context)
-    _refuse(name, inconsistencies(study.file))
+    study = Study(name, _validate(data, context, name), context)
+    refuse(name, inconsistencies(study.file))
     return study
 
 
-def validate(data: Mapping[str, Any], context: Context, name: str) -> StudyFile:
+def _validate(data: Mapping[str, Any], context: Context, name: str) -> StudyFile:
     try:
         return StudyFile.model_validate(data, context=context)
     except ValidationError as error:
-        _refuse(name, [(_key(line["loc"], data), line["msg"]) for line in error.errors()])
+        refuse(name, problems_in(error, data))
         raise
 
 
-def _refuse(name: str, problems: list[tuple[str, str]]) -> None:
+def problems_in(error: ValidationError, data: Any) -> list[tuple[str, str]]:
+    lines = (explained(line) for line in error.errors())
+    return [(_key(location, data), message) for location, message in lines]
+
+
+def refuse(name: str, problems: list[tuple[str, str]]) -> None:
     if not problems:
         return
-    lines = [f"{key}: {text.removeprefix('Value error, ')}".lstrip(": ") for key, text in problems]
+    lines = [f"{key}: {text}".lstrip(": ") for key, text in problems]
     if len(lines) == 1:
         raise InputError(f"{name}: {lines[0]}") from None
     more = [f"… and {len(lines) - _MOST_LISTED} more."] * (len(lines) > _MOST_LISTED)
@@ -79,7 +97,7 @@ def _refuse(name: str, problems: list[tuple[str, str]]) -> None:
 
 def _key(location: tuple[Any, ...], data: Any) -> str:
     """The dotted path of an error, counting from 1, without the kind that pydantic inserts."""
-    parts, entered = [], False
+    parts, entered = [], True
     for part in location:
         if isinstance(data, dict):
             data = {str(key).lower(): value for key, value in data.items()}

@@ -1,8 +1,8 @@
 """Running the task of a study."""
 
 import platform
-from dataclasses import dataclass
 from importlib import metadata
+from pathlib import Path
 from typing import Any
 
 from rbcontrol._progress import Progress, silent
@@ -17,13 +17,17 @@ from rbcontrol.design.front import effort_front
 from rbcontrol.design.goal import make_goal
 from rbcontrol.design.optimizer import optimize, with_baselines
 from rbcontrol.design.placement import best_placement
+from rbcontrol.design.sensitivity import sensitivities
 from rbcontrol.models.closed_loop import Controller
 from rbcontrol.models.model import Model
 from rbcontrol.models.reduction import Reduction
+from rbcontrol.study.checkpoint import open_checkpoint
 from rbcontrol.study.load import Study
 from rbcontrol.study.records import Record, design_record, judged, plain_data
-from rbcontrol.study.schema.tasks import Analyze, Compare, OneDesign, Optimize
+from rbcontrol.study.schema.tasks import Analyze, Compare, OneDesign, Optimize, Sweep
 from rbcontrol.study.storage import FORMAT
+from rbcontrol.study.sweep import retunes, run_sweep
+from rbcontrol.study.sweep_plan import SweepPlan
 from rbcontrol.study.table import design_cells, tabulated
 
 # A curve takes nearly 200 estimates, which is not worth the wait on a larger model.
@@ -41,35 +45,41 @@ def versions() -> dict[str, str]:
     return found
 
 
-@one_blas_thread
-def run_task(study: Study, progress: Progress = silent) -> Record:
-    """The contents of `result.json`."""
-    file = study.file
-    header = {
-        "format": FORMAT,
-        "task": file.task.kind,
-        "title": file.title,
-        "seed": file.seed,
-        "units": study.units,
-        "versions": versions(),
-        "fingerprint": study.fingerprint(),
-    }
-    return plain_data(header | Runner(study, progress).run()) | {"study": study.resolved()}
-
-
-@dataclass
 class Runner:
-    study: Study
-    progress: Progress
+    """Making one finishes checking the study, so a bad study never touches an output folder."""
 
-    def run(self) -> Record:
-        match task := self.study.file.task:
+    def __init__(self, study: Study, progress: Progress = silent) -> None:
+        self.study, self.progress, self.plan = study, progress, None
+        if isinstance(task := study.file.task, Sweep):
+            self.plan = SweepPlan(study, task)
+            retunes(study, task)
+
+    @one_blas_thread
+    def run(self, folder: Path | None = None) -> Record:
+        """The contents of `result.json`. A sweep keeps its checkpoint in `folder`."""
+        study, file = self.study, self.study.file
+        match task := file.task:
             case Analyze():
-                return self.analyze(task)
+                found = plain_data(self.analyze(task))
             case Optimize():
-                return self.optimize(task)
+                found = plain_data(self.optimize(task))
             case Compare():
-                return self.compare(task)
+                found = plain_data(self.compare(task))
+            case Sweep():
+                assert self.plan is not None
+                with open_checkpoint(folder, study.fingerprint()) as checkpoint:
+                    found = run_sweep(self.plan, task, checkpoint, self.progress)
+        header = {
+            "format": FORMAT,
+            "task": task.kind,
+            "title": file.title,
+            "seed": file.seed,
+            "units": plain_data(study.units),
+            "versions": versions(),
+            "fingerprint": study.fingerprint(),
+            "input_files": study.context.digests,
+        }
+        return header | found | {"study": plain_data(study.resolved())}
 
     @property
     def problem(self) -> tuple[Model, Controller, Criterion]:
@@ -161,6 +171,13 @@ class Runner:
         if isinstance(design.criterion, RmsCriterion):
             ratios, probabilities = rms_curve(design, self.study.file.seed)
             record["rms_curve"] = {"ratios": ratios, "probabilities": probabilities}
+        if getattr(self.study.file.task, "sensitivities", False):
+            self.progress("Finding sensitivities", 0, 1)
+            found = sensitivities(
+                design.model, design.controller, design.criterion, rng=self.study.file.seed
+            )
+            record["sensitivities"] = found
+            record["warnings"] += found.warnings
         return record
 
     def one_design(self, design: Design) -> Record:

@@ -10,7 +10,7 @@ from rbcontrol.files.text import PathName, read_text
 from rbcontrol.study.table import TABLE, csv_text
 
 FORMAT = 1
-RESULT = "result.json"
+RESULT, REPORT, FIGURES = "result.json", "report.html", "figures"
 _MOST_MEGABYTES = 2000
 
 
@@ -38,12 +38,12 @@ def write_atomically(path: Path, content: str | bytes) -> None:
 
 
 def save_record(record: dict[str, Any], folder: Path) -> None:
-    if "table" in record:
-        write_atomically(folder / TABLE, csv_text(record["table"]))
     lines = (
         f" {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in record.items()
     )
     write_atomically(folder / RESULT, "{\n" + ",\n".join(lines) + "\n}\n")
+    if "table" in record:
+        write_atomically(folder / TABLE, csv_text(record["table"]))
 
 
 def load_record(source: PathName) -> dict[str, Any]:

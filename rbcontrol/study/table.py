@@ -36,10 +36,12 @@ def design_cells(design: Design) -> Row:
 def tabulated(rows: Iterable[Row]) -> dict[str, Any]:
     """Rows with any keys, as shared columns and lists of cells."""
     columns: dict[str, None] = {}
-    cells = []
+    cells, texts = [], dict[str, str]()
     for row in rows:
         columns |= dict.fromkeys(row)
-        cells.append([row.get(name) for name in columns])
+        # Rows share one copy of each text, so a long table stays small.
+        line = [row.get(name) for name in columns]
+        cells.append([texts.setdefault(c, c) if isinstance(c, str) else c for c in line])
     for line in cells:
         line += [None] * (len(columns) - len(line))
     return {"columns": list(columns), "rows": cells}

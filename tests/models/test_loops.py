@@ -84,6 +84,11 @@ def test_margins_of_velocity_feedback_have_a_closed_form():
     assert margins(model, rb.StateFeedback([[0, -0.1]])).gain_up == pytest.approx(5, rel=1e-3)
 
 
+def test_a_small_gain_margin_is_warned_of():
+    model = rb.Model(rb.ShearBuilding([1], [100], [0.5]), SHAKING, [rb.ForceActuator(1)])
+    assert "10% in the actuators" in margins(model, rb.StateFeedback([[0, -0.5 / 1.1]])).warnings[0]
+
+
 def test_the_delay_margin_is_where_a_delay_destabilizes():
     model = replace(sensed_frame(), actuators=[rb.ForceActuator(1), rb.ForceActuator(2)])
     law = fixed_law(model, rb.LQR(0.5))

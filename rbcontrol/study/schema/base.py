@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -127,6 +128,11 @@ class Section(BaseModel):
     def build(self) -> Any:
         return None
 
+    @cached_property
+    def built(self) -> Any:
+        """What `build` gives, kept so that a sweep builds only the sections that it changes."""
+        return self.build()
+
     def read_files(self, context: Context) -> None:
         """Read what the section refers to."""
 
@@ -144,14 +150,22 @@ class Section(BaseModel):
         try:
             section = handler(data)
         except ValidationError as error:
-            lines = [_explained(line, cls.model_fields) for line in error.errors()]
+            lines = [
+                InitErrorDetails(
+                    type=PydanticCustomError("explained", "{text}", {"text": text}),
+                    loc=place,
+                    input=None,
+                )
+                for place, text in (explained(line, cls.model_fields) for line in error.errors())
+            ]
             raise ValidationError.from_exception_data(cls.__name__, lines) from None
         section.read_files(context_of(info))
-        section.build()
+        section.built  # noqa: B018
         return section
 
 
-def _explained(line: ErrorDetails, keys: Iterable[str]) -> InitErrorDetails:
+def explained(line: ErrorDetails, keys: Iterable[str] = ()) -> tuple[tuple[int | str, ...], str]:
+    """Where an error is, and what it is in plain words."""
     context, message = line.get("ctx", {}), line["msg"].removeprefix("Value error, ")
     match line["type"]:
         case "extra_forbidden":
@@ -172,5 +186,4 @@ def _explained(line: ErrorDetails, keys: Iterable[str]) -> InitErrorDetails:
         case _:
             message = message.replace("Input should be", "Expected")
             message += f", but got {repr(line['input'])[:60]}."
-    explained = PydanticCustomError("explained", "{message}", {"message": message})
-    return InitErrorDetails(type=explained, loc=line["loc"], input=None)
+    return line["loc"], message

@@ -50,7 +50,7 @@ class LimitSection(Section):
     barrier: Annotated[str, word(BARRIERS)] = "double"
 
     def build(self) -> Limit:
-        return Limit(**dict(self))
+        return Limit(**self.model_dump())
 
 
 class UncertainSection(Section):
@@ -62,7 +62,7 @@ class UncertainSection(Section):
     correlation: Ratio = 0.0
 
     def build(self) -> Uncertain:
-        return Uncertain(**dict(self))
+        return Uncertain(**self.model_dump())
 
 
 class Sampled(Section):

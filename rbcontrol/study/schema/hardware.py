@@ -52,6 +52,9 @@ class Driven(Section):
     delay: Time = 0.0
     pade_order: Whole = 3
 
+    def placed(self, floors: int) -> list[Actuator]:
+        return self.built
+
     def drive(self) -> dict[str, Any]:
         return {
             "effectiveness": self.effectiveness,
@@ -69,7 +72,7 @@ class ForceSection(Driven, Placed):
     damper: Whole | None = None
     input: Whole | None = None
 
-    def build(self, floors: int = 0) -> list[Actuator]:
+    def build(self) -> list[Actuator]:
         place = self.model_dump(include={"base", "direction", "point", "damper", "input"})
         return [ForceActuator(story, **place, **self.drive()) for story in self.each_story()]
 
@@ -90,7 +93,7 @@ class TendonSection(Cables, Placed):
     angle: Angle
     base: Whole | None = None
 
-    def build(self, floors: int = 0) -> list[Actuator]:
+    def build(self) -> list[Actuator]:
         place = self.model_dump(include={"base", "direction", "point"})
         return [
             Tendon(story, angle_degrees=self.angle, **place, **self.cable())
@@ -106,11 +109,13 @@ class TendonLayoutSection(Cables):
     angle: Angle | None = None
     angles: list[Angle] | None = None
 
-    def build(self, floors: int = 0) -> list[Actuator]:
+    def build(self) -> list[Actuator]:
+        return self.placed(len(self.angles or [0]))
+
+    def placed(self, floors: int) -> list[Actuator]:
         angles = self.angle if self.angles is None else self.angles
         if angles is None or (self.angle is not None and self.angles is not None):
             raise InputError("Give either the first story's angle, or angles, one for each tendon.")
-        floors = floors or len(self.angles or [0])
         tendons = tendon_layout(
             self.layout.upper(), floors, stiffness=self.stiffness, angle_degrees=angles
         )

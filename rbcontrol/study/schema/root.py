@@ -1,7 +1,8 @@
 """The whole study file."""
 
+from collections.abc import Mapping
 from functools import cached_property
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field
 
@@ -58,23 +59,32 @@ class StudyFile(Section):
     verification: Verification = Verification.model_construct()
     task: TaskSection = Analyze.model_construct(kind="analyze")
 
-    def with_layout(self, layout: LayoutSection) -> "StudyFile":
-        given = {key: value for key, value in layout if key != "name" and value is not None}
-        sections = {key: getattr(self, key) for key in StudyFile.model_fields}
-        return StudyFile.model_construct(**sections | given | {"layouts": []})
+    def with_sections(self, sections: Mapping[str, Any]) -> Self:
+        """A copy with these checked sections in place of its own."""
+        changed = self.model_copy(update=sections)
+        changed.__dict__.pop("model", None)
+        if "limits" in sections or "reliability" in sections:
+            changed.__dict__.pop("criterion", None)
+        return changed
+
+    def with_layout(self, layout: LayoutSection) -> Self:
+        given = {key: getattr(layout, key) for key in LayoutSection.model_fields if key != "name"}
+        return self.with_sections(
+            {k: v for k, v in given.items() if v is not None} | {"layouts": []}
+        )
 
     @cached_property
     def model(self) -> Model:
-        structure = self.structure.build()
+        structure = self.structure.built
         return Model(
             structure,
-            self.excitation.build(),
-            [each for section in self.actuators for each in section.build(structure.floors)],
-            [each for section in self.sensors for each in section.build()],
-            dampers=[section.build() for section in self.dampers],
-            uncertain=[section.build() for section in self.uncertain],
+            self.excitation.built,
+            [each for section in self.actuators for each in section.placed(structure.floors)],
+            [each for section in self.sensors for each in section.built],
+            dampers=[section.built for section in self.dampers],
+            uncertain=[section.built for section in self.uncertain],
         )
 
     @cached_property
     def criterion(self) -> Criterion:
-        return self.reliability.build(tuple(section.build() for section in self.limits))
+        return self.reliability.build(tuple(section.built for section in self.limits))

@@ -39,11 +39,7 @@ from rbcontrol.study.schema.base import (
 INERTIA, TORSION = Dimension(1, 1, 2), Dimension(1, 1, 0)
 
 
-class FromFiles(Section):
-    _read: dict[str, Array] = PrivateAttr(default_factory=dict)
-
-
-class Stories(FromFiles):
+class Stories(Section):
     """Its lists can come from a `table` instead."""
 
     table: str | None = None
@@ -59,10 +55,12 @@ class Stories(FromFiles):
         for column, values in found.items():
             if getattr(self, key := self.columns[column][0]) is not None:
                 raise InputError(f"{key} is given both here and in {self.table}. Keep one.")
-            self._read[key] = values
+            self.__dict__[key] = values.tolist()
+        # The resolved study then stands alone, and a sweep can reach each entry.
+        self.__dict__["table"] = None
 
     def lists(self, *optional: str) -> dict[str, Any]:
-        lists = {key: self._read.get(key, getattr(self, key)) for key, _ in self.columns.values()}
+        lists = {key: getattr(self, key) for key, _ in self.columns.values()}
         if missing := [
             key for key, value in lists.items() if value is None and key not in optional
         ]:
@@ -125,12 +123,13 @@ def _matrix_source(value: Any) -> Any:
 Source = Annotated[Any, PlainValidator(_matrix_source, json_schema_input_type=str | list[Any])]
 
 
-class Matrices(FromFiles):
+class Matrices(Section):
     """A matrix that is not given is looked for in `file`, under its own name."""
 
     file: str | None = None
 
     sources: ClassVar[tuple[str, ...]]
+    _read: dict[str, Array] = PrivateAttr(default_factory=dict)
 
     def looked_for(self) -> tuple[str, ...]:
         return self.sources

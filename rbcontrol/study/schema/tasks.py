@@ -1,16 +1,45 @@
 """[task]"""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from rbcontrol.design.optimizer import ALL_BASELINES, USUAL_BASELINES
 from rbcontrol.errors import InputError
 from rbcontrol.models.reduction import REDUCTIONS, Reduction
-from rbcontrol.study.schema.base import ANY_CASE, BY_KIND, Force, Ratio, Section, Whole, word
+from rbcontrol.study.schema.base import (
+    ANY_CASE,
+    BY_KIND,
+    Force,
+    Ratio,
+    Section,
+    Switch,
+    Whole,
+    word,
+)
+
+MOST_POINTS = 1_000_000
+RANGE_KEYS = ("from", "to", "points", "scale")
 
 
-class OneDesign(Section):
+def _by_path(vary: Any, prefix: str = "") -> Any:
+    """TOML turns a dotted key without quotes into nested tables. This undoes that."""
+    if not isinstance(vary, dict):
+        return vary
+    flat: dict[str, Any] = {}
+    for key, values in vary.items():
+        if isinstance(values, dict) and not set(values) & set(RANGE_KEYS):
+            flat |= _by_path(values, f"{prefix}{key}.")
+        else:
+            flat[f"{prefix}{key}"] = values.tolist() if hasattr(values, "tolist") else values
+    return flat
+
+
+class Judged(Section):
+    sensitivities: Switch = False
+
+
+class OneDesign(Judged):
     baselines: list[Annotated[str, word(ALL_BASELINES)]] = Field(default=list(USUAL_BASELINES))
 
 
@@ -53,11 +82,22 @@ class Optimize(OneDesign):
             raise InputError("max_effort has no effect beside target_probability. Leave it out.")
 
 
-class Compare(Section):
+class Compare(Judged):
     """Compare the [[layouts]], each with its given controller or its own tuned one."""
 
     kind: Literal["compare"]
     equal_effort: Force | None = Field(None, gt=0)
 
 
-TaskSection = Annotated[Analyze | Optimize | Compare, BY_KIND, ANY_CASE]
+class Sweep(Section):
+    """Vary values of this study by dotted path, as a grid or a Latin hypercube."""
+
+    kind: Literal["sweep"]
+    vary: Annotated[dict[str, Any], BeforeValidator(_by_path)]
+    latin_hypercube: Whole | None = Field(None, ge=2, le=MOST_POINTS)
+    retune: Switch | None = None
+    max_effort: Force | None = Field(None, gt=0)
+    verify: Switch = False
+
+
+TaskSection = Annotated[Analyze | Optimize | Compare | Sweep, BY_KIND, ANY_CASE]

@@ -1,0 +1,204 @@
+"""The summary, chapters and plots of a sweep."""
+
+import math
+from collections import Counter
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
+
+from rbcontrol._checks import Array
+from rbcontrol.report import wording
+from rbcontrol.report.blocks import Chapter, Plot, Table
+from rbcontrol.report.canvas import (
+    COLOURS,
+    GREY,
+    PROBABILITY,
+    label,
+    legend_below,
+    new_plot,
+    numbers,
+    positives,
+)
+from rbcontrol.report.design_chapters import building_chapter
+from rbcontrol.report.wording import Record, number
+
+_MOST_ROWS = 60
+_MOST_DECADES = 12
+
+
+class _Sweep:
+    def __init__(self, record: Record) -> None:
+        self.axes, self.shape = record["sweep"]["axes"], record["sweep"]["shape"]
+        self.columns, self.rows = record["table"]["columns"], record["table"]["rows"]
+        self.probability = numbers(self.column("probability"))
+
+    def column(self, name: str) -> list[Any]:
+        index = self.columns.index(name)
+        return [row[index] for row in self.rows]
+
+    def title(self, axis: int) -> str:
+        return f"{self.axes[axis]['path']} ({self.axes[axis]['unit'] or '–'})"
+
+    def place(self, row: int) -> str:
+        cells = zip(self.axes, self.rows[row], strict=False)
+        return ", ".join(
+            f"{axis['path']} = {_text(cell)} {axis['unit']}".strip() for axis, cell in cells
+        )
+
+    def through_middle(self, *free: int) -> Array:
+        """The rows along the `free` axes, with every other axis at its middle value."""
+        if self.shape is None:
+            return np.arange(len(self.rows))
+        cut = tuple(slice(None) if i in free else size // 2 for i, size in enumerate(self.shape))
+        return np.arange(len(self.rows)).reshape(self.shape)[cut]
+
+    def held(self, *free: int) -> str:
+        row = self.rows[self.through_middle(*free).flat[0]]
+        others = [
+            f"{a['path']} = {_text(row[i])} {a['unit']}".strip()
+            for i, a in enumerate(self.axes)
+            if i not in free
+        ]
+        return f" With {', '.join(others)}." if others and self.shape else ""
+
+    def coordinates(self, axes: Axes, side: str, axis: int, rows: Array) -> Array:
+        """Positions along one side of a plot: the values themselves, or categories."""
+        values = [self.rows[row][axis] for row in rows.ravel()]
+        if all(type(value) in (int, float) for value in values):
+            axes.set(**{f"{side}scale": "log" if self.axes[axis]["logarithmic"] else "linear"})
+            if self.axes[axis]["logarithmic"] and max(values) < 50 * min(values):
+                ruler = getattr(axes, f"{side}axis")
+                ruler.set_major_locator(
+                    LogLocator(subs=(1, 2, 5) if max(values) > 4 * min(values) else "all")
+                )
+                ruler.set_major_formatter("{x:g}")
+                ruler.set_minor_formatter("")
+            return numbers(values).reshape(rows.shape)
+        places = {name: place for place, name in enumerate(dict.fromkeys(map(_text, values)))}
+        getattr(axes, f"set_{side}ticks")(
+            range(len(places)), [label(name, 14) for name in places], fontsize=8
+        )
+        return numbers([places[_text(value)] for value in values]).reshape(rows.shape)
+
+
+def _text(cell: Any) -> str:
+    return number(cell, 4) if cell is None or isinstance(cell, float) else str(cell)
+
+
+def sweep_summary(record: Record) -> list[tuple[str, str]]:
+    sweep = _Sweep(record)
+    counts = ", ".join(
+        f"{count:,} {status}" for status, count in Counter(sweep.column("status")).items()
+    )
+    gains = "tuned at each point" if record["sweep"]["retuned"] else "as the study gives it"
+    lines = [("Points", counts), ("Controller", gains)]
+    if np.isfinite(sweep.probability).any():
+        for name, pick in (("Least", np.nanargmin), ("Greatest", np.nanargmax)):
+            row = dict(
+                zip(sweep.columns, sweep.rows[index := int(pick(sweep.probability))], strict=True)
+            )
+            found = f"{wording.chance(row['probability'])} ({wording.method(row)})"
+            lines.append((f"{name} probability", f"{found} at {sweep.place(index)}"))
+    return lines
+
+
+def sweep_chapters(record: Record) -> list[Chapter]:
+    sweep, chapter = _Sweep(record), Chapter("Sweep")
+    if (sweep.probability > 1e-300).any():
+        if len(sweep.axes) > 1:
+            caption = "Failure probability over the first two paths. Grey marks points without one."
+            chapter.blocks.append(Plot("map", caption + sweep.held(0, 1), partial(_map, sweep)))
+        for axis in range(len(sweep.axes)):
+            caption = f"Failure probability against {sweep.axes[axis]['path']}.{sweep.held(axis)}"
+            chapter.blocks.append(Plot(f"curve_{axis + 1}", caption, partial(_curve, sweep, axis)))
+    shown = np.unique(np.linspace(0, len(sweep.rows) - 1, _MOST_ROWS).round().astype(int))
+    names = [
+        name
+        for name in ("status", "probability", "kind", "governing_limit", "gain_1_1", "weight")
+        if name in sweep.columns
+    ]
+    columns = [*range(len(sweep.axes)), *map(sweep.columns.index, names)]
+    header = [
+        *map(sweep.title, range(len(sweep.axes))),
+        *(name.replace("_", " ") for name in names),
+    ]
+    caption = f"{len(shown):,} of the {len(sweep.rows):,} points. table.csv holds all."
+    chapter.blocks.append(
+        Table(caption, header, [[_text(sweep.rows[i][j]) for j in columns] for i in shown])
+    )
+    return [chapter, building_chapter(record["model"])]
+
+
+def _curve(sweep: _Sweep, axis: int) -> Figure:
+    figure, axes = new_plot(sweep.title(axis), PROBABILITY, log_y=True, height=3.4)
+    rows = sweep.through_middle(axis)
+    x = sweep.coordinates(axes, "x", axis, rows)
+    rows, x = rows[np.argsort(x)], np.sort(x)
+    line = "-" * (sweep.shape is not None) + "o" * (len(rows) <= 40) or "."
+    axes.plot(
+        x,
+        positives(sweep.probability[rows]),
+        line,
+        color=COLOURS[0],
+        markersize=4,
+        rasterized=len(x) > 2000,
+    )
+    low, high = (positives(sweep.column(end))[rows] for end in ("interval_low", "interval_high"))
+    if np.isfinite(high).any():
+        axes.vlines(x, low, high, color=COLOURS[0], linewidth=1)
+    missing = np.isnan(sweep.probability[rows])
+    if missing.any():
+        axes.plot(
+            x[missing],
+            np.full(missing.sum(), 0.97),
+            "x",
+            color=GREY,
+            transform=axes.get_xaxis_transform(),
+            label="no result",
+        )
+        legend_below(figure)
+    return figure
+
+
+def _map(sweep: _Sweep) -> Figure:
+    figure, axes = new_plot(sweep.title(0), sweep.title(1), height=4.2)
+    axes.grid(False)
+    rows = sweep.through_middle(0, 1)
+    x, y = (sweep.coordinates(axes, side, axis, rows) for axis, side in enumerate("xy"))
+    seen = positives(sweep.probability)
+    top = math.ceil(math.log10(np.nanmax(seen)))
+    bottom = max(min(math.floor(math.log10(np.nanmin(seen))), top - 1), top - _MOST_DECADES)
+    colours: dict[str, Any] = {
+        "norm": LogNorm(10.0**bottom, 10.0**top, clip=True),
+        "cmap": colormaps["viridis"].with_extremes(bad="#d5d8de"),
+        "rasterized": True,
+    }
+    values = np.maximum(sweep.probability[rows], 10.0**bottom)
+    drawn: Any
+    if rows.ndim == 2 and min(rows.shape) > 1:
+        across, up = np.argsort(x[:, 0]), np.argsort(y[0])
+        drawn = axes.pcolormesh(
+            _edges(x[across, 0], axes.get_xscale()),
+            _edges(y[0, up], axes.get_yscale()),
+            values[across][:, up].T,
+            **colours,
+        )
+    else:
+        drawn = axes.scatter(x, y, c=values, s=18, plotnonfinite=True, **colours)
+    figure.colorbar(
+        drawn, label=PROBABILITY, extend="min" if np.nanmin(seen) < 10.0**bottom else "neither"
+    )
+    return figure
+
+
+def _edges(centres: Array, scale: str) -> Array:
+    along = np.log(centres) if scale == "log" else centres
+    padded = np.hstack([2 * along[0] - along[1], along, 2 * along[-1] - along[-2]])
+    edges = (padded[1:] + padded[:-1]) / 2
+    return np.exp(edges) if scale == "log" else edges

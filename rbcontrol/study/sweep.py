@@ -1,0 +1,199 @@
+"""Running a sweep: fixed tasks, saved as they finish, so that any run gives the same table."""
+
+import json
+import math
+from collections import Counter
+from collections.abc import Iterable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from rbcontrol._checks import Array
+from rbcontrol._parallel import as_finished
+from rbcontrol._progress import Progress
+from rbcontrol.design.sweep_points import Outcome, Point, analyze_points, is_quick, retune_point
+from rbcontrol.errors import AnalysisError, InputError, RbcontrolError, UnstableError
+from rbcontrol.models.closed_loop import needs_tuning
+from rbcontrol.models.feedback import NoControl
+from rbcontrol.study.checkpoint import Checkpoint
+from rbcontrol.study.load import Study, refuse
+from rbcontrol.study.records import Record, model_record, plain_data
+from rbcontrol.study.schema.root import StudyFile
+from rbcontrol.study.schema.tasks import Sweep
+from rbcontrol.study.sweep_plan import SweepPlan
+from rbcontrol.study.table import Row, estimate_cells, tabulated
+
+_MOST_POINTS_A_TASK = 100
+_MOST_QUICK_STATES = 60
+# One point in this many is tuned from scratch. The others start from the nearest of those.
+_ANCHOR_SPACING = 7
+_MOST_GAIN_COLUMNS = 24
+_FIRST_COLUMNS = (
+    "status",
+    "probability",
+    "kind",
+    "method",
+    "interval_low",
+    "interval_high",
+    "beta",
+)
+
+# The index of each point, and the gains to start from.
+Task = tuple[list[int], Array | None]
+
+
+def _point(file: StudyFile, task: Sweep) -> Point:
+    verification = file.verification.built if task.verify else None
+    return Point(file.model, file.controller.built, file.criterion, verification, file.seed)
+
+
+def retunes(study: Study, task: Sweep) -> bool:
+    """By default, where the controller's gains or weight are neither given nor varied."""
+    varied = any(
+        path.split(".")[:2] in (["controller"], ["controller", "gains"], ["controller", "weight"])
+        for path in task.vary
+    )
+    open_ended = needs_tuning(study.file.controller.built) and not varied
+    retune = open_ended if task.retune is None else task.retune
+    if open_ended and not retune:
+        refuse(study.name, [("controller", "With retune = false, give the gains or the weight.")])
+    if task.max_effort is not None and not retune:
+        refuse(study.name, [("task.max_effort", "This has no effect unless retune is true.")])
+    return retune
+
+
+def run_sweep(plan: SweepPlan, task: Sweep, checkpoint: Checkpoint, progress: Progress) -> Record:
+    study, retune = plan.study, retunes(plan.study, task)
+    finished = np.zeros(plan.size, bool)
+    finished[[index for index, _ in checkpoint.rows()]] = True
+
+    def run(tasks: Iterable[Task]) -> None:
+        done = int(finished.sum())
+        progress("Sweeping", done, plan.size)
+        left = (each for each in tasks if not finished[each[0]].all())
+        for _, rows in as_finished(partial(_run_task, plan, task, retune), left):
+            checkpoint.add(rows)
+            finished[list(rows)], done = True, done + len(rows)
+            progress("Sweeping", done, plan.size)
+
+    if retune:
+        anchors = range(min(_ANCHOR_SPACING, plan.size) // 2, plan.size, _ANCHOR_SPACING)
+        run(([index], None) for index in anchors)
+        run(_from_anchors(plan, anchors, checkpoint))
+    else:
+        quick = (
+            is_quick(_point(study.file, task))
+            and NoControl().plant(study.file.model, ()).states <= _MOST_QUICK_STATES
+        )
+        size = min(_MOST_POINTS_A_TASK, math.ceil(plan.size / 16)) if quick else 1
+        run((list(range(i, min(i + size, plan.size))), None) for i in range(0, plan.size, size))
+    return _record(plan, retune, checkpoint)
+
+
+def _from_anchors(plan: SweepPlan, anchors: range, checkpoint: Checkpoint) -> Iterable[Task]:
+    designs = dict(
+        sorted(
+            (i, row["gains"]) for i, row in checkpoint.rows() if i in anchors and row.get("gains")
+        )
+    )
+    places, gains = np.array([plan.position(i) for i in designs]), list(designs.values())
+    for index in range(plan.size):
+        if index not in anchors:
+            nearest = (
+                np.sum((places - plan.position(index)) ** 2, axis=1).argmin() if gains else None
+            )
+            yield [index], None if nearest is None else np.array(gains[nearest])
+
+
+def _run_task(plan: SweepPlan, task: Sweep, retune: bool, work: Task) -> dict[int, Row]:
+    indices, start = work
+    points: dict[int, Point] = {}
+    outcomes: dict[int, Outcome | RbcontrolError] = {}
+    for index in indices:
+        try:
+            points[index] = _point(plan.study_at(plan.values(index)), task)
+        except InputError as error:
+            outcomes[index] = error
+    try:
+        if retune:
+            outcomes |= {
+                i: retune_point(point, task.max_effort, start) for i, point in points.items()
+            }
+        elif points:
+            outcomes |= dict(zip(points, analyze_points(list(points.values())), strict=True))
+    except (ArithmeticError, np.linalg.LinAlgError) as error:
+        if len(indices) > 1:  # find the point at fault
+            return {i: _run_task(plan, task, retune, ([i], start))[i] for i in indices}
+        outcomes[indices[0]] = AnalysisError(f"The numbers of this point are too extreme: {error}.")
+    return {index: _row(outcomes[index]) for index in indices}
+
+
+def _row(outcome: Outcome | RbcontrolError) -> Row:
+    if isinstance(outcome, RbcontrolError):
+        status = {UnstableError: "unstable", InputError: "invalid"}.get(type(outcome), "failed")
+        return {"status": status, "message": str(outcome)}
+    estimate, found = outcome.estimate, outcome.found
+    row: Row = {"status": "ok"} | estimate_cells(outcome.verification or estimate)
+    row["beta"] = plain_data(row["beta"])
+    if outcome.verification is not None:
+        row["estimate"] = estimate.probability
+    if (shares := getattr(estimate, "shares", None)) is not None:
+        row["governing_limit"] = outcome.names[shares.argmax()]
+    if found is not None:
+        row["gains"] = found.law.gains.tolist()
+        if found.regulator is not None:
+            row["weight"] = found.regulator.weight
+    return row | {"message": " ".join(outcome.warnings + estimate.warnings)}
+
+
+def _cell(value: Any) -> Any:
+    return value if isinstance(value, str | float | int) else json.dumps(value, default=str)
+
+
+def _tidy(plan: SweepPlan, index: int, row: Row) -> Row:
+    cells = {
+        axis.path: _cell(value) for axis, value in zip(plan.axes, plan.values(index), strict=True)
+    }
+    gains = np.array(row.pop("gains", [[]]))
+    if gains.size > _MOST_GAIN_COLUMNS:
+        row["gains"] = _cell(gains.tolist())
+    elif gains.size:
+        row |= {f"gain_{i + 1}_{j + 1}": float(gain) for (i, j), gain in np.ndenumerate(gains)}
+    return cells | dict.fromkeys(_FIRST_COLUMNS) | row
+
+
+def _record(plan: SweepPlan, retune: bool, checkpoint: Checkpoint) -> Record:
+    # Each row is packed until its turn, which keeps memory nearly flat.
+    packed: list[bytes] = [b""] * plan.size
+    counts: Counter[str] = Counter()
+    for index, row in checkpoint.rows():
+        if not packed[index]:
+            packed[index] = json.dumps(row).encode()
+            counts["warned" if row["status"] == "ok" and row["message"] else row["status"]] += 1
+    table = tabulated(_tidy(plan, index, json.loads(row)) for index, row in enumerate(packed))
+    remarks = {
+        "warned": "have warnings",
+        "unstable": "are unstable",
+        "invalid": "are invalid",
+        "failed": "failed",
+    }
+    warnings = [
+        f"{counts[status]:,} of {plan.size:,} points {remark}. The table's message column says why."
+        for status, remark in remarks.items()
+        if counts[status]
+    ]
+    axes = [
+        {"path": each.path, "unit": each.unit, "logarithmic": each.logarithmic}
+        for each in plan.axes
+    ]
+    return {
+        "sweep": {
+            "axes": axes,
+            "shape": plan.shape if plan.shares is None else None,
+            "retuned": retune,
+        },
+        "model": plain_data(model_record(plan.study.file.model, plan.study.units)),
+        "table": table,
+        "warnings": warnings,
+    }
