@@ -1,5 +1,6 @@
-"""Products of many small matrices, stored as (row, column, lane) with one matrix in each lane."""
+"""Arithmetic on many samples at once. The last axis of an array has one lane for each sample."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,33 +15,62 @@ from rbcontrol._runtime import kernel
 LANES = 32
 
 
+class _Vectors:
+    """Sums of products over rows of LANES numbers, written with the compiler's vector types.
+
+    By itself it would not keep the sums in registers, which costs a factor of seven.
+    """
+
+    def __init__(self, context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        self.context, self.builder, self.types, self.arguments = (
+            context,
+            builder,
+            signature.args,
+            arguments,
+        )
+        self.zero = ir.VectorType(ir.DoubleType(), LANES)(None)
+
+    def array(self, position: int) -> Any:
+        return self.context.make_array(self.types[position])(
+            self.context, self.builder, self.arguments[position]
+        )
+
+    def _row(self, position: int, index: Any) -> Any:
+        first = self.builder.gep(
+            self.array(position).data, [self.builder.mul(index, index.type(LANES))]
+        )
+        return self.builder.bitcast(first, self.zero.type.as_pointer())
+
+    def load(self, position: int, index: Any) -> Any:
+        return self.builder.load(self._row(position, index), align=8)
+
+    def store_sum(self, at: Any, count: Any, factors: Callable[[Any], tuple[Any, Any]]) -> Any:
+        """Row `at` of the first argument becomes the sum of `count` products."""
+        builder = self.builder
+        total = cgutils.alloca_once_value(builder, self.zero)
+        with cgutils.for_range(builder, count) as loop:
+            builder.store(
+                builder.fadd(builder.load(total), builder.fmul(*factors(loop.index))), total
+            )
+        builder.store(builder.load(total), self._row(0, at), align=8)
+        return self.context.get_dummy_value()
+
+
 def _entry_code(
     typing: Any, out: Any, at: Any, x: Any, i: Any, y: Any, j: Any, step: Any, n: Any
 ) -> Any:
-    """out[at] = Σ_k x[i + k] · y[j + k · step] for k < n, where an index counts rows of LANES.
-
-    Written with vector types because the compiler would not keep the sums in registers by itself,
-    which costs a factor of five.
-    """
+    """out[at] = Σ_k x[i + k] · y[j + k · step] for k < n, where an index counts rows of LANES."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector = ir.VectorType(ir.DoubleType(), LANES)
+        code = _Vectors(context, builder, signature, arguments)
         _, at, _, i, _, j, step, n = arguments
 
-        def row(position: int, index: Any) -> Any:
-            array = context.make_array(signature.args[position])(
-                context, builder, arguments[position]
+        def term(k: Any) -> Any:
+            return code.load(2, builder.add(i, k)), code.load(
+                4, builder.add(j, builder.mul(k, step))
             )
-            first = builder.gep(array.data, [builder.mul(index, ir.Constant(index.type, LANES))])
-            return builder.bitcast(first, vector.as_pointer())
 
-        total = cgutils.alloca_once_value(builder, ir.Constant(vector, [0.0] * LANES))
-        with cgutils.for_range(builder, n) as loop:
-            left = builder.load(row(2, builder.add(i, loop.index)), align=8)
-            right = builder.load(row(4, builder.add(j, builder.mul(loop.index, step))), align=8)
-            builder.store(builder.fadd(builder.load(total), builder.fmul(left, right)), total)
-        builder.store(builder.load(total), row(0, at), align=8)
-        return context.get_dummy_value()
+        return code.store_sum(at, n, term)
 
     index = types.intp
     return types.void(out, index, x, index, y, index, index, index), generate
@@ -62,3 +92,27 @@ def multiply(X: Array, Y: Array, transposed: bool, out: Array) -> None:
         np.dot(X.reshape(n, n), Y.reshape(n, n).T, out.reshape(n, n))
     else:
         np.dot(X.reshape(n, n), Y.reshape(n, n), out.reshape(n, n))
+
+
+def _sum_code(typing: Any, out: Any, at: Any, weights: Any, row: Any, table: Any) -> Any:
+    """out[at] = Σ_k weights[row, k] · table[k], with `weights` contiguous and rows counted flat."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        code = _Vectors(context, builder, signature, arguments)
+        count = builder.extract_value(code.array(4).shape, 0)
+        first = builder.mul(arguments[3], count)
+
+        def term(k: Any) -> Any:
+            weight = builder.load(builder.gep(code.array(2).data, [builder.add(first, k)]))
+            single = builder.insert_element(code.zero, weight, ir.IntType(32)(0))
+            spread = builder.shuffle_vector(
+                single, code.zero, ir.VectorType(ir.IntType(32), LANES)(None)
+            )
+            return spread, code.load(4, k)
+
+        return code.store_sum(arguments[1], count, term)
+
+    return types.void(out, types.intp, weights, types.intp, table), generate
+
+
+weighted_sum: Any = intrinsic(_sum_code)

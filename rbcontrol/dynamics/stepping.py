@@ -18,14 +18,25 @@ class LinearPaths:
     """The outputs C x at times 0, dt, …, steps · dt of dx = A x dt + E dW.
 
     A path is set by `dimension` standard normals: first those of the initial state, whose
-    covariance is `initial`, then `width` for each step.
+    covariance is `initial`, then `width` for each step. `factors` (steps, noises) scale the
+    noises in each step; they may take two forms at most.
     """
 
-    def __init__(self, A: Array, E: Array, C: Array, initial: Array, dt: float, steps: int) -> None:
+    def __init__(
+        self, A: Array, E: Array, C: Array, initial: Array, dt: float, factors: Array
+    ) -> None:
+        steps = len(factors)
         self.C, self.dt, self.steps = np.array(C, order="C"), dt, steps
-        self.transition, added = discretize(A, E, dt)
         self.start = np.ascontiguousarray(covariance_root(initial))
-        self.noise = self._compress(added)
+        # Noises that share their factors share their normals.
+        alike = (factors == factors[:, :1]).all(axis=0)
+        roots, columns = [], []
+        for group in filter(np.any, (alike, ~alike)):
+            self.transition, added = discretize(A, E[:, group], dt)
+            roots.append(self._compress(added))
+            columns += [group.argmax()] * roots[-1].shape[1]
+        self.noise, self.steady = np.hstack(roots), bool((factors == 1).all())
+        self.factors = np.ascontiguousarray(factors[:, columns]).ravel()
         self.width = self.noise.shape[1]
         self.dimension = self.start.shape[1] + steps * self.width
         entries = steps * len(C) * self.width
@@ -69,8 +80,15 @@ class LinearPaths:
 
     def covariance_from_rest(self, first: Array, second: Array) -> Array:
         """(pairs, steps + 1): the covariance of outputs first[i] and second[i], from the noise."""
-        terms = np.einsum("ijk,ijk->ij", self.impulse[first], self.impulse[second])
-        return np.pad(np.cumsum(terms[:, ::-1], axis=1), ((0, 0), (1, 0)))
+        terms = (self.impulse[first] * self.impulse[second])[:, ::-1]
+        if self.steady:
+            return np.pad(np.cumsum(terms.sum(axis=2), axis=1), ((0, 0), (1, 0)))
+        from scipy.signal import fftconvolve
+
+        strengths = self.factors.reshape(1, self.steps, self.width) ** 2
+        return np.pad(
+            fftconvolve(terms, strengths, axes=1)[:, : self.steps].sum(axis=2), ((0, 0), (1, 0))
+        )
 
     def condition(self, normals: Array, output: Array, step: Array, value: Array) -> None:
         """Shift each row of `normals`, in place, so that `output` equals `value` at `step`.
@@ -83,12 +101,12 @@ class LinearPaths:
             for bit, power in enumerate(self._squares):
                 later = (step >> bit) & 1 == 1
                 rows[later] = rows[later] @ power
-        _condition(normals, rows @ self.start, self.impulse, output, step, value)
+        _condition(normals, rows @ self.start, self.impulse, self.factors, output, step, value)
 
     def outputs(self, normals: Array) -> Array:
         """(steps + 1, outputs, paths), for at most `block` rows of normals at a time."""
         paths = np.empty((self.steps + 1, len(self.C), len(normals)))
-        _advance(self._step, self.start, self.C, np.ascontiguousarray(normals), paths)
+        _advance(self._step, self.start, self.C, self.factors, np.ascontiguousarray(normals), paths)
         return paths
 
 
@@ -101,7 +119,13 @@ def _impulse(transition: Array, state: Array, C: Array, table: Array) -> None:
 
 @kernel
 def _condition(
-    normals: Array, initial: Array, impulse: Array, output: Array, step: Array, value: Array
+    normals: Array,
+    initial: Array,
+    impulse: Array,
+    factors: Array,
+    output: Array,
+    step: Array,
+    value: Array,
 ) -> None:
     conditions, offset = output.shape[1], initial.shape[2]
     table = impulse.reshape(len(impulse), -1)
@@ -115,7 +139,7 @@ def _condition(
                 row[j] = initial[s, c, j]
             later = row[offset:]
             for j in range(length):
-                later[j] = tail[j]
+                later[j] = tail[j] * factors[j]
             # Gram–Schmidt, so that meeting this condition keeps the earlier ones.
             for earlier in range(c):
                 other = rows[earlier, : offset + length]
@@ -129,7 +153,9 @@ def _condition(
 
 
 @kernel
-def _advance(step: Array, start: Array, C: Array, normals: Array, paths: Array) -> None:
+def _advance(
+    step: Array, start: Array, C: Array, factors: Array, normals: Array, paths: Array
+) -> None:
     states, count, offset = len(step), len(normals), start.shape[1]
     width = step.shape[1] - states
     now, following = np.zeros((states + width, count)), np.zeros((states + width, count))
@@ -139,9 +165,10 @@ def _advance(step: Array, start: Array, C: Array, normals: Array, paths: Array) 
                 now[i, s] += start[i, j] * normals[s, j]
     np.dot(C, now[:states], paths[0])
     for k in range(1, len(paths)):
+        first = (k - 1) * width
         for s in range(count):
             for j in range(width):
-                now[states + j, s] = normals[s, offset + (k - 1) * width + j]
+                now[states + j, s] = normals[s, offset + first + j] * factors[first + j]
         np.dot(step, now, following[:states])
         now, following = following, now
         np.dot(C, now[:states], paths[k])
