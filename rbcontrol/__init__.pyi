@@ -44,7 +44,12 @@ from .models.responses import Response as Response
 from .models.sensors import Sensor as Sensor
 from .models.shear import ShearBuilding as ShearBuilding
 from .models.state_space import StateSpaceStructure as StateSpaceStructure
+from .models.story_laws import BoucWen as BoucWen
+from .models.story_laws import Duffing as Duffing
+from .models.story_laws import ElastoPlastic as ElastoPlastic
 from .models.uncertain import Uncertain as Uncertain
+from .reliability.adapted.sampler import adapted_sampling as adapted_sampling
+from .reliability.asymptotic import asymptotic_sampling as asymptotic_sampling
 from .reliability.crossing_sampling import crossing_sampling as crossing_sampling
 from .reliability.estimate import Estimate as Estimate
 from .reliability.first_passage import FirstPassage as FirstPassage
@@ -57,6 +62,12 @@ from .reliability.monte_carlo import monte_carlo as monte_carlo
 from .reliability.outcrossing import outcrossing as outcrossing
 from .reliability.subset import subset_simulation as subset_simulation
 from .report.result import Result as Result
+from .stochastic.envelopes import ExponentialEnvelope as ExponentialEnvelope
+from .stochastic.envelopes import PlateauEnvelope as PlateauEnvelope
+from .stochastic.envelopes import TabulatedEnvelope as TabulatedEnvelope
+from .stochastic.processes import fourier_process as fourier_process
+from .stochastic.processes import karhunen_loeve as karhunen_loeve
+from .stochastic.processes import translation_process as translation_process
 from .workflow import load_result as load_result
 from .workflow import run as run
 from .workflow import sweep as sweep

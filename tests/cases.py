@@ -159,3 +159,23 @@ def uncertain(model, cov=0.1):
     """Every mass, stiffness and damping independent and Gaussian."""
     names = ("masses", "stiffnesses", "dampings")
     return replace(model, uncertain=[rb.Uncertain(f"structure.{name}", cov) for name in names])
+
+
+def elastoplastic(law=None):
+    """Au's oscillator."""
+    building = rb.ShearBuilding([1], [4 * np.pi**2], damping_ratio=0.01)
+    model = rb.Model(
+        building, rb.WhiteNoise(2 * np.pi * 0.86), nonlinear=[law or rb.ElastoPlastic(1.0)]
+    )
+    return model, rb.PeakCriterion([rb.Limit("drift", 3.0)], 20)
+
+
+def bouc_wen():
+    """Bucher's oscillator."""
+    shaking = rb.WhiteNoise(0.6, envelope=rb.ExponentialEnvelope(0.25, 0.5))
+    model = rb.Model(
+        rb.ShearBuilding([40], [1000], [5]),
+        shaking,
+        nonlinear=[rb.BoucWen(0.603, -1.8548, 39.36, 5.868)],
+    )
+    return model, rb.PeakCriterion([rb.Limit("drift", 0.5)], 20)

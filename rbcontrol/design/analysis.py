@@ -89,6 +89,13 @@ def require_problem(model: object, criterion: object) -> None:
             "Without uncertain parameters an RMS limit is met or not, and has no probability. "
             "Add uncertain parameters, or limit the peaks over a duration."
         )
+    if model.uncertain and not model.is_linear:
+        raise InputError(
+            "Uncertain parameters need a linear model. Leave out either them, or the nonlinear "
+            "stories, capacities and allow_slack; a sweep can vary a nonlinear model."
+        )
+    if isinstance(criterion, RmsCriterion) and model.excitation.envelope is not None:
+        raise InputError("RMS limits are on the stationary response, so leave out the envelope.")
 
 
 @one_blas_thread

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 
 from rbcontrol._checks import Array, one_of, positive, store
@@ -16,13 +16,16 @@ from rbcontrol.models.closed_loop import Controller, fixed_law
 from rbcontrol.models.feedback import Feedback
 from rbcontrol.models.limits import Limit, Thresholds, expand
 from rbcontrol.models.model import Model, parts
+from rbcontrol.models.nonlinear_loop import nonlinear_loop
 from rbcontrol.models.population import Population
 from rbcontrol.reliability.crossing_rates import CORRECTIONS
 from rbcontrol.reliability.estimate import Estimate
 from rbcontrol.reliability.first_passage import STARTS, FirstPassage
 from rbcontrol.reliability.outcrossing import outcrossing
+from rbcontrol.reliability.simulated_passage import SimulatedPassage
 from rbcontrol.reliability.subset import subset_simulation
 from rbcontrol.reliability.time_grid import ResponseScales
+from rbcontrol.stochastic.processes import Process
 from rbcontrol.stochastic.streams import Seed, Streams
 
 
@@ -70,7 +73,8 @@ class PeakCriterion(Criterion):
     """Failure is some response passing its threshold within `duration` seconds of shaking.
 
     The probability is averaged over the model's uncertain parameters, if it has any.
-    `correction` and `weighted` are those of `outcrossing`; `start` is that of `FirstPassage`.
+    `correction` and `weighted` are those of `outcrossing`; `start` is that of `FirstPassage`:
+    by default stationary, or rest if the model is nonlinear or its shaking has an envelope.
     A `sampling` replaces the outcrossing approximation as the estimate that is reported.
     """
 
@@ -78,29 +82,69 @@ class PeakCriterion(Criterion):
     _: KW_ONLY
     correction: str = "energy"
     weighted: bool = True
-    start: str = "stationary"
+    start: str | None = None
     sampling: Sampling | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         store(self, duration=positive(self.duration, "duration"))
         one_of(self.correction, "correction", CORRECTIONS)
-        one_of(self.start, "start", STARTS)
+        one_of(self.start or "rest", "start", STARTS)
 
-    def passage(self, limits: Thresholds, system: LinearSystem) -> FirstPassage:
+    def passage(self, model: Model, limits: Thresholds, system: LinearSystem) -> FirstPassage:
         barrier = limits.barriers if "single" in limits.barriers else "double"
-        return FirstPassage(system, limits.values, self.duration, barrier, self.start)
+        envelope = model.excitation.envelope
+        steady = envelope is None and model.is_linear
+        if self.start == "stationary" and not steady:
+            raise InputError(
+                "A nonlinear model, or shaking with an envelope, must start from rest."
+            )
+        start, modulated = (
+            self.start or ("stationary" if steady else "rest"),
+            None if envelope is None else model.structure.directions,
+        )
+        return FirstPassage(
+            system,
+            limits.values,
+            self.duration,
+            barrier,
+            start,
+            envelope=envelope,
+            modulated=modulated,
+        )
 
     def problem(self, model: Model, controller: Controller = None) -> FirstPassage:
         """The nominal, linear closed loop as a problem for any estimator."""
         limits = self.thresholds(model)
         law = fixed_law(model, controller, limits)
         plant = law.plant(model, limits.responses)
-        return self.passage(limits, plant.system(law.required_gains(plant)))
+        return self.passage(model, limits, plant.system(law.required_gains(plant)))
+
+    def simulation(
+        self,
+        model: Model,
+        controller: Controller = None,
+        *,
+        dt: float | None = None,
+        shaking: Process | None = None,
+    ) -> SimulatedPassage:
+        """The nominal loop with all of its nonlinearity, from rest, as a problem for the samplers.
+
+        With a `shaking` process, each direction's ground acceleration is a path of that.
+        """
+        limits = self.thresholds(model)
+        law = fixed_law(model, controller, limits)
+        system = nonlinear_loop(model, law, limits.responses, given_ground=shaking is not None)
+        return SimulatedPassage(
+            system, replace(self, start="rest").problem(model, law), dt, shaking
+        )
 
     def robust(self, population: Population, limits: Thresholds) -> RobustPassage:
         return RobustPassage(
-            population, partial(self.passage, limits), self.correction, self.weighted
+            population,
+            partial(self.passage, population.model, limits),
+            self.correction,
+            self.weighted,
         )
 
     def objective(self, model: Model, law: Feedback, limits: Thresholds, seed: int) -> Objective:
@@ -109,21 +153,33 @@ class PeakCriterion(Criterion):
                 self.robust(Population(model, law, limits.responses), limits), seed
             )
         plant = law.plant(model, limits.responses)
-        return HazardObjective(plant, partial(self.passage, limits), self.correction, self.weighted)
+        return HazardObjective(
+            plant, partial(self.passage, model, limits), self.correction, self.weighted
+        )
 
     def estimate(self, model: Model, law: Feedback, rng: Seed) -> Estimate:
         if self.sampling is not None:
             return self.verify(model, law, self.sampling, None, rng)
+        found: Estimate
         if model.uncertain:
             population, K = _population(model, law, limits := self.thresholds(model))
-            return self.robust(population, limits).estimate(K, Streams.from_seed(rng).generator())
-        return outcrossing(
-            self.problem(model, law), correction=self.correction, weighted=self.weighted
-        )
+            found = self.robust(population, limits).estimate(K, Streams.from_seed(rng).generator())
+        else:
+            found = outcrossing(
+                self.problem(model, law), correction=self.correction, weighted=self.weighted
+            )
+        linear = "The approximation is linear: it leaves out yielding, saturation and slack."
+        return found if model.is_linear else replace(found, warnings=(linear, *found.warnings))
 
     def verify(
         self, model: Model, law: Feedback, sampling: Sampling, estimate: Estimate | None, rng: Seed
     ) -> Estimate:
+        if not model.is_linear:
+            # The linear estimate is no guide to how rare a nonlinear failure is.
+            methods = (*general_samplers(None), "adapted-sampling")
+            return sampling.among(methods, "a nonlinear model").run(
+                self.simulation(model, law, dt=sampling.dt), rng
+            )
         problem = self.problem(model, law)
         # Crossing sampling has the smaller error for the same time, wherever it applies.
         conditioned = ("crossing-sampling", "isee")

@@ -74,7 +74,7 @@ def gain_curve(design: Design, seed: int | None, progress: Progress) -> Curve:
 
     def problem_at(factor: float) -> FirstPassage:
         return criterion.passage(
-            limits, plant.system(design.gains * np.where(is_command, factor, 1))
+            model, limits, plant.system(design.gains * np.where(is_command, factor, 1))
         )
 
     return _curve(np.linspace(0.0, 2.0, 37), problem_at, seed, progress)

@@ -6,11 +6,14 @@ from typing import Any, NamedTuple, Self
 
 from rbcontrol._checks import one_of, positive, store, whole_number
 from rbcontrol.errors import InputError
+from rbcontrol.reliability.adapted.sampler import adapted_sampling
+from rbcontrol.reliability.asymptotic import asymptotic_sampling
 from rbcontrol.reliability.crossing_sampling import crossing_sampling
 from rbcontrol.reliability.estimate import Estimate
 from rbcontrol.reliability.isee import isee
 from rbcontrol.reliability.monte_carlo import monte_carlo
 from rbcontrol.reliability.sampling import MOST_SAMPLES
+from rbcontrol.reliability.simulated_passage import SimulatedPassage
 from rbcontrol.reliability.spaces import Problem
 from rbcontrol.reliability.subset import subset_simulation
 from rbcontrol.stochastic.streams import Seed
@@ -19,15 +22,18 @@ from rbcontrol.stochastic.streams import Seed
 class _Sampler(NamedTuple):
     run: Callable[..., Estimate]
     samples: int
-    budget: int
+    budget: int  # 0 if it cannot run to a target
 
 
 SAMPLERS = {
     "crossing-sampling": _Sampler(crossing_sampling, 1000, 200_000),
     "isee": _Sampler(isee, 500, 200_000),
     "monte-carlo": _Sampler(monte_carlo, 10_000, 2_000_000),
+    "adapted-sampling": _Sampler(adapted_sampling, 10_000, 2_000_000),
+    "asymptotic-sampling": _Sampler(asymptotic_sampling, 4096, 0),
     "subset-simulation": _Sampler(subset_simulation, 4000, 1_000_000),
 }
+_NO_TARGET = ((None, None), (0.05, None), (0.1, None))  # none, or a default
 
 
 @dataclass(frozen=True)
@@ -54,6 +60,13 @@ class Sampling:
                 store(self, **{name: positive(value, name)})
         if self.target_cov is None and self.budget is not None:
             raise InputError("budget has no effect without target_cov. Give both or neither.")
+        if (
+            self.method == "asymptotic-sampling"
+            and (self.target_cov, self.budget) not in _NO_TARGET
+        ):
+            raise InputError(
+                "Asymptotic sampling cannot run to a target_cov or budget. Give samples."
+            )
         if (self.target_cov or 0.0) > 1:
             raise InputError("target_cov is a ratio, at most 1. For 5 %, write 0.05.")
 
@@ -69,15 +82,18 @@ class Sampling:
         options: dict[str, Any] = {}
         sampler = SAMPLERS[self.method]
         samples = self.samples or sampler.samples
-        if self.target_cov is not None:
+        if self.dt is not None and not isinstance(problem, SimulatedPassage):  # which has its own
+            options["dt"] = self.dt
+        if self.target_cov is not None and sampler.budget:
             options |= {
                 "target_cov": self.target_cov,
                 "budget": self.budget or max(sampler.budget, samples),
             }
-        return sampler.run(problem, samples=samples, dt=self.dt, rng=rng, **options)
+        return sampler.run(problem, samples=samples, rng=rng, **options)
 
 
 def general_samplers(estimate: Estimate | None) -> tuple[str, ...]:
     """Monte Carlo comes first where it reaches, since it assumes the least."""
     both = ("subset-simulation", "monte-carlo")
-    return both[::-1] if estimate is not None and estimate.probability > 2e-3 else both
+    common = estimate is not None and estimate.probability > 2e-3
+    return (*(both[::-1] if common else both), "asymptotic-sampling")

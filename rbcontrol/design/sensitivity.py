@@ -105,7 +105,7 @@ def _elasticities(model: Model, law: Feedback, criterion: PeakCriterion) -> dict
     limits = criterion.thresholds(model)
     plant = law.plant(model, limits.responses)
     K = law.required_gains(plant)
-    problem = criterion.passage(limits, plant.system(K))
+    problem = criterion.passage(model, limits, plant.system(K))
     # Among limits that nearly coincide, the weights' derivatives need far more points.
     points = (
         max(128, min(_GENZ_POINTS, 2**18 // len(limits.values))) if criterion.weighted else None

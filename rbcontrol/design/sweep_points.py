@@ -53,6 +53,7 @@ def is_quick(point: Point) -> bool:
         and criterion.sampling is None
         and point.verification is None
         and not point.model.uncertain
+        and point.model.is_linear
     )
 
 
@@ -100,7 +101,7 @@ def _assembled_together(points: Sequence[Point]) -> tuple[Plant, list[Thresholds
 def _quickly(point: Point, plants: Plant, limits: list[Thresholds], i: int) -> Outcome:
     law, criterion, plant = point.controller, point.criterion, plants.sample(i)
     assert isinstance(law, Feedback) and isinstance(criterion, PeakCriterion)
-    problem = criterion.passage(limits[i], plant.system(law.required_gains(plant)))
+    problem = criterion.passage(point.model, limits[i], plant.system(law.required_gains(plant)))
     return Outcome(
         outcrossing(problem, correction=criterion.correction, weighted=criterion.weighted),
         plant.names,

@@ -1,6 +1,7 @@
 """Force actuators, active tendons and mass dampers."""
 
 import functools
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
@@ -19,6 +20,7 @@ class Actuator(ABC):
 
     The command is multiplied by `effectiveness`, delayed by `delay` seconds (a Padé filter of
     `pade_order`), and passed through a first-order lag with corner `bandwidth_hz`.
+    With a `capacity`, the command saturates where it asks for that force.
     """
 
     story: int | None = None
@@ -30,6 +32,7 @@ class Actuator(ABC):
     bandwidth_hz: float | None = None
     delay: float = 0.0
     pade_order: int = 3
+    capacity: float | None = None
 
     def __post_init__(self) -> None:
         one_of(self.direction, "direction", DIRECTIONS)
@@ -40,8 +43,9 @@ class Actuator(ABC):
             delay=positive(self.delay, "delay", or_zero=True),
             pade_order=whole_number(self.pade_order, "pade_order", 1, 8),
         )
-        if self.bandwidth_hz is not None:
-            store(self, bandwidth_hz=positive(self.bandwidth_hz, "bandwidth_hz"))
+        for name in ("bandwidth_hz", "capacity"):
+            if getattr(self, name) is not None:
+                store(self, **{name: positive(getattr(self, name), name)})
         if self.story is not None:
             store(self, story=whole_number(self.story, "story"))
             if self.base is not None:
@@ -64,6 +68,17 @@ class Actuator(ABC):
     @abstractmethod
     def projection(self) -> float | Array:
         """The force on the upper level, for a force of 1 along the actuator's line."""
+
+    def _slack_action(self) -> float:
+        return math.inf
+
+    def command_limits(self) -> tuple[float, float] | None:
+        """The commands at which cables go slack and the actuator saturates; None if neither can."""
+        saturated = (
+            math.inf if self.capacity is None else self.capacity / float(self.force_per_command)
+        )
+        limits = self._slack_action() / self.effectiveness, saturated / self.effectiveness
+        return limits if min(limits) < math.inf else None
 
     def dynamics(self) -> Block:
         """From the command to what the actuator does."""
@@ -118,12 +133,14 @@ class Tendon(Actuator):
 
     Each of the `cables` has axial `stiffness` k and rises at `angle_degrees` α, so the upper level
     feels −cables · k · u · cos α. With a `prestress` (of one cable), going slack is a limit.
+    With `allow_slack` it is not, and the nonlinear model lets half of the cables go slack.
     """
 
     stiffness: float
     angle_degrees: float
     cables: int = 4
     prestress: float | None = None
+    allow_slack: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -138,6 +155,11 @@ class Tendon(Actuator):
             raise InputError("A tendon's angle is from the horizontal, and must be below 90°.")
         if self.prestress is not None:
             store(self, prestress=positive(self.prestress, "prestress"))
+        elif self.allow_slack:
+            raise InputError("allow_slack needs the prestress at which the cables go slack.")
+
+    def _slack_action(self) -> float:
+        return self.prestress / self.stiffness if self.prestress and self.allow_slack else math.inf
 
     @property
     def force_per_command(self) -> float | Array:

@@ -8,15 +8,22 @@ import numpy as np
 from rbcontrol._checks import Numbers, positive, positive_array, store
 from rbcontrol.errors import InputError
 from rbcontrol.models.block import Block, as_factor, gain, second_order
+from rbcontrol.stochastic.envelopes import Envelope
 
 
 @dataclass(frozen=True, eq=False)
 class Excitation(ABC):
-    """Each direction of a structure is shaken independently, times its entry in `components`."""
+    """Each direction of a structure is shaken independently, times its entry in `components`.
+
+    An `envelope`, a function of time, multiplies the white noise ahead of any filter.
+    """
 
     components: Numbers = field(default=None, kw_only=True)
+    envelope: Envelope | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
+        if self.envelope is not None and not callable(self.envelope):
+            raise InputError("envelope must be a function of time, such as an ExponentialEnvelope.")
         if self.components is not None:
             store(self, components=positive_array(self.components, "components", or_zero=True))
         for name, value in vars(self).items():

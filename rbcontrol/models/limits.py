@@ -113,7 +113,7 @@ def expand(limits: Sequence[Limit], model: Model, peak_factor: float = 1.0) -> T
                 )
             values += list(rms * (limit.rms_multiple or 0.0))
     for number, actuator in enumerate(model.actuators, 1):
-        if isinstance(actuator, Tendon) and actuator.prestress is not None:
+        if isinstance(actuator, Tendon) and actuator.prestress and not actuator.allow_slack:
             responses.append(Response("tendon-tension", number))
             values.append(actuator.prestress / peak_factor)
             barriers.append("double")

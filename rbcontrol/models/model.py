@@ -9,8 +9,11 @@ from rbcontrol.dynamics.reduction import Projection
 from rbcontrol.errors import InputError
 from rbcontrol.models.actuators import Actuator, MassDamper
 from rbcontrol.models.excitation import Excitation
+from rbcontrol.models.responses import check_index
 from rbcontrol.models.sensors import Sensor
+from rbcontrol.models.shear import ShearBuilding
 from rbcontrol.models.state_space import StateSpaceStructure
+from rbcontrol.models.story_laws import StoryLaw
 from rbcontrol.models.structure import Structure
 from rbcontrol.models.uncertain import Uncertain
 
@@ -26,6 +29,7 @@ class Model:
     _: KW_ONLY
     dampers: Sequence[MassDamper] = ()
     uncertain: Sequence[Uncertain] = ()
+    nonlinear: Sequence[StoryLaw] = ()
     # Set by `Reduction`: the structure's states are then those of this projection.
     projection: Projection | None = field(default=None, repr=False)
 
@@ -40,7 +44,30 @@ class Model:
             sensors=parts(self.sensors, Sensor, "sensors"),
             dampers=parts(self.dampers, MassDamper, "dampers"),
             uncertain=parts(self.uncertain, Uncertain, "uncertain"),
+            nonlinear=parts(self.nonlinear, StoryLaw, "nonlinear"),
         )
+        self.story_laws()
+
+    def story_laws(self) -> dict[int, StoryLaw]:
+        """The law of each nonlinear story."""
+        if self.nonlinear and not isinstance(self.structure, ShearBuilding):
+            raise InputError("Nonlinear stories need a shear building.")
+        laws = {}
+        for law in self.nonlinear:
+            for story in (
+                range(1, self.structure.floors + 1) if law.stories is None else law.stories
+            ):
+                check_index(story, self.structure.floors, "story")
+                if story in laws:
+                    raise InputError(
+                        f"Story {story} has two nonlinear laws. Give each its own stories."
+                    )
+                laws[story] = law
+        return laws
+
+    @property
+    def is_linear(self) -> bool:
+        return not self.nonlinear and all(each.command_limits() is None for each in self.actuators)
 
     def nominal(self) -> Self:
         """This model without its uncertainty."""

@@ -17,7 +17,7 @@ from rbcontrol.errors import InputError
 
 T = TypeVar("T")
 _ROOTS = ("structure", "excitation", "actuators", "sensors", "dampers")
-_PLACES = ("point", "influence", "inputs", "outputs", "floor_dofs", "hysteresis", "envelope")
+_PLACES = ("point", "influence", "inputs", "outputs", "floor_dofs", "nonlinear", "envelope")
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,9 @@ def _leaves(value: Any, route: tuple[str | int, ...]) -> Iterator[Parameter]:
 def all_parameters(model: object) -> list[Parameter]:
     """Every number that the linear loop depends on and that is not 0."""
     found = [leaf for root in _ROOTS for leaf in _leaves(getattr(model, root), (root,))]
-    return [parameter for parameter in found if parameter.route[-1] != "prestress"]
+    return [
+        parameter for parameter in found if parameter.route[-1] not in ("prestress", "capacity")
+    ]
 
 
 def _matches(words: list[str], route: Sequence[str | int]) -> bool:

@@ -64,7 +64,9 @@ class Crossings(ConditionedSampler):
         dt = problem.duration / steps
         # The slopes are per step, as the cubics want them.
         both = np.vstack([self.rows, self.rows @ system.A * dt])
-        paths = LinearPaths(system.A, system.E, both, self.scales.initial, dt, steps)
+        paths = LinearPaths(
+            system.A, system.E, both, self.scales.initial, dt, problem.noise_factors(steps)
+        )
         self.level, self.drift, self.spread = self._statistics(paths)
         warnings = (
             f"A time step of {dt:.3g} s is too long to follow the response between grid times, "
@@ -79,6 +81,14 @@ class Crossings(ConditionedSampler):
         """
         scales, slopes = self.scales, self.rows @ self.problem.system.A
         growth = scales.level**4 * np.abs(np.sum(self.rows @ scales.covariance * slopes, axis=1))
+        before, last = self.problem.noise_factors(200)[-2:, 0]
+        growth += (
+            scales.level**2
+            * max(1 - before / (last or 1.0), 0.0)
+            * bool(last)
+            * 200
+            / self.problem.duration
+        )
         last_share = dt * (1 / self.problem.duration + (self.problem.start == "rest") * growth)
         return 0.6 * float(scales.shares @ np.minimum(last_share, 1.0))
 

@@ -1,13 +1,14 @@
 """The first-passage problem of a linear system."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from rbcontrol._checks import Array, Numbers, one_of, positive, positive_array, store
+from rbcontrol._checks import Array, Numbers, one_of, positive, positive_array, store, whole_number
 from rbcontrol.dynamics.system import LinearSystem
 from rbcontrol.errors import InputError
+from rbcontrol.stochastic.envelopes import Envelope, per_step
 
 BARRIERS = ("double", "single")
 STARTS = ("stationary", "rest")
@@ -19,6 +20,8 @@ class FirstPassage:
 
     A "double" barrier fails at |z_i| > b_i and a "single" one at z_i > b_i; give one word for
     all outputs, or one for each. `start` is "stationary" or "rest".
+
+    From rest, an `envelope` e(t) multiplies the first `modulated` columns of E: by default, all.
     """
 
     system: LinearSystem
@@ -26,6 +29,9 @@ class FirstPassage:
     duration: float
     barrier: str | Sequence[str] = "double"
     start: str = "stationary"
+    _: KW_ONLY
+    envelope: Envelope | None = None
+    modulated: int | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.system, LinearSystem):
@@ -53,6 +59,19 @@ class FirstPassage:
             barrier=self.barrier if isinstance(self.barrier, str) else tuple(barriers),
             start=one_of(self.start, "start", STARTS),
         )
+        if self.envelope is not None and (self.start != "rest" or not callable(self.envelope)):
+            raise InputError("An envelope is a function of time, and needs start='rest'.")
+        if self.modulated is not None:
+            store(
+                self, modulated=whole_number(self.modulated, "modulated", 1, self.system.E.shape[1])
+            )
+
+    def noise_factors(self, steps: int) -> Array:
+        """(steps, noises): the strength of each noise in each step."""
+        factors = np.ones((steps, self.system.E.shape[1]))
+        if self.envelope is not None:
+            factors[:, : self.modulated] = per_step(self.envelope, self.duration, steps)[:, None]
+        return factors
 
     @property
     def sides(self) -> Array:

@@ -231,7 +231,12 @@ class Hazard:
 
     def _warnings(self) -> tuple[str, ...]:
         warnings = []
-        if self.problem.start == "rest":
+        if self.problem.envelope is not None:
+            warnings.append(
+                "The approximation ignores the envelope. It assumes stationary shaking, at an "
+                "envelope of 1, for the whole duration. Use a sampler for the envelope."
+            )
+        elif self.problem.start == "rest":
             warnings.append(
                 "The approximation assumes a stationary response throughout, not a start from "
                 "rest, so it overstates the probability. Use a sampler for the start from rest."

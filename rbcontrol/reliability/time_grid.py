@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -50,6 +50,8 @@ class ResponseScales:
 
     def __init__(self, problem: FirstPassage) -> None:
         system = problem.system
+        if problem.envelope is not None:  # as if it were at its peak throughout
+            system = replace(system, E=system.E * problem.noise_factors(200).max(axis=0))
         stationary = problem.start == "stationary"
         self.covariance = P = system.covariance(None if stationary else problem.duration)
         self.initial = P if stationary else np.zeros_like(P)
@@ -78,7 +80,9 @@ class GridProblem:
         self.dt = problem.duration / steps
         system = problem.system
         rows = system.C / problem.thresholds[:, None]
-        self.paths = LinearPaths(system.A, system.E, rows, self.scales.initial, self.dt, steps)
+        self.paths = LinearPaths(
+            system.A, system.E, rows, self.scales.initial, self.dt, problem.noise_factors(steps)
+        )
         self.dimension = self.paths.dimension
         self.double = problem.sides == 2
 

@@ -61,6 +61,10 @@ def _parts(file: StudyFile) -> Iterator[Check]:
     def fits(**parts: object) -> None:
         assemble(replace(bare, **parts), (), sensed=False)  # type: ignore[arg-type]
 
+    yield (
+        "nonlinear",
+        partial(replace, bare, nonlinear=[section.built for section in file.nonlinear]),
+    )
     yield "excitation", partial(bare.excitation.filters, bare.structure.directions)
     bare = replace(bare, excitation=replace(bare.excitation, components=None))
     for number, damper in enumerate(dampers, 1):

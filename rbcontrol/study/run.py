@@ -182,10 +182,10 @@ class Runner:
 
     def one_design(self, design: Design) -> Record:
         record = self.recorded(design)
-        if (
-            isinstance(design.criterion, PeakCriterion)
-            and record["model"]["states"] <= _MOST_CURVE_STATES
-        ):
+        # The curves are of the stationary, linear model, and would mislead beside any other.
+        plain = design.model.is_linear and design.model.excitation.envelope is None
+        small = record["model"]["states"] <= _MOST_CURVE_STATES
+        if isinstance(design.criterion, PeakCriterion) and plain and small:
             seed = None if design.verification is None else self.study.file.seed
             if design.gains.any():
                 record["gain_curve"] = gain_curve(design, seed, self.progress)

@@ -41,7 +41,11 @@ def test_elasticities_match_finite_differences():
     found = rb.sensitivities(model, rb.OutputFeedback([[20.0]]), criterion).elasticities
     assert len(found) == 18 + 3 + 2 + 2 + 1 + 13
     assert list(found.values()) == sorted(found.values(), key=abs, reverse=True)
-    assert max(value for name, value in found.items() if name.startswith("threshold")) < 0.1
+    # Raising every threshold is lowering the shaking and the sensor's noise together.
+    by_thresholds = sum(value for name, value in found.items() if name.startswith("threshold"))
+    assert -by_thresholds == pytest.approx(
+        found["excitation.rms"] + 2 * found["sensors.1.noise_intensity"]
+    )
     for name, elasticity in found.items():
         difference = (changed(name, np.exp(1e-6)) - changed(name, np.exp(-1e-6))) / 2e-6
         assert elasticity == pytest.approx(difference, rel=1e-4, abs=1e-4), name

@@ -91,7 +91,7 @@ class Reliability(Sampled):
     duration: Time | None = None
     correction: Annotated[str, word(CORRECTIONS)] = "energy"
     weighted: Switch = True
-    start: Annotated[str, word(STARTS)] = "stationary"
+    start: Annotated[str, word(STARTS)] | None = None
     peak_factor: Bare = 3.0
 
     def build(self, limits: tuple[Limit, ...] = ()) -> Criterion:

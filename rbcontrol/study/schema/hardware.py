@@ -22,6 +22,7 @@ from rbcontrol.study.schema.base import (
     ResponseKind,
     Section,
     Stiffness,
+    Switch,
     Time,
     Whole,
     context_of,
@@ -51,6 +52,7 @@ class Driven(Section):
     bandwidth: Frequency | None = None
     delay: Time = 0.0
     pade_order: Whole = 3
+    capacity: Force | None = None
 
     def placed(self, floors: int) -> list[Actuator]:
         return self.built
@@ -61,6 +63,7 @@ class Driven(Section):
             "bandwidth_hz": self.bandwidth,
             "delay": self.delay,
             "pade_order": self.pade_order,
+            "capacity": self.capacity,
         }
 
 
@@ -81,9 +84,13 @@ class Cables(Driven):
     stiffness: Stiffness
     cables: Whole = 4
     prestress: Force | None = None
+    allow_slack: Switch = False
 
     def cable(self) -> dict[str, Any]:
-        return self.model_dump(include={"stiffness", "cables", "prestress"}) | self.drive()
+        return (
+            self.model_dump(include={"stiffness", "cables", "prestress", "allow_slack"})
+            | self.drive()
+        )
 
 
 class TendonSection(Cables, Placed):

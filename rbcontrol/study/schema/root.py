@@ -13,6 +13,7 @@ from rbcontrol.study.schema.base import Section, Whole
 from rbcontrol.study.schema.controllers import ControllerSection, Uncontrolled
 from rbcontrol.study.schema.failure import LimitSection, Reliability, UncertainSection, Verification
 from rbcontrol.study.schema.hardware import ActuatorSection, DamperSection, SensorSection
+from rbcontrol.study.schema.nonlinear import NonlinearSection
 from rbcontrol.study.schema.shaking import ExcitationSection
 from rbcontrol.study.schema.structures import StructureSection
 from rbcontrol.study.schema.tasks import Analyze, TaskSection
@@ -47,6 +48,7 @@ class StudyFile(Section):
     seed: Whole = Field(0, ge=0)
     units: UnitsSection = UnitsSection.model_construct()
     structure: StructureSection
+    nonlinear: list[NonlinearSection] = Field(default_factory=list)
     excitation: ExcitationSection
     dampers: list[DamperSection] = Field(default_factory=list)
     actuators: list[ActuatorSection] = Field(default_factory=list)
@@ -83,6 +85,7 @@ class StudyFile(Section):
             [each for section in self.sensors for each in section.built],
             dampers=[section.built for section in self.dampers],
             uncertain=[section.built for section in self.uncertain],
+            nonlinear=[section.built for section in self.nonlinear],
         )
 
     @cached_property

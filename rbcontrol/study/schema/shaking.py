@@ -6,6 +6,12 @@ from typing import Annotated, Any, Literal
 from rbcontrol.errors import InputError
 from rbcontrol.files.units import Dimension
 from rbcontrol.models.excitation import CloughPenzien, Excitation, KanaiTajimi, WhiteNoise
+from rbcontrol.stochastic.envelopes import (
+    Envelope,
+    ExponentialEnvelope,
+    PlateauEnvelope,
+    TabulatedEnvelope,
+)
 from rbcontrol.study.schema.base import (
     ANY_CASE,
     BY_KIND,
@@ -13,17 +19,56 @@ from rbcontrol.study.schema.base import (
     Frequency,
     Ratio,
     Section,
+    Time,
     quantity,
 )
 
 Intensity = Annotated[float, quantity(Dimension(0, 2, -3))]
 
 
+Rate = Annotated[float, quantity(Dimension(time=-1))]
+
+
+class Exponential(Section):
+    """exp(−decay · t) − exp(−rise · t), scaled to a peak of 1."""
+
+    kind: Literal["exponential"]
+    decay: Rate
+    rise: Rate
+
+    def build(self) -> Envelope:
+        return ExponentialEnvelope(self.decay, self.rise)
+
+
+class Plateau(Section):
+    """A quadratic rise, a plateau at 1, and an exponential decay."""
+
+    kind: Literal["plateau"]
+    rise_time: Time
+    plateau_time: Time
+    decay: Rate
+
+    def build(self) -> Envelope:
+        return PlateauEnvelope(self.rise_time, self.plateau_time, self.decay)
+
+
+class Tabulated(Section):
+    """Straight lines through values at times."""
+
+    kind: Literal["table"]
+    times: list[Time]
+    values: list[Ratio]
+
+    def build(self) -> Envelope:
+        return TabulatedEnvelope(self.times, self.values)
+
+
 class Shaking(Section):
     components: list[Ratio] | None = None
+    envelope: Annotated[Exponential | Plateau | Tabulated, BY_KIND, ANY_CASE] | None = None
 
     def common(self) -> dict[str, Any]:
-        return {"components": self.components}
+        return {"components": self.components, "envelope": self.envelope and self.envelope.built}
 
 
 class White(Shaking):

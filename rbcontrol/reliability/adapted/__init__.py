@@ -1,0 +1,1 @@
+"""Importance sampling with an adapted process (Au), for one nonlinear oscillator."""
