@@ -10,6 +10,7 @@ from .design.criteria import RmsCriterion as RmsCriterion
 from .design.front import effort_front as effort_front
 from .design.optimizer import optimize as optimize
 from .design.placement import best_placement as best_placement
+from .design.replay import replay as replay
 from .design.samplers import Sampling as Sampling
 from .design.sensitivity import sensitivities as sensitivities
 from .dynamics.riccati import lqr as lqr
@@ -19,6 +20,8 @@ from .errors import InputError as InputError
 from .errors import RbcontrolError as RbcontrolError
 from .errors import UnstableError as UnstableError
 from .files.matrices import read_matrix as read_matrix
+from .files.records import Record as Record
+from .files.records import read_record as read_record
 from .models.actuators import ForceActuator as ForceActuator
 from .models.actuators import MassDamper as MassDamper
 from .models.actuators import Tendon as Tendon
@@ -32,6 +35,7 @@ from .models.feedback import DynamicFeedback as DynamicFeedback
 from .models.feedback import ObserverFeedback as ObserverFeedback
 from .models.feedback import OutputFeedback as OutputFeedback
 from .models.feedback import StateFeedback as StateFeedback
+from .models.fitting import fit_kanai_tajimi as fit_kanai_tajimi
 from .models.limits import Limit as Limit
 from .models.matrix_structure import MatrixStructure as MatrixStructure
 from .models.model import Model as Model

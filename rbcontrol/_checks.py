@@ -4,13 +4,14 @@ import difflib
 import math
 from collections.abc import Iterable
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rbcontrol.errors import InputError
 
+T = TypeVar("T")
 Array = NDArray[Any]
 # A field that takes any array-like and holds an array, which a type checker cannot be told.
 Numbers = Any
@@ -20,6 +21,13 @@ def store(instance: object, **fields: object) -> None:
     """Set fields of a frozen dataclass, from its own `__post_init__`."""
     for name, value in fields.items():
         object.__setattr__(instance, name, value)
+
+
+def unchecked_copy(instance: T, **fields: object) -> T:
+    """Like `dataclasses.replace`, without running the checks again."""
+    changed = object.__new__(type(instance))
+    vars(changed).update(vars(instance), **fields)
+    return changed
 
 
 def finite_array(value: object, name: str, dimensions: int) -> Array:

@@ -1,5 +1,6 @@
 """The commands. Each imports what it needs, so that `--help` loads no numerical code."""
 
+import json
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
@@ -28,7 +29,40 @@ def main(
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Find the feedback gains that make a structure least likely to fail, and verify them."""
+    """Find the feedback gains that make a structure least likely to fail, and verify them.
+
+    Exit codes: 0 for success, 2 for bad input, and 1 for an analysis that failed.
+    """
+
+
+@app.command()
+def examples(
+    name: Annotated[str | None, typer.Argument(help="The example to copy.")] = None,
+    to: Annotated[Path, typer.Option(metavar="DIR", help="The folder to copy it to.")] = Path(),
+) -> None:
+    """List the example studies, or copy one out to start from."""
+    from rbcontrol.study.examples import copy_example
+    from rbcontrol.study.examples import examples as shipped
+
+    with exit_codes():
+        if name is not None:
+            say("\n".join(f"Wrote {path}" for path in copy_example(name, to)))
+            return
+        listed = shipped()
+        width = max(map(len, listed))
+        say("\n".join(f"{file:<{width}}  {title}" for file, title in listed.items()))
+        say("\nCopy one with: rbcontrol examples NAME")
+
+
+@app.command()
+def check(study: StudyPath) -> None:
+    """Check a study without running it, and show how it was understood."""
+    with exit_codes():
+        from rbcontrol.report.outline import outline_text
+        from rbcontrol.study.load import load_study
+        from rbcontrol.study.outline import outline
+
+        say(f"{outline_text(outline(load_study(study)))}\nThe study is valid.")
 
 
 @app.command()
@@ -42,7 +76,7 @@ def run(
         str | None, typer.Option(metavar="ADDRESS", help="Use a running Dask cluster.")
     ] = None,
 ) -> None:
-    """Run a study, and write result.json and report.html. A sweep resumes where it stopped."""
+    """Run a study, and write its result and report. A sweep resumes."""
     with exit_codes():
         from rbcontrol import workflow
         from rbcontrol._parallel import connected
@@ -55,3 +89,23 @@ def run(
         ):
             result = workflow.run(study, out, workers=pool, progress=progress)
         say(f"{result!r}\nReport: {out / 'report.html'}")
+
+
+@app.command()
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a finished run.")],
+) -> None:
+    """Draw the report again from a saved result."""
+    with exit_codes():
+        from rbcontrol.workflow import redraw
+
+        say(f"Report: {redraw(folder)}")
+
+
+@app.command()
+def schema() -> None:
+    """Print the JSON Schema of study files, for editors."""
+    with exit_codes():
+        from rbcontrol.study.schema.root import json_schema
+
+        say(json.dumps(json_schema(), indent=2))

@@ -7,21 +7,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbcontrol._checks import Array
+from rbcontrol._checks import Array, unchecked_copy
 from rbcontrol.design.analysis import ESTIMATE, VERIFICATION, disagreement, require_problem
 from rbcontrol.design.criteria import Criterion, PeakCriterion
 from rbcontrol.design.gain_tuning import Found, tune
 from rbcontrol.design.goal import make_goal
 from rbcontrol.design.samplers import Sampling
+from rbcontrol.dynamics.system import LinearSystem
 from rbcontrol.errors import RbcontrolError
 from rbcontrol.models.closed_loop import fixed_law
 from rbcontrol.models.feedback import Feedback, ObserverFeedback
-from rbcontrol.models.limits import Thresholds
 from rbcontrol.models.model import Model
 from rbcontrol.models.parameters import NotAlike, stacked
-from rbcontrol.models.plant import Plant
 from rbcontrol.models.regulators import Regulator
 from rbcontrol.reliability.estimate import Estimate
+from rbcontrol.reliability.first_passage import FirstPassage
 from rbcontrol.reliability.outcrossing import outcrossing
 from rbcontrol.stochastic.streams import Streams
 
@@ -58,54 +58,56 @@ def is_quick(point: Point) -> bool:
 
 
 def analyze_points(points: Sequence[Point]) -> list[Outcome | RbcontrolError]:
-    plants = None
+    problems = None
     with suppress(NotAlike, RbcontrolError):
-        plants = _assembled_together(points)
+        problems = _built_together(points)
     outcomes: list[Outcome | RbcontrolError] = []
     for i, point in enumerate(points):
         try:
-            outcomes.append(_judged(point) if plants is None else _quickly(point, *plants, i))
+            outcomes.append(_judged(point) if problems is None else _quickly(point, problems[i]))
         except RbcontrolError as error:
             outcomes.append(error)
     return outcomes
 
 
-def _assembled_together(points: Sequence[Point]) -> tuple[Plant, list[Thresholds]]:
-    """Assembling a small loop costs nearly half an estimate, unless many are assembled at once."""
-    first = points[0]
-    if (
-        len(points) < 2
-        or not isinstance(first.controller, Feedback)
-        or not all(map(is_quick, points))
-    ):
+def _built_together(points: Sequence[Point]) -> list[FirstPassage]:
+    """Building a small problem costs half an estimate, unless many are built at once."""
+    first, laws = points[0], [point.controller for point in points]
+    if len(points) < 2 or not isinstance(laws[0], Feedback) or not all(map(is_quick, points)):
         raise NotAlike
     model = stacked([point.model for point in points])
-    laws = {(type(each.controller), getattr(each.controller, "order", 0)) for each in points}
+    if len({(type(law), getattr(law, "order", 0)) for law in laws}) > 1:
+        raise NotAlike
+    shared = first.criterion.thresholds(first.model)
+    plant = fixed_law(first.model, laws[0]).plant(model, shared.responses)
+    K = stacked([law.required_gains(plant) for law in laws if isinstance(law, Feedback)])
+    if not plant.well_posed(K).all():
+        raise NotAlike
+    A, E, C = (np.broadcast_to(m, (len(points), *m.shape[-2:])) for m in plant.matrices(K))
+    if not all(np.isfinite(m).all() for m in (A, E, C)):
+        raise NotAlike
     follows_model = any(limit.rms_multiple for limit in first.criterion.limits) or any(
         getattr(actuator, "prestress", None) is not None for actuator in model.actuators
     )
-    shared = first.criterion.thresholds(first.model)
-    limits = [
-        shared
-        if each.criterion is first.criterion and not follows_model
-        else each.criterion.thresholds(each.model)
-        for each in points
-    ]
-    if len(laws) > 1 or any(
-        each.responses != shared.responses for each in limits if each is not shared
-    ):
-        raise NotAlike
-    return fixed_law(first.model, first.controller).plant(model, shared.responses), limits
+    system, problems = LinearSystem(A[0], E[0], C[0], plant.names), list[FirstPassage]()
+    for i, (own_model, _, criterion, _, _) in enumerate(points):
+        assert isinstance(criterion, PeakCriterion)
+        # The matrices are checked already, so each problem is a copy with its own put in.
+        own = unchecked_copy(system, A=A[i], E=E[i], C=C[i])
+        if i and criterion is points[i - 1].criterion and not follows_model:
+            problems.append(unchecked_copy(problems[-1], system=own))
+        elif (limits := criterion.thresholds(own_model)).responses == shared.responses:
+            problems.append(criterion.passage(own_model, limits, own))
+        else:
+            raise NotAlike
+    return problems
 
 
-def _quickly(point: Point, plants: Plant, limits: list[Thresholds], i: int) -> Outcome:
-    law, criterion, plant = point.controller, point.criterion, plants.sample(i)
-    assert isinstance(law, Feedback) and isinstance(criterion, PeakCriterion)
-    problem = criterion.passage(point.model, limits[i], plant.system(law.required_gains(plant)))
-    return Outcome(
-        outcrossing(problem, correction=criterion.correction, weighted=criterion.weighted),
-        plant.names,
-    )
+def _quickly(point: Point, problem: FirstPassage) -> Outcome:
+    criterion = point.criterion
+    assert isinstance(criterion, PeakCriterion)
+    estimate = outcrossing(problem, correction=criterion.correction, weighted=criterion.weighted)
+    return Outcome(estimate, problem.system.names)
 
 
 def _judged(point: Point) -> Outcome:

@@ -129,8 +129,7 @@ def _delimiter(body: list[Line], name: str, square: bool) -> str | None:
     unquoted = [re.sub(r'"[^"]*"', "0", line) for line in sample]
     for mark in ";\t|":
         if any(mark in line.strip("\t") for line in unquoted):
-            aligned = mark == "\t" and any(re.search(r"[0-9] +[-+.0-9]", line) for line in unquoted)
-            return None if aligned else mark
+            return None if mark == "\t" and _only_aligns(unquoted) else mark
     if not any("," in line for line in unquoted):
         return (
             ","
@@ -156,18 +155,24 @@ def _delimiter(body: list[Line], name: str, square: bool) -> str | None:
     )
 
 
+def _only_aligns(lines: list[str]) -> bool:
+    """Whether tabs are mere white space here, mixed with blanks or repeated to line up."""
+    ragged = len({line.strip().count("\t") for line in lines}) > 1
+    even = len({len(line.split()) for line in lines}) == 1
+    return (ragged and even) or any(re.search(r"[0-9] +[-+.0-9]", line) for line in lines)
+
+
 def _rectangular(table: Table) -> Table:
-    """Drop the empty columns at either side, and refuse rows of unequal length."""
-    spans = [[i for i, cell in enumerate(row) if cell] or [0] for row in table.cells]
-    first, last = min(span[0] for span in spans), max(span[-1] for span in spans)
+    """Drop the columns that are empty throughout, and refuse rows of unequal length."""
+    used = sorted({i for row in table.cells for i, cell in enumerate(row) if cell}) or [0]
+    last = used[-1]
     for number, row in zip(table.lines, table.cells, strict=True):
         if len(row) <= last:
             raise InputError(
                 f"{table.name}, line {number}: '{' '.join(row)[:60]}' has {len(row)} cell(s), "
                 f"where other rows have {last + 1}. Complete the row, or remove it."
             )
-    for row in table.cells:
-        row[:] = row[first : last + 1]
-    for row in table.heading:
-        row[:] = row[first:] if len(row) > last else row
+    for row in table.cells + table.heading:
+        if len(row) > last:
+            row[:] = [row[i] for i in used]
     return table

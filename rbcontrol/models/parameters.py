@@ -5,14 +5,13 @@ Paths follow the study file: "structure.stiffnesses", "structure.stiffnesses.2",
 writing *, takes every entry.
 """
 
-import copy
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, is_dataclass
 from typing import Any, TypeVar
 
 import numpy as np
 
-from rbcontrol._checks import Array, store, suggest
+from rbcontrol._checks import Array, suggest, unchecked_copy
 from rbcontrol.errors import InputError
 
 T = TypeVar("T")
@@ -102,11 +101,12 @@ def stacked(items: Sequence[Any]) -> Any:
     if any(type(item) is not type(first) for item in items):
         raise NotAlike
     if is_dataclass(first):
-        merged = copy.copy(first)
-        for name in (item.name for item in fields(first)):
-            values = [getattr(item, name) for item in items]
-            store(merged, **{name: _same(values) if name in _PLACES else stacked(values)})
-        return merged
+        columns = {f.name: [getattr(item, f.name) for item in items] for f in fields(first)}
+        merged = {
+            name: (_same if name in _PLACES else stacked)(column)
+            for name, column in columns.items()
+        }
+        return unchecked_copy(first, **merged)
     if isinstance(first, tuple) and len(set(map(len, items))) == 1:
         return tuple(stacked(parts) for parts in zip(*items, strict=True))
     # A number that is 0 in only some, such as a delay, changes the number of states.
@@ -136,6 +136,6 @@ def _varied(value: Any, changes: list[tuple[tuple[Any, ...], Array]]) -> Any:
         return tuple(
             _varied(item, steps[i]) if i in steps else item for i, item in enumerate(value)
         )
-    changed = copy.copy(value)
-    store(changed, **{name: _varied(getattr(value, name), below) for name, below in steps.items()})
-    return changed
+    return unchecked_copy(
+        value, **{name: _varied(getattr(value, name), below) for name, below in steps.items()}
+    )

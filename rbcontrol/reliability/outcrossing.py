@@ -239,7 +239,7 @@ class Hazard:
         elif self.problem.start == "rest":
             warnings.append(
                 "The approximation assumes a stationary response throughout, not a start from "
-                "rest, so it overstates the probability. Use a sampler for the start from rest."
+                "rest. Use a sampler for the start from rest."
             )
         if not self.limits.size:
             return (*warnings, "No noise reaches any output, so nothing can fail.")

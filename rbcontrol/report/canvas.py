@@ -10,6 +10,7 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatter
 
 from rbcontrol._checks import Array
 from rbcontrol.report.wording import Record, printable
@@ -17,6 +18,7 @@ from rbcontrol.report.wording import Record, printable
 # Okabe and Ito's colours, which stay apart for colour-blind readers; dashes do so in print.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 GREY = "#8a8f98"
 PROBABILITY = "Failure probability (–)"
 
@@ -35,8 +37,30 @@ def new_figure(height: float = 3.8) -> Figure:
     return Figure(figsize=(5.4, height), layout="constrained")
 
 
+class PlainPowers(LogFormatter):
+    """Tick labels as plain text, which draws several times faster than mathematical text."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        if not super().__call__(x, pos):
+            return ""
+        if 0.01 <= x < 1e4:
+            return f"{x:.6g}"
+        mantissa, power = f"{x:.5e}".split("e")
+        raised = "10" + str(int(power)).translate(_SUPERSCRIPTS)
+        return raised if float(mantissa) == 1 else f"{float(mantissa):g}×{raised}"
+
+
+def make_logarithmic(axes: Axes, side: str) -> None:
+    axes.set(**{f"{side}scale": "log"})
+    ruler = getattr(axes, f"{side}axis")
+    ruler.set_major_formatter(PlainPowers())
+    ruler.set_minor_formatter(PlainPowers())
+
+
 def dress(axes: Axes, x: str, y: str, log_y: bool = False) -> Axes:
-    axes.set(xlabel=label(x, 60), ylabel=label(y, 36), yscale="log" if log_y else "linear")
+    axes.set(xlabel=label(x, 60), ylabel=label(y, 36))
+    if log_y:
+        make_logarithmic(axes, "y")
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(color="#e4e6ea", linewidth=0.7)
     axes.set_axisbelow(True)

@@ -7,6 +7,7 @@ from typing import Any
 from rbcontrol.report.blocks import Chapter, Plot, Table
 from rbcontrol.report.comparison import comparison_chapters
 from rbcontrol.report.design_chapters import design_chapters
+from rbcontrol.report.replays import replay_chapters
 from rbcontrol.report.sampler_plots import sampler_chapters
 from rbcontrol.report.sensitivity import sensitivity_chapters
 from rbcontrol.report.sweep import sweep_chapters
@@ -21,10 +22,11 @@ def chapters(record: Record) -> list[Chapter]:
         own = sweep_chapters(record)
     elif record["task"] == "compare":
         own = comparison_chapters(record) + sensitivity_chapters(record["layouts"])
+        own += replay_chapters(record["layouts"])
     else:
         own = trade_off_chapters(record) + design_chapters(record, record["units"]["force"])
         own += sampler_chapters(record, record["units"]["length"])
-        own += sensitivity_chapters({"": record})
+        own += sensitivity_chapters({"": record}) + replay_chapters({"": record})
     return [*own, _inputs(record)]
 
 

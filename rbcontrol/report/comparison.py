@@ -13,6 +13,7 @@ from rbcontrol.report.canvas import (
     dress,
     error_bars,
     label,
+    make_logarithmic,
     new_figure,
     numbers,
 )
@@ -66,7 +67,7 @@ def _overview(layouts: dict[str, Record], force: str) -> Figure:
     panels = figure.subplots(2, 2, sharey=True).ravel()
     estimates = [wording.best_estimate(each) for each in designs]
     centre, spread = error_bars(estimates)
-    dress(panels[0], PROBABILITY, "").set_xscale("log")
+    make_logarithmic(dress(panels[0], PROBABILITY, ""), "x")
     panels[0].errorbar(centre, places, xerr=spread, fmt="o", color=COLOURS[0], capsize=3)
     for place, estimate in enumerate(estimates):
         if estimate["probability"] == 0 and estimate["interval"] and estimate["interval"][1]:

@@ -1,5 +1,7 @@
 """The answer in a few lines: the head of the report, and what the terminal prints."""
 
+import math
+
 from rbcontrol.report import wording
 from rbcontrol.report.sweep import sweep_summary
 from rbcontrol.report.wording import Record, number
@@ -62,6 +64,9 @@ def _design(design: Record) -> list[Line]:
         theirs = wording.in_full(wording.best_estimate(other))
         lines.append((f"Against {name}", f"{wording.change(design, other)}; that has {theirs}"))
     lines.append(("Governing limit", wording.governing_limit(design)))
+    lines += [
+        (f"Record {replay['name']}", _replayed(replay)) for replay in design.get("replays", [])
+    ]
     if design["controller"]["kind"] != "none":
         delay, up = design["margins"]["delay"], design["margins"]["gain_up"]
         gain = "up to 1,000 times the gain" if up is None else f"up to {number(up)} times the gain"
@@ -70,10 +75,22 @@ def _design(design: Record) -> list[Line]:
     return lines
 
 
+def _replayed(replay: Record) -> str:
+    thresholds = [response["threshold"] for response in replay["responses"]]
+    found = []
+    for name, peaks in replay["peaks"].items():
+        used = [
+            math.inf if peak is None else peak / limit
+            for peak, limit in zip(peaks, thresholds, strict=True)
+            if limit
+        ]
+        found.append(
+            f"diverges {name}"
+            if max(used) == math.inf
+            else f"reaches {100 * max(used):.0f} % of a limit {name}"
+        )
+    return "; ".join(found)
+
+
 def summary_text(record: Record) -> str:
-    lines = summary(record)
-    width = max(len(label) for label, _ in lines)
-    text = [record["title"]] * bool(record["title"])
-    text += [f"  {label:<{width}}  {value}" for label, value in lines]
-    text += [f"Warning: {warning}" for warning in record["warnings"]]
-    return wording.printable("\n".join(text))
+    return wording.aligned(record["title"], summary(record), record["warnings"])

@@ -10,7 +10,6 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator
 
 from rbcontrol._checks import Array
 from rbcontrol.report import wording
@@ -19,8 +18,10 @@ from rbcontrol.report.canvas import (
     COLOURS,
     GREY,
     PROBABILITY,
+    PlainPowers,
     label,
     legend_below,
+    make_logarithmic,
     new_plot,
     numbers,
     positives,
@@ -71,14 +72,8 @@ class _Sweep:
         """Positions along one side of a plot: the values themselves, or categories."""
         values = [self.rows[row][axis] for row in rows.ravel()]
         if all(type(value) in (int, float) for value in values):
-            axes.set(**{f"{side}scale": "log" if self.axes[axis]["logarithmic"] else "linear"})
-            if self.axes[axis]["logarithmic"] and max(values) < 50 * min(values):
-                ruler = getattr(axes, f"{side}axis")
-                ruler.set_major_locator(
-                    LogLocator(subs=(1, 2, 5) if max(values) > 4 * min(values) else "all")
-                )
-                ruler.set_major_formatter("{x:g}")
-                ruler.set_minor_formatter("")
+            if self.axes[axis]["logarithmic"]:
+                make_logarithmic(axes, side)
             return numbers(values).reshape(rows.shape)
         places = {name: place for place, name in enumerate(dict.fromkeys(map(_text, values)))}
         getattr(axes, f"set_{side}ticks")(
@@ -192,7 +187,10 @@ def _map(sweep: _Sweep) -> Figure:
     else:
         drawn = axes.scatter(x, y, c=values, s=18, plotnonfinite=True, **colours)
     figure.colorbar(
-        drawn, label=PROBABILITY, extend="min" if np.nanmin(seen) < 10.0**bottom else "neither"
+        drawn,
+        label=PROBABILITY,
+        format=PlainPowers(),
+        extend="min" if np.nanmin(seen) < 10.0**bottom else "neither",
     )
     return figure
 

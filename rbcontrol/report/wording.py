@@ -101,3 +101,11 @@ def controller_name(design: Record) -> str:
     if (regulator := controller.get("regulator")) is not None:
         return f"{regulator['kind'].upper()} with weight {number(regulator['weight'])}"
     return "no control" if controller["kind"] == "none" else controller["kind"].replace("-", " ")
+
+
+def aligned(title: str, lines: list[tuple[str, str]], warnings: list[str]) -> str:
+    """For a terminal. A line break in a user's text must not pass for a line of ours."""
+    width = max(len(label) for label, _ in lines)
+    text = [title] * bool(title) + [f"  {label:<{width}}  {value}" for label, value in lines]
+    text += [f"Warning: {warning}" for warning in warnings]
+    return printable("\n".join(line.replace("\n", " ") for line in text))

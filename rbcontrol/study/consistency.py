@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from rbcontrol.design.analysis import VERIFIED, require_problem
+from rbcontrol.design.replay import require_components
 from rbcontrol.errors import InputError
 from rbcontrol.models.assembly import assemble
 from rbcontrol.models.closed_loop import fixed_law
@@ -32,6 +33,8 @@ def inconsistencies(file: StudyFile) -> list[tuple[str, str]]:
         return [
             ("verification", "This has no effect on a sweep, unless the task has verify = true.")
         ]
+    if isinstance(file.task, Sweep) and file.records:
+        return [("records", "A sweep replays no records. Leave them out.")]
     if not names:
         return _of_one_model(file)
     return [
@@ -97,6 +100,8 @@ def _limits(file: StudyFile) -> Iterator[Check]:
     for number, uncertain in enumerate(model.uncertain, 1):
         yield f"uncertain.{number}", partial(find_parameters, model, uncertain.parameter)
     yield "reliability", partial(require_problem, model, file.criterion)
+    for number, section in enumerate(file.records, 1):
+        yield f"records.{number}", partial(require_components, model, section.built[0])
 
 
 def _controller(file: StudyFile) -> Iterator[Check]:

@@ -91,6 +91,16 @@ def model_record(model: Model, units: Units) -> Record:
     return record
 
 
+def plausibility(model: Record) -> list[str]:
+    """A slip in the units of masses or stiffnesses shows in the first frequency."""
+    hertz = model["poles"][0]["frequency_hz"] if model["poles"] else 1.0
+    unusual = (
+        f"The first mode is at {hertz:.3g} Hz, which is unusual for a building. "
+        "Check the units of the masses and stiffnesses."
+    )
+    return [] if not model["floors"] or 0.04 < hertz < 40 else [unusual]
+
+
 def _actuator(actuator: Actuator) -> Record:
     kind = "tendon" if isinstance(actuator, Tendon) else "force"
     levels = None if actuator.story is None else actuator.levels
@@ -161,6 +171,7 @@ def judged(design: Design) -> Record:
 
 def design_record(design: Design, units: Units) -> Record:
     responses = design.criterion.thresholds(design.model).responses
+    model = model_record(design.model, units)
     shares = getattr(design.estimate, "shares", [None] * len(responses))
     return {
         "gains": design.gains,
@@ -173,11 +184,11 @@ def design_record(design: Design, units: Units) -> Record:
                 design.names, responses, design.thresholds, shares, strict=True
             )
         ],
-        "model": model_record(design.model, units),
+        "model": model,
         "poles": _poles(structural_poles(design.model, design.controller)),
         "baselines": {name: judged(other) for name, other in design.baselines.items()},
         "instability": design.instability,
-        "warnings": all_warnings(design),
+        "warnings": plausibility(model) + all_warnings(design),
     }
 
 

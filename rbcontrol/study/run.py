@@ -24,6 +24,7 @@ from rbcontrol.models.reduction import Reduction
 from rbcontrol.study.checkpoint import open_checkpoint
 from rbcontrol.study.load import Study
 from rbcontrol.study.records import Record, design_record, judged, plain_data
+from rbcontrol.study.replays import replay_record
 from rbcontrol.study.schema.tasks import Analyze, Compare, OneDesign, Optimize, Sweep
 from rbcontrol.study.storage import FORMAT
 from rbcontrol.study.sweep import retunes, run_sweep
@@ -171,6 +172,14 @@ class Runner:
         if isinstance(design.criterion, RmsCriterion):
             ratios, probabilities = rms_curve(design, self.study.file.seed)
             record["rms_curve"] = {"ratios": ratios, "probabilities": probabilities}
+        if sections := self.study.file.records:
+            self.progress("Replaying records", 0, 1)
+            record["replays"] = [
+                replay_record(design, *each.build(), self.study.units) for each in sections
+            ]
+            record["warnings"] += [
+                text for replay in record["replays"] for text in replay["warnings"]
+            ]
         if getattr(self.study.file.task, "sensitivities", False):
             self.progress("Finding sensitivities", 0, 1)
             found = sensitivities(

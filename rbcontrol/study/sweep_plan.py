@@ -1,7 +1,7 @@
 """The points of a sweep: which values each one sets, and the study that results."""
 
-import copy
 import functools
+import json
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -108,7 +108,9 @@ class SweepPlan:
     """It holds every input file's contents, so a worker that receives it reads none."""
 
     def __init__(self, study: Study, task: Sweep) -> None:
-        self.study, self.base = study, study.resolved()
+        self.study = study
+        # As text, from which a fresh copy is quickest to make.
+        self.base = {key: json.dumps(section) for key, section in study.resolved().items()}
         self._checked: dict[Any, Any] = {}
         self.axes: list[Axis] = []
         problems = [] if task.vary else [("task.vary", "Give at least one path to vary.")]
@@ -205,7 +207,7 @@ class SweepPlan:
         return replace(axis, unit=unit, values=values)
 
     def _section(self, key: str, settings: list[tuple[Axis, Any]], context: Context) -> Any:
-        data = {key: copy.deepcopy(self.base[key])}
+        data = {key: json.loads(self.base[key])}
         for axis, value in settings:
             for container, last in _slots(data, axis.steps, axis.path):
                 container[last] = value

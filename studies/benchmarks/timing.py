@@ -35,7 +35,8 @@ def show(name, value, *, most=None, least=None, note=""):
 
 def in_new_process(code):
     """Seconds and peak megabytes of Python code, run in an interpreter of its own."""
-    report = "\nimport resource; print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
+    # Linux only. getrusage would also count the memory of the process that started this one.
+    report = "\nprint(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
     start = time.perf_counter()
     done = subprocess.run([sys.executable, "-c", code + report], check=True, stdout=subprocess.PIPE)
     return time.perf_counter() - start, int(done.stdout.split()[-1]) / 1024

@@ -60,8 +60,9 @@ def quantity(dimension: Dimension | None) -> BeforeValidator:
 
 def word(options: Iterable[str]) -> BeforeValidator:
     valid = tuple(options)
+    spelt = {option.lower(): option for option in valid}
     return BeforeValidator(
-        lambda value: one_of(_lower(value), "This", valid),
+        lambda value: one_of(spelt.get(str(_lower(value)), value), "This", valid),
         json_schema_input_type=Literal[valid],
     )
 

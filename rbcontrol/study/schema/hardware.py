@@ -109,10 +109,10 @@ class TendonSection(Cables, Placed):
 
 
 class TendonLayoutSection(Cables):
-    """Tendons in layout a (first story), b (every story) or c (every floor to the ground)."""
+    """Tendons in layout A (first story), B (every story) or C (every floor to the ground)."""
 
     kind: Literal["tendon-layout"]
-    layout: Annotated[str, word("abc")]
+    layout: Annotated[str, word("ABC")]
     angle: Angle | None = None
     angles: list[Angle] | None = None
 
@@ -123,9 +123,7 @@ class TendonLayoutSection(Cables):
         angles = self.angle if self.angles is None else self.angles
         if angles is None or (self.angle is not None and self.angles is not None):
             raise InputError("Give either the first story's angle, or angles, one for each tendon.")
-        tendons = tendon_layout(
-            self.layout.upper(), floors, stiffness=self.stiffness, angle_degrees=angles
-        )
+        tendons = tendon_layout(self.layout, floors, stiffness=self.stiffness, angle_degrees=angles)
         return [replace(tendon, **self.cable()) for tendon in tendons]
 
 

@@ -14,6 +14,7 @@ from rbcontrol.study.schema.controllers import ControllerSection, Uncontrolled
 from rbcontrol.study.schema.failure import LimitSection, Reliability, UncertainSection, Verification
 from rbcontrol.study.schema.hardware import ActuatorSection, DamperSection, SensorSection
 from rbcontrol.study.schema.nonlinear import NonlinearSection
+from rbcontrol.study.schema.recordings import RecordSection
 from rbcontrol.study.schema.shaking import ExcitationSection
 from rbcontrol.study.schema.structures import StructureSection
 from rbcontrol.study.schema.tasks import Analyze, TaskSection
@@ -57,6 +58,7 @@ class StudyFile(Section):
     limits: list[LimitSection]
     uncertain: list[UncertainSection] = Field(default_factory=list)
     layouts: list[LayoutSection] = Field(default_factory=list)
+    records: list[RecordSection] = Field(default_factory=list)
     reliability: Reliability
     verification: Verification = Verification.model_construct()
     task: TaskSection = Analyze.model_construct(kind="analyze")
@@ -91,3 +93,9 @@ class StudyFile(Section):
     @cached_property
     def criterion(self) -> Criterion:
         return self.reliability.build(tuple(section.built for section in self.limits))
+
+
+def json_schema() -> dict[str, Any]:
+    return {
+        "$schema": "https://json-schema.org/draft/2020-12/schema"
+    } | StudyFile.model_json_schema()

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 from rbcontrol.errors import InputError
 from rbcontrol.files.units import Dimension
 from rbcontrol.models.excitation import CloughPenzien, Excitation, KanaiTajimi, WhiteNoise
+from rbcontrol.models.fitting import fit_kanai_tajimi
 from rbcontrol.stochastic.envelopes import (
     Envelope,
     ExponentialEnvelope,
@@ -16,12 +17,14 @@ from rbcontrol.study.schema.base import (
     ANY_CASE,
     BY_KIND,
     Acceleration,
+    Context,
     Frequency,
     Ratio,
     Section,
     Time,
     quantity,
 )
+from rbcontrol.study.schema.recordings import RecordSection
 
 Intensity = Annotated[float, quantity(Dimension(0, 2, -3))]
 
@@ -85,25 +88,47 @@ class White(Shaking):
         return WhiteNoise(intensity, **self.common())
 
 
-class Filtered(Shaking):
-    frequency: Frequency
-    damping_ratio: Ratio
-    rms: Acceleration
-
-
-class Soil(Filtered):
-    """Kanai–Tajimi shaking."""
+class Soil(Shaking):
+    """Kanai–Tajimi shaking. Values that are left out come from the record in `fit`."""
 
     kind: Literal["kanai-tajimi"]
+    frequency: Frequency | None = None
+    damping_ratio: Ratio | None = None
+    rms: Acceleration | None = None
+    fit: RecordSection | None = None
+
+    def read_files(self, context: Context) -> None:
+        if self.fit is not None:
+            record, factor = self.fit.built
+            found = fit_kanai_tajimi(record)
+            fitted = {
+                "frequency": found.frequency_hz,
+                "damping_ratio": found.damping_ratio,
+                "rms": abs(factor) * found.rms,
+            }
+            # The resolved study then shows the fitted values, and stands without the record.
+            self.__dict__.update(
+                {k: v for k, v in fitted.items() if getattr(self, k) is None}, fit=None
+            )
 
     def build(self) -> Excitation:
+        if self.frequency is None or self.damping_ratio is None or self.rms is None:
+            missing = [
+                key for key in ("frequency", "damping_ratio", "rms") if getattr(self, key) is None
+            ]
+            raise InputError(
+                f"{' and '.join(missing)} must be given, unless a record is given to fit."
+            )
         return KanaiTajimi(self.frequency, self.damping_ratio, self.rms, **self.common())
 
 
-class HighPassedSoil(Filtered):
+class HighPassedSoil(Shaking):
     """Clough–Penzien shaking."""
 
     kind: Literal["clough-penzien"]
+    frequency: Frequency
+    damping_ratio: Ratio
+    rms: Acceleration
     high_pass: Frequency
     high_pass_damping_ratio: Ratio = 0.6
 

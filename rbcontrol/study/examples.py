@@ -1,0 +1,54 @@
+"""The shipped studies."""
+
+import re
+import tomllib
+from pathlib import Path
+
+from rbcontrol._checks import suggest
+from rbcontrol.errors import InputError
+
+_PACKAGE = Path(__file__).parent.parent
+
+
+def _folder() -> Path:
+    """In a wheel the studies lie inside the package; in a checkout, beside it."""
+    inside = _PACKAGE / "examples"
+    return inside if inside.is_dir() else _PACKAGE.parent / "studies"
+
+
+def examples() -> dict[str, str]:
+    """Each file's name and title: the studies first, then the Python scripts."""
+    studies = {
+        path.name: tomllib.loads(path.read_text("utf-8"))["title"]
+        for path in sorted(_folder().glob("*.toml"))
+    }
+    scripts = {
+        path.name: path.read_text("utf-8").split("\n")[0].strip('".')
+        for path in sorted(_folder().glob("*.py"))
+    }
+    return studies | scripts
+
+
+def copy_example(name: str, folder: Path) -> list[Path]:
+    """Copy an example and the tables that it reads. No different file is overwritten."""
+    found = [each for each in examples() if name in (each, Path(each).stem)]
+    if not found:
+        hint = suggest(name, (Path(each).stem for each in examples()))
+        raise InputError(f"There is no example '{name}'. {hint}")
+    source = _folder() / found[0]
+    tables = re.findall(r'(?m)^(?:table|file) = "([\w.]+)"', source.read_text("utf-8"))
+    contents = {folder / each: (_folder() / each).read_bytes() for each in (found[0], *tables)}
+    try:
+        for target, content in contents.items():
+            if target.exists() and target.read_bytes() != content:
+                raise InputError(
+                    f"{target} exists already. Move it, or copy to another folder with --to."
+                )
+        folder.mkdir(parents=True, exist_ok=True)
+        for target, content in contents.items():
+            target.write_bytes(content)
+    except OSError as error:
+        raise InputError(
+            f"{folder} cannot be written to: {error.strerror}. Choose another with --to."
+        ) from None
+    return list(contents)
