@@ -11,7 +11,9 @@ from rbcontrol._checks import Array
 from rbcontrol.errors import InputError
 from rbcontrol.files.text import is_number, may_be_grouped, plain, to_number
 
-_COMMENTS = ("#", "%", "//", "!")
+# A spreadsheet's #DIV/0! or #N/A is a damaged cell, not a comment.
+_COMMENT = re.compile(r"^(?!#(?:DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!))(?:[#%!]+|//) *")
+_KEY = re.compile(r"dt\b|npts|time ?step", re.IGNORECASE)
 _DATA_LINE = re.compile(r"""[-+.,;|\s"'0-9eEdD]*""")
 _NOT_DATA = re.compile(r"""[,;|\s"']*""")
 _MISSING = re.compile(
@@ -53,7 +55,7 @@ class Table:
         return np.array([[to_number(row[column]) for column in chosen] for row in self.cells])
 
     def _check_marks(self, cells: list[str]) -> None:
-        commas, points = ([cell for cell in cells if mark in cell] for mark in ",.")
+        commas, points = ([c for c in cells if mark in c and "e" not in c.lower()] for mark in ",.")
         # Semicolons come from places that write decimal commas, and group thousands with points.
         suspect = points if self.delimiter == ";" else commas
         if commas and points:
@@ -77,35 +79,30 @@ def parse_table(text: str, name: str, *, labels: bool = False, square: bool = Fa
     lines = [(n, line) for n, line in lines if not _NOT_DATA.fullmatch(line)]
     declared = re.fullmatch(r'"?sep=(.)"?', lines[0][1], re.IGNORECASE) if lines else None
     lines = lines[bool(declared) :]
-    body = [line for line in lines if not line[1].startswith(_COMMENTS)]
+    body = [line for line in lines if not _COMMENT.match(line[1])]
     delimiter = declared[1] if declared else _delimiter(body, name, square)
-    preamble, heading, numbers = [], [], []
-    cells: list[list[str]] = []
-    for number, line in lines:
-        is_comment = line.startswith(_COMMENTS) and not (
-            cells and line.startswith(("#N", "#D", "#V", "#R"))
-        )
-        row = _split(line.lstrip("#%/! ") if is_comment else line, delimiter, name, number)
-        if not is_comment and (cells or _is_data(row, labels)):
-            cells.append(row)
-            numbers.append(number)
-        elif not cells:
-            preamble.append(line)
-            heading.append(row)
-    if not cells:
+    rows = {n: _split(_COMMENT.sub("", line), delimiter, name, n) for n, line in lines}
+    first = next((n for n, _ in body if _is_data(rows[n], labels)), None)
+    if first is None:
         raise InputError(f"{name} holds no rows of numbers. Check that it is the right file.")
-    return _rectangular(Table(name, "\n".join(preamble), heading, cells, numbers, delimiter))
+    numbers = [n for n, _ in body if n >= first]
+    # A damaged first row must be refused with the data, not passed over as a title.
+    above = rows[first - 1] if any(n == first - 1 for n, _ in body) else []
+    if len(above) == len(rows[first]) and any(map(is_number, above)) and not _KEY.match(above[0]):
+        numbers.insert(0, first - 1)
+    heading = [line for line in lines if line[0] < numbers[0]]
+    preamble, cells = "\n".join(line for _, line in heading), [rows[n] for n in numbers]
+    return _rectangular(
+        Table(name, preamble, [rows[n] for n, _ in heading], cells, numbers, delimiter)
+    )
 
 
 def _is_data(row: list[str], labels: bool) -> bool:
-    """A damaged first row counts as data, to be refused, not skipped as a title."""
     filled = [cell for cell in row if cell]
     numeric = sum(is_number(cell) or bool(_MISSING.fullmatch(cell)) for cell in filled)
-    return (
-        numeric >= 2 and 2 * numeric > len(filled) - 1
-        if labels
-        else 0 < len(filled) < 2 * numeric + is_number(filled[0] if filled else "")
-    )
+    if labels:
+        return numeric >= 2 and 2 * numeric >= len(filled) and any(map(is_number, filled))
+    return bool(filled) and 2 * numeric + is_number(filled[0]) > len(filled)
 
 
 def _split(line: str, delimiter: str | None, name: str, number: int) -> list[str]:
@@ -163,8 +160,9 @@ def _only_aligns(lines: list[str]) -> bool:
 
 
 def _rectangular(table: Table) -> Table:
-    """Drop the columns that are empty throughout, and refuse rows of unequal length."""
-    used = sorted({i for row in table.cells for i, cell in enumerate(row) if cell}) or [0]
+    """Drop columns with no title and no value, and refuse rows of unequal length."""
+    titles = [row for row in table.heading[-1:] if len(row) == len(table.cells[0]) and all(row[1:])]
+    used = sorted({i for row in table.cells + titles for i, cell in enumerate(row) if cell}) or [0]
     last = used[-1]
     for number, row in zip(table.lines, table.cells, strict=True):
         if len(row) <= last:

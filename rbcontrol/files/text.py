@@ -22,6 +22,7 @@ NUMBER = r"[+-]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eEdD][+-]?[0-9]+)?"
 _NUMBER = re.compile(NUMBER)
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": None})
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 
 
 def read_bytes(path: PathName, most_megabytes: float) -> bytes:
@@ -58,8 +59,8 @@ def read_text(path: PathName, most_megabytes: float) -> str:
 
 
 def plain(text: str) -> str:
-    """Undo the minus signs and spaces that word processors put in."""
-    return text.translate(_TYPOGRAPHY)
+    """Undo the minus signs, spaces and wide characters that word processors put in."""
+    return text.translate(_TYPOGRAPHY).translate(_FULL_WIDTH)
 
 
 def is_number(text: str) -> bool:

@@ -99,6 +99,8 @@ def test_encodings(tmp_path, encoding):
         (columns("t,acc (g)").replace("0.0012", "NaN"), {}, "line 2"),
         (columns("# in g", "{a} {a} {a} {a} {a}"), {"dt": 0.01}, "5 columns"),
         ("1,5\n2,25\n3,5\n", {"dt": 0.01, "unit": "g"}, "decimal comma"),
+        (columns("t,acc (g)").replace("0.000", "#DIV/0!", 1), {}, "line 2"),
+        (columns("t,acc (g)").replace("0.000", "about 0", 1), {}, "line 2"),
         ("", {}, "no rows"),
     ],
 )

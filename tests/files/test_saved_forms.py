@@ -66,6 +66,7 @@ def test_forms_of_one_story_table(tmp_path, content):
         (TABLE.replace(",", ";").replace(".", ",").replace("33732", "33.732"), "thousands"),
         (TABLE.replace("2,5.897", "3,5.897"), "numbered 1 to 2"),
         (TABLE.replace("232", ""), "line 2: column 3 is empty"),
+        (TABLE.replace("7.48", "").replace(",67", ","), "line 2: column 4 is empty"),
         (TABLE + "Total,12.697,,\n", "line 4"),
     ],
 )
