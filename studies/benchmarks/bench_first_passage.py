@@ -79,6 +79,8 @@ def demo():
             seconds, megabytes = in_new_process(code)
     show("Demo, s", seconds, most=10)
     show("Demo, MB", megabytes, most=1000)
+    code = "from rbcontrol.cli.main import app; app(['--help'], standalone_mode=False)"
+    show("rbcontrol --help, s", min(in_new_process(code)[0] for _ in range(5)), most=0.5)
 
 
 if __name__ == "__main__":
