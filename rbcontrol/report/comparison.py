@@ -52,13 +52,17 @@ def _responses(layouts: dict[str, Record], force: str) -> Table:
             f"{limit['name']} ({limit['unit']})": rms
             for limit, rms in zip(each["limits"], each["rms"], strict=True)
         }
-        | {f"largest actuator force ({force})": max((f or 0 for f in each["forces"]), default=0)}
         for each in layouts.values()
     ]
     names = dict.fromkeys(name for column in columns for name in column)
     rows = [[name, *(number(column.get(name)) for column in columns)] for name in names]
+    largest = (max((f or 0 for f in each["forces"]), default=0) for each in layouts.values())
+    rows.append([f"largest actuator force ({force})", *map(number, largest)])
+    if all(each["instability"] for each in layouts.values()):
+        sampled = (wording.probability(each["instability"]) for each in layouts.values())
+        rows.append(["probability of instability (sampled)", *sampled])
     rows.append(["number of actuators", *(str(len(each["forces"])) for each in layouts.values())])
-    return Table("RMS responses of the nominal model.", ["Response", *layouts], rows)
+    return Table("RMS responses and forces of the nominal model.", ["Response", *layouts], rows)
 
 
 def _overview(layouts: dict[str, Record], force: str) -> Figure:

@@ -68,9 +68,10 @@ def _reliability(design: Record, force_unit: str) -> Chapter:
             chapter.blocks.append(Plot(f"{name}_curve", caption, partial(draw, design)))
     chapter.blocks.extend(rms_plots({"this design": design}))
     designs = {"this design": design} | design["baselines"]
-    chapter.blocks.append(
-        designs_table("This design and its baselines.", "Design", designs, force_unit)
-    )
+    if len(designs) > 1 or design["controller"]["kind"] != "none":
+        chapter.blocks.append(
+            designs_table("This design and its baselines.", "Design", designs, force_unit)
+        )
     caption = "How near the responses come to their limits; the nearest are shown."
     chapter.blocks.append(Plot("limits", caption, partial(design_plots.limit_use, design)))
     rows = [
@@ -84,7 +85,9 @@ def _reliability(design: Record, force_unit: str) -> Chapter:
     ]
     header = ["Limit", "Threshold", "RMS", "Share of failure"]
     chapter.blocks.append(
-        Table("Every limit. RMS values are of the nominal linear model.", header, rows)
+        Table(
+            "Every limit. RMS values are stationary, and of the nominal linear model.", header, rows
+        )
     )
     return chapter
 
@@ -128,7 +131,7 @@ def gains_table(design: Record, caption: str = "The gains K of u = −K y.") -> 
         [
             name,
             *(
-                f"{number(row[j], 5)} {units[j]}"
+                f"{number(row[j], 4)} {units[j]}"
                 for row, units in zip(gains, controller["units"], strict=True)
             ),
         ]

@@ -93,7 +93,7 @@ def governing_limit(design: Record) -> str:
         used = [rms / limit["threshold"] for rms, limit in zip(design["rms"], limits, strict=True)]
         return f"{limits[used.index(max(used))]['name']} (nearest its threshold in RMS)"
     worst = max(limits, key=lambda limit: limit["share"])
-    return f"{worst['name']} ({100 * worst['share']:.0f} % of the failure rate)"
+    return f"{worst['name']} ({100 * worst['share']:.0f} % of the approximate failure rate)"
 
 
 def controller_name(design: Record) -> str:
