@@ -23,11 +23,15 @@ _UNIT = re.compile(
     r"|(?:[(\[]|\b(?:in|of|units?:?) +|units? ?= ?|_|^)(g)(?![a-z/*^0-9]| ?[/*])",
     _FLAGS,
 )
-_SCALED = re.compile(r"(?:[(\[]|\bin|\bof) ?[x×*]? ?[0-9][-+0-9.,eE^]* ?[x×*]? ?$", _FLAGS)
+_SCALED_BEFORE = re.compile(r"(?:[0-9] ?[x×*]?|[µμ%]|milli|micro|per ?cent|[a-z]ths)[ -]?$", _FLAGS)
+_SCALED_AFTER = re.compile(r"[)\]]? ?[x×*/] ?[0-9]", _FLAGS)
+_STEP_UNIT = re.compile(
+    rf"[ \t]*(?:(m(?:illi)?{_SECOND})|{_SECOND}|(?![ \t]*(?:[/x×*] ?[0-9]|[uµμ]s|hz|min|micro)))",
+    _FLAGS,
+)
 _STEP = re.compile(
-    rf"(?<![a-z])(?:dt|delta[ _]?t|Δt|time[ _]?step|(?:sampling |time )?interval)\b ?"
-    rf"(?:[(\[](ms|{_SECOND})[)\]])?"
-    rf"[ \t=:,;]*({NUMBER}) ?(ms)?",
+    r"(?<![a-z])(?:dt|delta[ _]?t|Δt|time[ _]?step|(?:sampling |time )?interval)\b ?"
+    rf"(?:[(\[](m?{_SECOND})[)\]])?[ \t=:,;]*({NUMBER})",
     _FLAGS,
 )
 _AT2_SIZES = (
@@ -99,14 +103,14 @@ def read_record(
         _require_acceleration(
             next((line for line in lines[:sized] if "time" in line.lower()), header), name
         )
-        values, stated_dt = _at2_values(lines, sized, int(sizes[1]), name), to_number(sizes[2])
+        values, stated_dt = _at2_values(lines, sized, int(sizes[1]), name), _stated_step(sizes)
         stated = [_stated_unit(re.sub(r"(?i)\bPG[AVD].*", "", header), name)]
     elif Path(path).suffix.lower() in (".at2", ".vt2", ".dt2"):
         raise InputError(f"{name} has no line with NPTS and DT, which an AT2 file needs.")
     else:
         values, stated_dt, stated = _from_columns(parse_table(text, name), dt, column)
     if stated_dt is None and dt is None:
-        raise InputError(f"{name} has no time column and states no time step. Give dt, in seconds.")
+        raise InputError(f"{name} has no time column or plain time step. Give dt, in seconds.")
     if stated_dt is not None and dt is not None and abs(dt - stated_dt) > 0.005 * dt:
         raise InputError(
             f"{name} has a time step of {stated_dt:g} s, but dt is {dt:g}. Leave dt out."
@@ -130,14 +134,35 @@ def _factor(stated: str | None, given: str | None, name: str) -> float:
     return factors[0]
 
 
+def _is_scaled(text: str) -> bool:
+    """Whether the text names a multiple of a unit, which the user must resolve."""
+    return "scale factor" in text.lower() or any(
+        _SCALED_AFTER.match(text, found.end())
+        or (
+            found[0][0] not in "(["
+            and _SCALED_BEFORE.search(text[max(found.start() - 30, 0) : found.start()])
+        )
+        for found in _UNIT.finditer(text[:20_000])
+    )
+
+
 def _stated_unit(text: str, name: str) -> str | None:
-    text, units = text[:20_000], {}
-    for found in _UNIT.finditer(text):
-        if _SCALED.search(text[max(found.start() - 30, 0) : found.start()]):
-            return None  # a multiple of a unit, which the user must resolve
+    if _is_scaled(text):
+        return None
+    units = {}
+    for found in _UNIT.finditer(text[:20_000]):
         unit = f"{found[1].lower()}/s^2" if found[1] else (found[2] or found[3]).lower()
         units[round(Units().factor(unit, ACCELERATION), 9)] = unit
     return next(iter(units.values())) if len(units) == 1 else None
+
+
+def _stated_step(found: re.Match[str], unit: str = "") -> float | None:
+    """The seconds that a match's second group stands for; None unless that is plain."""
+    following = _STEP_UNIT.match(found.string, found.end(2))
+    if following is None:
+        return None
+    step = to_number(found[2]) / (1000 if following[1] or unit.lower().startswith("m") else 1)
+    return step if step < 1 else None
 
 
 def _other_quantity(text: str) -> str | None:
@@ -201,12 +226,7 @@ def _from_columns(
     titled = [row for row in table.heading[-2:] if len(row) == table.width > 1]
     titles = [" ".join(cells) for cells in zip(*titled, strict=True)] or [""] * table.width
     step = _STEP.search(table.preamble[:20_000])
-    stated_dt = (
-        None
-        if step is None
-        else to_number(step[2])
-        / (1000 if "ms" in map(str.lower, filter(None, step.groups())) else 1)
-    )
+    stated_dt = None if step is None else _stated_step(step, step[1] or "")
     first = 0
     while first < table.width - 1 and first < 2 and _is_clock(values[:, first], titles[first]):
         own = _time_step(values[:, first], titles[first], table)
@@ -232,6 +252,8 @@ def _from_columns(
             f"{name} has {len(chosen)} columns of values. If they are components, give column. "
             "If one history runs along the rows, save it as a single column."
         )
+    if _is_scaled(table.preamble):
+        return values[:, chosen], stated_dt, [None] * len(chosen)
     in_words = _stated_unit(table.preamble, name)
     own_units = [
         next(filter(None, (_stated_unit(row[i], name) for row in titled)), None) for i in chosen
@@ -258,7 +280,7 @@ def _is_clock(values: Array, title: str) -> bool:
     return named or bool(
         len(steps) > 1
         and np.mean(steps >= 0) > 0.9
-        and values[-1] > values[0] >= 0
+        and values[-1] > values[0]
         and np.mean(steps > 0) > 0.3
     )
 

@@ -41,6 +41,8 @@ def read_story_table(
     factors = {}
     for index, (name, unit) in enumerate(_headers(table)):
         name = "story" if name in _STORY else name
+        if name == "weight":  # a mass, times g
+            name, unit = "mass", unit and f"({unit})/g"
         if name in found:
             raise InputError(f"{path} has two columns for {name}. Keep one.")
         if name in columns:
@@ -52,10 +54,11 @@ def read_story_table(
             try:
                 factors[name] = units.factor(unit, columns[name])
             except InputError as error:
-                raise InputError(f"{path}, column '{name}': {error}") from None
+                hint = " Call a column of forces 'weight'." * (name == "mass")
+                raise InputError(f"{path}, column '{name}': {error}{hint}") from None
         elif name != "story":
             if name and name not in _NOTES:
-                hint = suggest(name, ["story", *columns, "note"])
+                hint = suggest(name, ["story", *columns, "weight", "note"])
                 raise InputError(f"{path} has the unknown column '{name}'. {hint}")
             continue
         found[name] = index

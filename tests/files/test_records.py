@@ -52,6 +52,8 @@ def test_the_public_record_with_two_components():
         at2(),
         at2("6 0.0050 NPTS, DT"),
         at2("NPTS=6, dt=0.005"),
+        at2("NPTS=6, DT= 5 MSEC"),
+        columns("# in g, dt = 5 millisec", "{a}"),
         at2(body=BODY.rstrip() + " 0.0000E+00 0.0000E+00\n"),
         at2(body=BODY.replace("E", "D")),
         at2(body=BODY.replace(".", ",")),
@@ -101,6 +103,21 @@ def test_encodings(tmp_path, encoding):
         ("1,5\n2,25\n3,5\n", {"dt": 0.01, "unit": "g"}, "decimal comma"),
         (columns("t,acc (g)").replace("0.000", "#DIV/0!", 1), {}, "line 2"),
         (columns("t,acc (g)").replace("0.000", "about 0", 1), {}, "line 2"),
+        *[
+            (columns(f"# acceleration {unit}", "{t} {a}"), {}, "Give unit")
+            for unit in (
+                "(g x 1000)",
+                "(g) x 10^-3",
+                "(cm/s2/10)",
+                "(1/10 gal)",
+                "in percent of g",
+                "(µm/s2)",
+            )
+        ],
+        *[
+            (columns(f"# in g, dt = {step}", "{a}"), {}, "Give dt")
+            for step in ("1/200 s", "0.5 x 10^-2 s", "5000 us", "5")
+        ],
         ("", {}, "no rows"),
     ],
 )

@@ -44,6 +44,9 @@ def from_table(folder, content):
         "sep=;\n" + TABLE.replace(",", ";"),
         TABLE.replace(",", "\t").replace("\n", "\r\n\r\n"),
         TABLE.upper(),
+        TABLE.replace("mass (t)", "Weight (kN)")
+        .replace("6.8", "66.68522")
+        .replace("5.897", "57.829815"),
         TABLE.replace("33732", "3.3732D+04") + ",,,\n",
         "Floor,Name,Stiffness [MN/m],Mass [kg],c [N s/mm]\n"
         "2,Roof,33.732,5897,67\n1,Base,0.232,6800,7.48\n",
