@@ -123,7 +123,16 @@ def analyze(
         verified = criterion.verify(
             model, law, verification, estimate, streams.generator(VERIFICATION)
         )
-    stability = margins(model, law)
+    stability, unstable = margins(model, law), None
+    warnings = (() if verified is None else disagreement(estimate, verified)) + stability.warnings
+    if model.uncertain:
+        unstable = instability(model, law, streams.generator(INSTABILITY))
+        if unstable.probability > 0.1 * (verified or estimate).probability:
+            warnings += (
+                f"The uncertain loop is unstable with probability {unstable.probability:.2g}, "
+                "which "
+                "is much of the failure probability. Optimize the gains with the uncertainty.",
+            )
     return Design(
         model=model,
         criterion=criterion,
@@ -135,12 +144,9 @@ def analyze(
         rms=rms,
         forces=ControlEffort(model, law).forces(K),
         margins=stability,
-        instability=instability(model, law, streams.generator(INSTABILITY))
-        if model.uncertain
-        else None,
+        instability=unstable,
         regulator=controller if isinstance(controller, Regulator) else None,
-        warnings=(() if verified is None else disagreement(estimate, verified))
-        + stability.warnings,
+        warnings=warnings,
     )
 
 

@@ -65,7 +65,9 @@ def instability(model: Model, law: Feedback, rng: Seed) -> Estimate:
     """The probability that the uncertain loop is unstable, or a bound near 1e-7 on it."""
     population = Population(model, law, ())
     problem = InstabilityProblem(population, law.required_gains(population.nominal))
-    return subset_simulation(problem, samples=1000, max_levels=6, rng=rng)
+    return subset_simulation(
+        problem, samples=max(population.affordable(1000), 300), max_levels=6, rng=rng
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -32,6 +32,7 @@ from rbcontrol.models.regulators import LQG, Regulator
 
 # Differential evolution is of no use with more gains than this; several starts serve there.
 MOST_GLOBAL_GAINS = 24
+_NEAR_CERTAIN = math.log(0.99)
 NO_PYGMO = "pygmo is not installed, so SciPy searched in its place."
 _UNBOUNDED = (
     "The probability keeps falling as the gains grow, so they stop at the edge of the search. "
@@ -106,7 +107,19 @@ def _tune_gains(goal: Goal, law: Feedback, progress: Progress, warm: bool) -> Fo
         for each in allowed
     ]
     best = min(plain, key=lambda each: each.score)._replace(converged=best.converged)
-    if starts[0].score < best.score + 0.01:
+    # A trifle in probability is not worth the margins that a search spends on it.
+    if classical is not None and isinstance(law, StateFeedback | ObserverFeedback):
+        best = next(
+            (
+                each._replace(converged=True)
+                for each in plain
+                if np.array_equal(each.gains, classical.law.gains)
+                and each.score < best.score + 0.03
+            ),
+            best,
+        )
+    hopeless = search.objective.log_probability(best.score) > _NEAR_CERTAIN
+    if starts[0].score <= best.score + 0.01 or (hopeless and starts[0].score < OVER_EFFORT):
         best = starts[0]._replace(converged=True)
     warnings += _verdict(goal, search.objective.log_probability(best.score))
     if search.space.at_edge(best.gains):
@@ -156,12 +169,12 @@ def idle_log_probability(goal: Goal) -> float:
 
 def _verdict(goal: Goal, log_probability: float) -> tuple[str, ...]:
     """Say so if the best that was found is no better than no control."""
-    if log_probability > math.log(0.99):
+    if log_probability > _NEAR_CERTAIN:
         return (
             "No gain helps: failure is near certain at every gain that was tried. "
             "Check the thresholds, the level of shaking and their units.",
         )
-    if log_probability > idle_log_probability(goal) - 0.01:
+    if log_probability >= idle_log_probability(goal) - 0.01:
         return (
             "No gain helps: the structure is as reliable without control. "
             "Move the actuators or sensors, or raise the limit on their force.",

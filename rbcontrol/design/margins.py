@@ -38,7 +38,8 @@ class Margins:
         if tolerance >= _LEAST_GAIN_TOLERANCE:
             return ()
         return (
-            f"An error of {tolerance:.0%} in the actuators' strength makes this loop unstable. For "
+            f"An error of {max(tolerance, 0.01):.0%} in the actuators' strength makes this "
+            "loop unstable. For "
             "a sturdier design, make their effectiveness uncertain, or bound the gains.",
         )
 

@@ -93,7 +93,9 @@ class RobustPassage:
         """The mean of the parameters given failure, by a few steps of the cross-entropy method."""
         centre = np.zeros(self.population.dimension)
         for _ in range(_ADAPTATIONS):
-            normals, log_weights = self._pool(centre, 512, generator)
+            normals, log_weights = self._pool(
+                centre, self.population.affordable(512) + 64, generator
+            )
             log_shares = log_weights + self.log_bounds(K, normals)
             # Tempering keeps one sample from deciding the step.
             for power in 0.7 ** np.arange(40):
@@ -106,7 +108,7 @@ class RobustPassage:
     def pick(
         self, K: Array, centre: Array, sizes: tuple[int, int], generator: np.random.Generator
     ) -> _Picks:
-        size, count = sizes
+        size, count = self.population.affordable(sizes[0]), sizes[1]
         normals, log_weights = self._pool(centre, size, generator)
         log_bounds = self.log_bounds(K, normals)
         shares = special.softmax(log_weights + log_bounds)

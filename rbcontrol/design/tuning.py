@@ -16,6 +16,8 @@ from rbcontrol.models.regulators import COSTS, LQG, LQR, Regulator
 
 # The exponents of the weights that are tried first.
 EXPONENTS = np.arange(-6.0, 9.0)
+# Beyond this, tuning a mere baseline on samples takes minutes, so it keeps its nominal weight.
+_MOST_SAMPLED_STATES = 30
 
 
 class Tuned(NamedTuple):
@@ -100,5 +102,7 @@ def best_regulator(goal: Goal, sensed: bool) -> Tuned | None:
     best = min(found, key=lambda tuned: tuned.score, default=None)
     if best is None or not goal.model.uncertain:
         return best
+    if (objective := goal.objective(best.law)).plant.states > _MOST_SAMPLED_STATES:
+        return best._replace(score=objective(best.law.gains).value)
     nearby = math.log10(best.regulator.weight or 1.0) + np.arange(-1.0, 3.0)
     return WeightSearch(goal, best.regulator).best(nearby)

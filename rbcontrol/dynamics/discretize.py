@@ -36,13 +36,20 @@ def discretize(A: Array, E: Array, dt: float) -> tuple[Array, Array]:
 
 
 def covariance_root(covariance: Array) -> Array:
-    """L with L Lᵀ = covariance and as few columns as its rank, whatever the units."""
-    size = np.sqrt(np.maximum(np.diag(covariance), 0.0))
-    # Entries of pure round-off can look correlated beyond 1.
-    correlation = np.clip(covariance / np.maximum(np.outer(size, size), 1e-300), -1.0, 1.0)
-    values, vectors = np.linalg.eigh(correlation)
-    if values[0] < -1e-9:  # scaling has amplified round-off, so do without it
-        size = np.ones(len(size))
-        values, vectors = np.linalg.eigh(covariance)
-    kept = values > 1e-15 * values[-1]
-    return size[:, None] * vectors[:, kept] * np.sqrt(values[kept])
+    """L with L Lᵀ = covariance and about as few columns as its rank, whatever the units.
+
+    Cholesky's method, largest variance first. Each pivot is judged against its own variance, so
+    a small state is kept, while one that holds only round-off cannot disturb the others.
+    """
+    variances, count = np.maximum(np.diag(covariance), 0.0), len(covariance)
+    columns, left = np.zeros((count, count)), variances.copy()
+    for rank in range(count):
+        left[left <= 1e-14 * variances] = 0.0
+        if not left.any():
+            return columns[:rank].T
+        pivot, size = left.argmax(), np.sqrt(left)
+        column = (covariance[pivot] - columns[:rank, pivot] @ columns[:rank]) / size[pivot]
+        columns[rank] = np.clip(column, -size, size)
+        left -= columns[rank] ** 2
+        left[pivot] = 0.0
+    return columns.T

@@ -45,7 +45,7 @@ class LinearPaths:
                 f"{steps:,} time steps of {len(C)} outputs are more than a sampler can hold. "
                 "Use a longer dt, a shorter duration or fewer limits."
             )
-        self.block = int(np.clip(4_000_000 // (steps * (len(C) + self.width)), 1, 32))
+        self.block = int(np.clip(12_000_000 // (steps * (len(C) + self.width)), 1, 32))
         self._step = np.hstack([self.transition, self.noise])
 
     @cached_property

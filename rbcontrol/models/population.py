@@ -69,6 +69,10 @@ class Population:
     def dimension(self) -> int:
         return len(self.variables)
 
+    def affordable(self, samples: int) -> int:
+        """Fewer samples, down to an eighth, where each loop is large and so costs more."""
+        return 4 * round(samples * float(np.clip((20 / self.nominal.states) ** 2, 1 / 8, 1)) / 4)
+
     @property
     def independent(self) -> bool:
         return self._factor is None

@@ -63,13 +63,13 @@ def asymptotic_sampling(
         for factor, tally in tallies.items()
         if tally.hits >= min(_LEAST_FAILURES, samples // 40)
     ]
-    if len(tallies) == 1 or not seen:
+    lowest = max(tallies, key=lambda factor: tallies[factor].hits)
+    if lowest == 1 or not seen:  # more noise brings no more failures, or none is needed
         fields = counted_fields(tallies[1.0], Stopping(samples))
         fields["evaluations"] *= len(tallies)
         fields["warnings"] += space.remarks(tallies[1.0].flagged)
         return Estimate(method="monte-carlo", **fields)
     searched = len(tallies)
-    lowest = max(tallies, key=lambda factor: tallies[factor].hits)
     factors = np.linspace(min(max(seen[0], lowest / 0.85) / 0.95, 1.0), lowest, _SUPPORTS)
     # Fresh samples, since those of the search have chosen the scales.
     fitted = list(spread(count, enumerate(factors, searched)))

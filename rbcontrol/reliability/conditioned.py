@@ -8,6 +8,7 @@ from scipy import special
 
 from rbcontrol._checks import Array
 from rbcontrol.dynamics.stepping import LinearPaths
+from rbcontrol.reliability.first_passage import NOTHING_FAILS
 from rbcontrol.reliability.sampling import (
     Stopping,
     Tally,
@@ -81,7 +82,7 @@ class ConditionedSampler(ABC):
                 evaluations=0,
                 cov=0.0,
                 interval=(0.0, 0.0),
-                warnings=("No noise reaches any output, so nothing can fail.",),
+                warnings=(NOTHING_FAILS,),
                 dt=self.paths.dt,
             )
         if self.failure_is_common(streams.generator(0, 0)):

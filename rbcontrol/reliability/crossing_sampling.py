@@ -13,6 +13,7 @@ from rbcontrol._checks import Array
 from rbcontrol._runtime import inlined, kernel, one_blas_thread
 from rbcontrol.dynamics.discretize import discretize
 from rbcontrol.dynamics.stepping import LinearPaths
+from rbcontrol.errors import InputError
 from rbcontrol.reliability.conditioned import ConditionedSampler, normal_beyond
 from rbcontrol.reliability.first_passage import FirstPassage, refuse_rough, require_first_passage
 from rbcontrol.reliability.sampling import Stopping
@@ -24,6 +25,8 @@ from rbcontrol.reliability.time_grid import (
     count_steps,
 )
 from rbcontrol.stochastic.streams import Seed, Streams
+
+_MOST_MISS = 0.5
 
 
 @one_blas_thread
@@ -62,6 +65,13 @@ class Crossings(ConditionedSampler):
         )
         steps = max(steps, choose_steps(problem.duration, self._end_error))
         dt = problem.duration / steps
+        if self._miss(dt) > _MOST_MISS:
+            raise InputError(
+                f"A time step of {dt:.3g} s cannot follow this response, so crossings would be "
+                "lost. Give a dt below "
+                f"{0.6 / float(self.scales.shares @ self.scales.omega):.2g} s, "
+                "or shorten the duration."
+            )
         # The slopes are per step, as the cubics want them.
         both = np.vstack([self.rows, self.rows @ system.A * dt])
         paths = LinearPaths(
@@ -70,7 +80,7 @@ class Crossings(ConditionedSampler):
         self.level, self.drift, self.spread = self._statistics(paths)
         warnings = (
             f"A time step of {dt:.3g} s is too long to follow the response between grid times, "
-            "so the estimate may be off by some per cent. Use a shorter dt, or leave it out.",
+            "so the estimate may be off. Give a shorter dt.",
         ) * (self._miss(dt) + self._end_error(dt) > WARNED_MISS)
         super().__init__(paths, self._log_events(), warnings)
 

@@ -12,6 +12,7 @@ from rbcontrol.stochastic.envelopes import Envelope, per_step
 
 BARRIERS = ("double", "single")
 STARTS = ("stationary", "rest")
+NOTHING_FAILS = "Every output is 0, or a million times below its threshold, so nothing can fail."
 
 
 @dataclass(frozen=True, eq=False)

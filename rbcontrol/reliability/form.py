@@ -15,6 +15,7 @@ from rbcontrol.reliability.estimate import Estimate
 from rbcontrol.reliability.limit_state import LimitState
 
 _MOST_SORM_VARIABLES = 300
+_MOST_CHECKED_VARIABLES = 100  # beyond this, FORM looks for curvature along fixed axes only
 _NOT_CONVERGED = (
     "The search for a design point did not converge, so there is no probability. g may never "
     "reach 0, or may not be smooth. Use subset_simulation."
@@ -47,16 +48,17 @@ def form(problem: LimitState) -> DesignPointEstimate:
     if others > 0.1 * special.ndtr(-abs(nearest.beta)):
         warnings += (
             f"There are at least {len(search.points)} design points, and FORM counts only the "
-            "nearest, so its probability is too low. Use importance_sampling.",
+            f"nearest, so its probability is too {'high' if search.origin_fails else 'low'}. "
+            "Use a sampler.",
         )
-    if (
-        not abs(_curvature_gain(nearest, _fitted_curvatures(search, nearest, _tangents(nearest))))
-        < 0.3
-    ):
+    few = problem.dimension <= _MOST_CHECKED_VARIABLES
+    axes = _principal_curvatures(search, nearest)[1] if few else _tangents(nearest)
+    if not abs(_curvature_gain(nearest, _fitted_curvatures(search, nearest, axes))) < 0.3:
         warnings += (
             "The limit state is strongly curved at the design point, so FORM may be far off. "
             "Check it with a sampler.",
         )
+    warnings += _thin_region(search, nearest)
     return _estimate("form", search, float(special.log_ndtr(-nearest.beta)), warnings)
 
 
@@ -86,6 +88,7 @@ def sorm(problem: LimitState) -> DesignPointEstimate:
             "off. Check it with a sampler.",
         )
     )
+    warnings += _thin_region(search, search.points[0])
     if len(terms) > 1:
         warnings += (
             f"The result adds up {len(terms)} design points, and leaves out their overlap.",
@@ -114,6 +117,17 @@ def _estimate(
         design_point=physical,
         standard_point=point,
         importance_factors=direction**2,
+    )
+
+
+def _thin_region(search: DesignPointSearch, point: DesignPoint) -> tuple[str, ...]:
+    """Both methods assume that g keeps its sign on each side, wherever probability lies."""
+    steps = np.array([-2, -1, -0.5, -0.2, 0.2, 0.5, 1, 2]) / max(abs(point.beta), 1.0)
+    margins = search.margins(point.normals + np.outer(steps, point.direction))
+    if not (margins * steps > 0).any():
+        return ()
+    return (
+        "g changes sign again close to the design point, so this may be far off. Use a sampler.",
     )
 
 

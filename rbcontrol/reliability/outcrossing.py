@@ -26,6 +26,7 @@ from rbcontrol.reliability.crossing_rates import (
 )
 from rbcontrol.reliability.estimate import Estimate
 from rbcontrol.reliability.first_passage import (
+    NOTHING_FAILS,
     FirstPassage,
     refuse_rough,
     require_first_passage,
@@ -234,15 +235,15 @@ class Hazard:
         if self.problem.envelope is not None:
             warnings.append(
                 "The approximation ignores the envelope. It assumes stationary shaking, at an "
-                "envelope of 1, for the whole duration. Use a sampler for the envelope."
+                "envelope of 1, for the whole duration. Rely on a sampled probability here."
             )
         elif self.problem.start == "rest":
             warnings.append(
                 "The approximation assumes a stationary response throughout, not a start from "
-                "rest. Use a sampler for the start from rest."
+                "rest. Rely on a sampled probability here."
             )
         if not self.limits.size:
-            return (*warnings, "No noise reaches any output, so nothing can fail.")
+            return (*warnings, NOTHING_FAILS)
         worst = self.own.argmax()
         name, level = self.problem.system.names[self.limits[worst]], self.level[worst]
         if level < 2:
@@ -254,6 +255,14 @@ class Hazard:
             warnings.append(
                 f"The duration is short beside the time that '{name}' takes to change its "
                 "amplitude, so the approximation may be too low. Rely on a sampler here."
+            )
+        # I_cv / (σ σ̇) is near 1 for one time scale, and small for fast ripple on a slow response.
+        rippled = (self.shape[2] < 0.35 * np.sqrt(self.shape[1])) & (self.own > 0.3)
+        if rippled.any():
+            name = self.problem.system.names[self.limits[rippled.argmax()]]
+            warnings.append(
+                f"'{name}' has fast ripple on a slow response, so the approximation may be "
+                "several times too high. Rely on a sampler here."
             )
         return tuple(warnings)
 

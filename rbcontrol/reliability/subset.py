@@ -218,9 +218,7 @@ def _pooled(
                 "and poorly known. Use more samples a level.",
             )
     if isinstance(space, LimitState) and interval[1] < 1e-3:
-        spent, found = probe_for_hidden_mode(
-            space, interval[1], subsets.samples, streams.generator(0, 0)
-        )
+        spent, found = probe_for_hidden_mode(space, interval[1], streams.generator(0, 0))
         evaluations, warnings = evaluations + spent, warnings + found
     margins = np.concatenate([run.margins for run in runs])
     order = np.argsort(margins)

@@ -139,6 +139,7 @@ def gains_table(design: Record, caption: str = "The gains K of u = −K y.") -> 
     ]
     if shown < len(controller["columns"]):
         caption += f" The first {shown} signals are shown; result.json holds all."
+    caption += " Each column here is a row of K."
     return Table(caption, ["Signal", *controller["rows"]], rows)
 
 

@@ -35,6 +35,7 @@ def outline_text(outline: Record) -> str:
                 f"{counts}; controller {layout['controller']}",
             )
         )
+        lines += [(part, text) for part, text in layout["details"]]
     for limit in outline["limits"][:_MOST_LIMITS]:
         idle = (
             ""

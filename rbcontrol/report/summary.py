@@ -71,24 +71,25 @@ def _design(design: Record) -> list[Line]:
         delay, up = design["margins"]["delay"], design["margins"]["gain_up"]
         gain = "up to 1,000 times the gain" if up is None else f"up to {number(up)} times the gain"
         more = "any more delay" if delay is None else f"{number(1000 * delay)} ms more delay"
-        lines.append(("Stays stable with", f"{gain}, or {more}"))
+        lines.append(
+            (
+                "Nominally stable with" if design["instability"] else "Stays stable with",
+                f"{gain}, or {more}",
+            )
+        )
     return lines
 
 
 def _replayed(replay: Record) -> str:
-    thresholds = [response["threshold"] for response in replay["responses"]]
     found = []
-    for name, peaks in replay["peaks"].items():
-        used = [
-            math.inf if peak is None else peak / limit
-            for peak, limit in zip(peaks, thresholds, strict=True)
-            if limit
-        ]
-        found.append(
-            f"diverges {name}"
-            if max(used) == math.inf
-            else f"reaches {100 * max(used):.0f} % of a limit {name}"
+    for run, peaks in replay["peaks"].items():
+        used, name = max(
+            (math.inf if peak is None else peak / response["threshold"], response["name"])
+            for peak, response in zip(peaks, replay["responses"], strict=True)
+            if response["threshold"]
         )
+        reached = f"{name} reaches {wording.percent(used)} of its limit"
+        found.append(f"{run}, {'the response diverges' if used == math.inf else reached}")
     return "; ".join(found)
 
 

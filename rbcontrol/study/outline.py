@@ -5,11 +5,37 @@ from contextlib import suppress
 import numpy as np
 
 from rbcontrol.errors import RbcontrolError
-from rbcontrol.files.units import ACCELERATION, MASS
+from rbcontrol.files.units import ACCELERATION, MASS, Units
 from rbcontrol.models.closed_loop import closed_loop
+from rbcontrol.models.model import Model
 from rbcontrol.study.load import Study
 from rbcontrol.study.records import Record, model_record, plain_data, plausibility, unit_of
 from rbcontrol.study.run import Runner
+
+
+def _hardware(model: Model, units: Units, total_mass: Record | None) -> list[tuple[str, str]]:
+    """The values in which a slip of units would otherwise go unseen."""
+    lines = []
+    for number, actuator in enumerate(model.actuators, 1):
+        place = "" if actuator.story is None else "levels {} to {}, ".format(*actuator.levels)
+        lag = "" if actuator.bandwidth_hz is None else f", bandwidth {actuator.bandwidth_hz:.4g} Hz"
+        most = (
+            "" if actuator.capacity is None else f", capacity {actuator.capacity:.4g} {units.force}"
+        )
+        lines.append(
+            (f"Actuator {number}", f"{place}delay {1000 * actuator.delay:g} ms{lag}{most}")
+        )
+    for number, damper in enumerate(model.dampers, 1):
+        share = (
+            ""
+            if total_mass is None
+            else f" ({damper.mass / total_mass['value']:.1%} of the structure)"
+        )
+        mass = f"{damper.mass:.4g} {units.label(MASS)}{share}"
+        lines.append(
+            (f"Damper {number}", f"floor {damper.story}, {mass}, {damper.frequency_hz:.4g} Hz")
+        )
+    return lines
 
 
 def outline(study: Study) -> Record:
@@ -41,6 +67,7 @@ def outline(study: Study) -> Record:
                         for part in ("actuators", "sensors", "dampers")
                     },
                     "controller": each.controller.kind,
+                    "details": _hardware(each.model, units, model.get("total_mass")),
                 }
                 for name, each in files.items()
             },

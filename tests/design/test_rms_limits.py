@@ -108,6 +108,7 @@ def test_instability_fails_and_is_reported_by_itself():
         uncertain=[rb.Uncertain("structure.dampings", 0.1)],
     )
     design = rb.analyze(model, rb.StateFeedback([[0, -0.75]]), top_limit(1e3, 1))
+    assert "unstable with probability" in design.warnings[-1]
     assert within_sampling_error(design.instability, special.ndtr(-2.5))
     assert within_sampling_error(design.verification, special.ndtr(-2.5))
 

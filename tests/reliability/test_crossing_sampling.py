@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import scipy.linalg
 
 import rbcontrol as rb
 from tests.cases import (
@@ -51,6 +52,24 @@ def test_has_less_variance_than_isee():
 
 
 def test_warns_of_a_coarse_step_and_refuses_a_rough_output():
-    assert "too long" in rb.crossing_sampling(at_levels(oscillator(), 4, 30.0), dt=0.4).warnings[0]
+    assert "too long" in rb.crossing_sampling(at_levels(oscillator(), 4, 30.0), dt=0.2).warnings[0]
     with pytest.raises(rb.InputError, match="infinite crossing rate"):
         rb.crossing_sampling(at_levels(replace(oscillator(), C=[[0, 1]]), 4))
+
+
+def test_refuses_a_duration_that_its_grid_cannot_cover():
+    with pytest.raises(rb.InputError, match="Give a dt below"):
+        rb.crossing_sampling(at_levels(oscillator(), 6.5, 1e5))
+
+
+@pytest.mark.parametrize("start", ["stationary", "rest"])
+def test_a_small_block_survives_beside_a_state_that_is_only_round_off(start):
+    one, twin = oscillator(), oscillator(omega=14.0)
+    A = scipy.linalg.block_diag(twin.A, twin.A, one.A, one.A)
+    A[5, [0, 2]] = 3, -3  # driven by the difference of two equal responses
+    E = scipy.linalg.block_diag(np.vstack([twin.E, twin.E, 0 * one.E]), 1e-9 * one.E)
+    beside = rb.FirstPassage(
+        rb.LinearSystem(A, E, 1e9 * np.eye(8)[6]), 4 * one.rms(), 10, start=start
+    )
+    alone = rb.crossing_sampling(replace(beside, system=one), rng=1)
+    assert within_sampling_error(rb.crossing_sampling(beside), alone.probability, alone.cov)

@@ -62,3 +62,15 @@ def test_restarts_from_a_zero_gradient():
     estimate = rb.form(normal_problem(lambda u: 9 - u**2))
     assert estimate.beta == pytest.approx(3)
     assert "2 design points" in estimate.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("g", "variables"),
+    [
+        (lambda x: 4 - x[:, 0] - 0.2 * np.sum(x[:, 1::2] * x[:, 2::2], axis=1), 21),
+        (lambda x: np.abs(x[:, 0] - 3) - 0.1, 1),
+        (lambda x: np.abs(x[:, 0]) - 0.03, 1),
+    ],
+)
+def test_warns_of_cross_curvature_and_of_a_thin_failure_region(g, variables):
+    assert rb.form(rb.LimitState(g, [stats.norm()] * variables)).warnings

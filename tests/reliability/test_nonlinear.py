@@ -223,3 +223,10 @@ def test_asymptotic_sampling_counts_where_it_need_not_or_cannot_extrapolate(leve
     estimate = rb.asymptotic_sampling(rb.LimitState(lambda x: level - x[:, 0], [stats.norm()]))
     assert estimate.method == "monte-carlo"
     assert estimate.interval[0] <= truth <= estimate.interval[1]
+
+
+def test_asymptotic_sampling_counts_where_more_noise_brings_fewer_failures():
+    estimate = rb.asymptotic_sampling(
+        rb.LimitState(lambda x: np.abs(x[:, 0]) - 0.03, [stats.norm()])
+    )
+    assert estimate.interval[0] < 0.0239 < estimate.interval[1]

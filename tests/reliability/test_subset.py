@@ -24,6 +24,7 @@ def test_no_bias_and_honest_intervals_over_100_seeds(problems):
         found = np.array([run.probability for run in runs]) / truth
         assert abs(found.mean() - 1) < 4 * np.hypot(found.std() / 10, 0.003), name
         assert np.mean([run.cov for run in runs]) == pytest.approx(found.std(), rel=0.35), name
+        assert sum(bool(run.warnings) for run in runs) <= 5, name
         held += [run.interval[0] <= truth <= run.interval[1] for run in runs]
     assert 0.90 <= np.mean(held) <= 0.99
 
@@ -123,6 +124,16 @@ def test_a_steep_limit_that_governs_is_found_or_warned_of():
         assert estimate.warnings or within_sampling_error(estimate, 3.2e-5)
     assert "divide each by its own scale" in rb.subset_simulation(hidden, samples=1000).warnings[-1]
     assert within_sampling_error(rb.importance_sampling(hidden), 3.2e-5)
+
+
+@pytest.mark.parametrize("variables", [5, 25])
+def test_a_hidden_limit_is_found_in_any_direction(variables):
+    def g(x):
+        return np.minimum(5 - x[:, 0], 20 * (4 - x[:, 1:].sum(axis=1) / np.sqrt(variables - 1)))
+
+    for seed in range(20):
+        estimate = rb.subset_simulation(rb.LimitState(g, [stats.norm()] * variables), rng=seed)
+        assert estimate.warnings or estimate.probability > 3.2e-6
 
 
 def test_keeps_to_its_budget():

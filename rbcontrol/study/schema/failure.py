@@ -31,6 +31,8 @@ from rbcontrol.study.schema.base import (
 def _threshold(value: object, info: ValidationInfo) -> float:
     if "response" not in info.data:
         return 1.0  # the response has its own error
+    if info.data["response"] == "drift" and str(value).endswith("%"):
+        raise InputError("A drift limit is a length. Multiply the ratio by the story's height.")
     dimension = response_dimension(info.data["response"], info.data.get("direction"))
     return context_of(info).units.convert(value, dimension)
 

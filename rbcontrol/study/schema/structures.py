@@ -3,7 +3,7 @@
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
-from pydantic import PlainValidator, PrivateAttr
+from pydantic import AfterValidator, PlainValidator, PrivateAttr
 
 from rbcontrol._checks import Array, finite_array
 from rbcontrol.errors import InputError
@@ -37,6 +37,18 @@ from rbcontrol.study.schema.base import (
 )
 
 INERTIA, TORSION = Dimension(1, 1, 2), Dimension(1, 1, 0)
+
+
+def _below_critical(ratio: float) -> float:
+    if ratio >= 1:
+        raise InputError(
+            f"{ratio:g} means {ratio:.0%} of critical damping. "
+            f'For {ratio:g} %, write "{ratio:g} %".'
+        )
+    return ratio
+
+
+ModalDamping = Annotated[Ratio, AfterValidator(_below_critical)]
 
 
 class Stories(Section):
@@ -75,7 +87,7 @@ class Shear(Stories):
     masses: list[Mass] | None = None
     stiffnesses: list[Stiffness] | None = None
     dampings: list[Damping] | None = None
-    damping_ratio: Ratio | None = None
+    damping_ratio: ModalDamping | None = None
 
     columns: ClassVar = {
         "mass": ("masses", units.MASS),
@@ -98,7 +110,7 @@ class ThreeDimensional(Stories):
     stiffnesses_torsion: list[Annotated[float, quantity(TORSION)]] | None = None
     eccentricities_x: list[Length] | None = None
     eccentricities_y: list[Length] | None = None
-    damping_ratio: Ratio
+    damping_ratio: ModalDamping
 
     columns: ClassVar = {
         "mass": ("masses", units.MASS),
@@ -179,8 +191,8 @@ class OwnMatrices(Matrices):
     M: Source = None
     K: Source = None
     C: Source = None
-    damping_ratio: Ratio | None = None
-    damping_ratios: list[Ratio] | None = None
+    damping_ratio: ModalDamping | None = None
+    damping_ratios: list[ModalDamping] | None = None
     rayleigh: tuple[Bare, Bare] | None = None
     floor_dofs: list[Direction] | None = None
     influence: Source = None
