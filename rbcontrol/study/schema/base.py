@@ -95,12 +95,12 @@ Acceleration = Annotated[float, quantity(dimensions.ACCELERATION)]
 Frequency = Annotated[
     float,
     BeforeValidator(hertz, json_schema_input_type=str),
-    PlainSerializer("{!r} Hz".format, str),
+    PlainSerializer(lambda value: f"{value!r} Hz", str),
 ]
 Angle = Annotated[
     float,
     BeforeValidator(degrees, json_schema_input_type=str),
-    PlainSerializer("{!r} deg".format, str),
+    PlainSerializer(lambda value: f"{value!r} deg", str),
 ]
 Whole = Annotated[int, Field(strict=True)]
 Switch = Annotated[bool, Field(strict=True)]
