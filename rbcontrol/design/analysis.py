@@ -130,8 +130,8 @@ def analyze(
         if unstable.probability > 0.1 * (verified or estimate).probability:
             warnings += (
                 f"The uncertain loop is unstable with probability {unstable.probability:.2g}, "
-                "which "
-                "is much of the failure probability. Optimize the gains with the uncertainty.",
+                "which is much of the failure probability. Optimize the gains with the "
+                "uncertainty.",
             )
     return Design(
         model=model,

@@ -39,8 +39,8 @@ class Margins:
             return ()
         return (
             f"An error of {max(tolerance, 0.01):.0%} in the actuators' strength makes this "
-            "loop unstable. For "
-            "a sturdier design, make their effectiveness uncertain, or bound the gains.",
+            "loop unstable. For a sturdier design, make their effectiveness uncertain, or bound "
+            "the gains.",
         )
 
 

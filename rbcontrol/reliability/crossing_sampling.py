@@ -65,12 +65,12 @@ class Crossings(ConditionedSampler):
         )
         steps = max(steps, choose_steps(problem.duration, self._end_error))
         dt = problem.duration / steps
-        if self._miss(dt) > _MOST_MISS:
+        miss = self._miss(dt)
+        if miss > _MOST_MISS:
+            enough = 0.6 / float(self.scales.shares @ self.scales.omega)
             raise InputError(
                 f"A time step of {dt:.3g} s cannot follow this response, so crossings would be "
-                "lost. Give a dt below "
-                f"{0.6 / float(self.scales.shares @ self.scales.omega):.2g} s, "
-                "or shorten the duration."
+                f"lost. Give a dt below {enough:.2g} s, or shorten the duration."
             )
         # The slopes are per step, as the cubics want them.
         both = np.vstack([self.rows, self.rows @ system.A * dt])
@@ -81,7 +81,7 @@ class Crossings(ConditionedSampler):
         warnings = (
             f"A time step of {dt:.3g} s is too long to follow the response between grid times, "
             "so the estimate may be off. Give a shorter dt.",
-        ) * (self._miss(dt) + self._end_error(dt) > WARNED_MISS)
+        ) * (miss + self._end_error(dt) > WARNED_MISS)
         super().__init__(paths, self._log_events(), warnings)
 
     def _end_error(self, dt: float) -> float:
