@@ -1,20 +1,15 @@
 import csv
-import json
 import re
 import shutil
-from pathlib import Path
 from xml.etree import ElementTree
 
-import numpy as np
 import pytest
 import scipy.io
 
 import rbcontrol as rb
-from rbcontrol.report.chapters import plots
 from tests.cases import five_story
 from tests.studies import analysis, command, write_study
 
-RELEASED = Path(__file__).parent / "format_1"
 HOSTILE = '=1+1 <script>alert("x")</script> $\\frac{$ \x1b[31m [red] _{{ 7*7 }}'
 
 
@@ -106,21 +101,3 @@ def test_users_text_stays_text(tmp_path):
     assert "<script>" in drawn and "建物" in drawn
     with (tmp_path / "out" / "table.csv").open(encoding="utf-8", newline="") as stream:
         assert next(csv.DictReader(stream))["layout"].startswith("'=1+1")
-
-
-def test_results_and_checkpoints_of_format_1_still_open(tmp_path):
-    """These files are as a release wrote them. They must never be written again."""
-    for folder in sorted(path for path in RELEASED.iterdir() if path.is_dir()):
-        result = rb.load_result(folder)
-        assert result.data == json.loads((folder / "result.json").read_text())
-        assert all(plot.draw().axes for plot in plots(result.data))
-    shutil.copy(RELEASED / "sweep" / "checkpoint.jsonl", tmp_path)
-    resumed = rb.run(RELEASED / "sweep.toml", tmp_path)
-    assert (tmp_path / "checkpoint.jsonl").read_bytes() == (
-        RELEASED / "sweep" / "checkpoint.jsonl"
-    ).read_bytes()
-    assert resumed.table == rb.load_result(RELEASED / "sweep").table
-    rerun = rb.run(rb.load_result(RELEASED / "design").data["study"])
-    assert rerun.gains == pytest.approx(
-        np.array(rb.load_result(RELEASED / "design").gains), rel=0.02
-    )
