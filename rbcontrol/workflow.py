@@ -9,10 +9,10 @@ from rbcontrol._parallel import Workers, use_workers
 from rbcontrol._progress import Progress, silent
 from rbcontrol.files.text import PathName
 from rbcontrol.report.result import Result
+from rbcontrol.results.storage import load_record, save_record
 from rbcontrol.study.folder import claimed, locked
 from rbcontrol.study.load import Study, load_study, read_source
 from rbcontrol.study.run import Runner
-from rbcontrol.study.storage import load_record, save_record
 
 Source = PathName | Mapping[str, Any]
 

@@ -1,1 +1,1 @@
-"""From a model and its limits to a verified controller."""
+"""What a user asks for: optimize, compare, place, size, trace a front, sweep."""

@@ -8,18 +8,18 @@ import numpy as np
 from rbcontrol._checks import positive
 from rbcontrol._progress import Progress, silent
 from rbcontrol._runtime import one_blas_thread
-from rbcontrol.design.analysis import VERIFIED, Design, analyze, require_problem
-from rbcontrol.design.criteria import Criterion
-from rbcontrol.design.gain_tuning import Found, idle_log_probability, tune
-from rbcontrol.design.goal import Goal, make_goal
-from rbcontrol.design.optimizer import judge
-from rbcontrol.design.samplers import Sampling
+from rbcontrol.assessment.analysis import VERIFIED, Design, analyze, require_problem
+from rbcontrol.assessment.criteria import Criterion
+from rbcontrol.assessment.samplers import Sampling
+from rbcontrol.design.optimization import judge
 from rbcontrol.errors import AnalysisError, InputError
-from rbcontrol.models.closed_loop import Controller
-from rbcontrol.models.feedback import NoControl
-from rbcontrol.models.limits import Limit
+from rbcontrol.loops.closed_loop import Controller
+from rbcontrol.loops.feedback import NoControl
+from rbcontrol.loops.limits import Limit
+from rbcontrol.loops.reduction import Reduction
 from rbcontrol.models.model import Model
-from rbcontrol.models.reduction import Reduction
+from rbcontrol.search.goal import Goal, make_goal
+from rbcontrol.search.tuning import Found, idle_log_probability, tune
 from rbcontrol.stochastic.streams import Seed
 
 _MOST_TRIALS = 40

@@ -10,19 +10,25 @@ from rbcontrol._checks import positive
 from rbcontrol._parallel import spread
 from rbcontrol._progress import Progress, silent
 from rbcontrol._runtime import one_blas_thread
-from rbcontrol.design.analysis import TOLERATED_FACTOR, VERIFIED, Design, analyze, require_problem
-from rbcontrol.design.criteria import Criterion
-from rbcontrol.design.goal import make_goal
-from rbcontrol.design.optimizer import optimize
-from rbcontrol.design.samplers import Sampling
-from rbcontrol.design.tuning import WeightSearch
+from rbcontrol.assessment.analysis import (
+    TOLERATED_FACTOR,
+    VERIFIED,
+    Design,
+    analyze,
+    require_problem,
+)
+from rbcontrol.assessment.criteria import Criterion
+from rbcontrol.assessment.samplers import Sampling
+from rbcontrol.design.optimization import optimize
 from rbcontrol.errors import AnalysisError, InputError, RbcontrolError
-from rbcontrol.models.closed_loop import Controller, as_controller, needs_tuning
-from rbcontrol.models.feedback import NoControl
+from rbcontrol.loops.closed_loop import Controller, as_controller, needs_tuning
+from rbcontrol.loops.feedback import NoControl
+from rbcontrol.loops.regulators import Regulator
 from rbcontrol.models.model import Model
-from rbcontrol.models.regulators import Regulator
 from rbcontrol.reliability.estimate import Estimate
 from rbcontrol.reliability.sampling import Z95
+from rbcontrol.search.goal import make_goal
+from rbcontrol.search.weight_search import WeightSearch
 from rbcontrol.stochastic.streams import Seed, Streams
 
 

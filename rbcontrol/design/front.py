@@ -7,18 +7,18 @@ import numpy as np
 from rbcontrol._checks import Array, whole_number
 from rbcontrol._progress import Progress, silent
 from rbcontrol._runtime import one_blas_thread
-from rbcontrol.design.analysis import VERIFIED, Design, require_problem
-from rbcontrol.design.criteria import Criterion
-from rbcontrol.design.gain_tuning import MOST_GLOBAL_GAINS, NO_PYGMO, Found, prepare, tune
-from rbcontrol.design.goal import Goal, make_goal
-from rbcontrol.design.objectives import ControlEffort
-from rbcontrol.design.optimizer import judge
-from rbcontrol.design.samplers import Sampling
-from rbcontrol.design.search import OVER_EFFORT, Fitness, Search, load_pygmo
+from rbcontrol.assessment.analysis import VERIFIED, Design, require_problem
+from rbcontrol.assessment.criteria import Criterion
+from rbcontrol.assessment.objectives import ControlEffort
+from rbcontrol.assessment.samplers import Sampling
+from rbcontrol.design.optimization import judge
 from rbcontrol.errors import AnalysisError
-from rbcontrol.models.closed_loop import Controller
+from rbcontrol.loops.closed_loop import Controller
+from rbcontrol.loops.reduction import Reduction
 from rbcontrol.models.model import Model
-from rbcontrol.models.reduction import Reduction
+from rbcontrol.search.descent import OVER_EFFORT, Fitness, Search, load_pygmo
+from rbcontrol.search.goal import Goal, make_goal
+from rbcontrol.search.tuning import MOST_GLOBAL_GAINS, NO_PYGMO, Found, prepare, tune
 from rbcontrol.stochastic.streams import Seed
 
 _MEMBERS, _GENERATIONS = 40, 25

@@ -10,17 +10,17 @@ from rbcontrol._checks import whole_number
 from rbcontrol._parallel import spread
 from rbcontrol._progress import Progress, silent
 from rbcontrol._runtime import one_blas_thread
-from rbcontrol.design.analysis import VERIFIED, Design, require_problem
-from rbcontrol.design.criteria import Criterion
-from rbcontrol.design.gain_tuning import Found, tune
-from rbcontrol.design.goal import Goal, make_goal
-from rbcontrol.design.optimizer import judge
-from rbcontrol.design.samplers import Sampling
+from rbcontrol.assessment.analysis import VERIFIED, Design, require_problem
+from rbcontrol.assessment.criteria import Criterion
+from rbcontrol.assessment.samplers import Sampling
+from rbcontrol.design.optimization import judge
 from rbcontrol.errors import AnalysisError, InputError
-from rbcontrol.models.closed_loop import Controller, as_controller, needs_tuning
+from rbcontrol.loops.closed_loop import Controller, as_controller, needs_tuning
+from rbcontrol.loops.reduction import Reduction
 from rbcontrol.models.model import Model
-from rbcontrol.models.reduction import Reduction
 from rbcontrol.models.responses import RESPONSES
+from rbcontrol.search.goal import Goal, make_goal
+from rbcontrol.search.tuning import Found, tune
 from rbcontrol.stochastic.streams import Seed
 
 _MOST_EXHAUSTIVE = 60

@@ -8,21 +8,21 @@ from typing import NamedTuple
 import numpy as np
 
 from rbcontrol._checks import Array, unchecked_copy
-from rbcontrol.design.analysis import ESTIMATE, VERIFICATION, disagreement, require_problem
-from rbcontrol.design.criteria import Criterion, PeakCriterion
-from rbcontrol.design.gain_tuning import Found, tune
-from rbcontrol.design.goal import make_goal
-from rbcontrol.design.samplers import Sampling
+from rbcontrol.assessment.analysis import ESTIMATE, VERIFICATION, disagreement, require_problem
+from rbcontrol.assessment.criteria import Criterion, PeakCriterion
+from rbcontrol.assessment.samplers import Sampling
 from rbcontrol.dynamics.system import LinearSystem
 from rbcontrol.errors import RbcontrolError
-from rbcontrol.models.closed_loop import fixed_law
-from rbcontrol.models.feedback import Feedback, ObserverFeedback
+from rbcontrol.loops.closed_loop import fixed_law
+from rbcontrol.loops.feedback import Feedback, ObserverFeedback
+from rbcontrol.loops.regulators import Regulator
 from rbcontrol.models.model import Model
 from rbcontrol.models.parameters import NotAlike, stacked
-from rbcontrol.models.regulators import Regulator
 from rbcontrol.reliability.estimate import Estimate
-from rbcontrol.reliability.first_passage import FirstPassage
-from rbcontrol.reliability.outcrossing import outcrossing
+from rbcontrol.reliability.passage.first_passage import FirstPassage
+from rbcontrol.reliability.passage.outcrossing import outcrossing
+from rbcontrol.search.goal import make_goal
+from rbcontrol.search.tuning import Found, tune
 from rbcontrol.stochastic.streams import Streams
 
 

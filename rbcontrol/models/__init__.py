@@ -1,1 +1,1 @@
-"""Structures, hardware, shaking and controllers, assembled into a closed loop."""
+"""Descriptions of a building, its devices and its shaking. Nothing here knows an estimator."""

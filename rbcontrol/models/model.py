@@ -7,14 +7,15 @@ from typing import Any, Self
 from rbcontrol._checks import store
 from rbcontrol.dynamics.reduction import Projection
 from rbcontrol.errors import InputError
-from rbcontrol.models.actuators import Actuator, MassDamper
-from rbcontrol.models.excitation import Excitation
+from rbcontrol.models.devices.actuators import Actuator
+from rbcontrol.models.devices.mass_damper import MassDamper
+from rbcontrol.models.devices.sensors import Sensor
 from rbcontrol.models.responses import check_index
-from rbcontrol.models.sensors import Sensor
-from rbcontrol.models.shear import ShearBuilding
-from rbcontrol.models.state_space import StateSpaceStructure
-from rbcontrol.models.story_laws import StoryLaw
-from rbcontrol.models.structure import Structure
+from rbcontrol.models.shaking.excitation import Excitation
+from rbcontrol.models.structures.shear import ShearBuilding
+from rbcontrol.models.structures.state_space import StateSpaceStructure
+from rbcontrol.models.structures.story_laws import StoryLaw
+from rbcontrol.models.structures.structure import Structure
 from rbcontrol.models.uncertain import Uncertain
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from rbcontrol._checks import finite_array, one_of, store, whole_number
 from rbcontrol.errors import InputError
+from rbcontrol.files.units import FORCE, Dimension
 
 Point = tuple[float, float]
 DIRECTIONS = ("x", "y", "rotation")
@@ -79,3 +80,14 @@ def check_index(index: int, count: int, counted: str) -> None:
     if index > count:
         valid = f"they are numbered from 1 to {count}" if count else "the model has none"
         raise InputError(f"There is no {counted} {index}: {valid}.")
+
+
+def response_dimension(kind: str, direction: str | None = None) -> Dimension | None:
+    """None for the user's own outputs, whose units are not known."""
+    if kind.startswith("output"):
+        return None
+    if kind in ("actuator-force", "tendon-tension"):
+        return FORCE
+    return Dimension(
+        0, int(direction != "rotation"), {"velocity": -1, "acceleration": -2}.get(kind, 0)
+    )

@@ -6,9 +6,9 @@ import numpy as np
 
 from rbcontrol._checks import Array
 from rbcontrol.errors import InputError
-from rbcontrol.reliability.first_passage import FirstPassage
 from rbcontrol.reliability.limit_state import StandardSpace
-from rbcontrol.reliability.time_grid import GridProblem
+from rbcontrol.reliability.passage.first_passage import FirstPassage
+from rbcontrol.reliability.passage.time_grid import GridProblem
 
 # A LimitState, a FirstPassage, or anything else that is a StandardSpace.
 Problem = Any

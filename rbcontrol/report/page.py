@@ -10,7 +10,7 @@ from rbcontrol.report.canvas import to_svg
 from rbcontrol.report.chapters import chapters, plots
 from rbcontrol.report.summary import summary
 from rbcontrol.report.wording import Record, printable
-from rbcontrol.study.storage import FIGURES, REPORT, write_atomically
+from rbcontrol.results.storage import FIGURES, REPORT, write_atomically
 
 
 @functools.cache

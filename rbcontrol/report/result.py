@@ -17,7 +17,7 @@ from rbcontrol.report import page
 from rbcontrol.report.chapters import plots
 from rbcontrol.report.summary import summary_text
 from rbcontrol.report.wording import Record
-from rbcontrol.study.storage import write_atomically
+from rbcontrol.results.storage import write_atomically
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

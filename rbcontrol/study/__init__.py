@@ -1,1 +1,1 @@
-"""Study files: their schema and units, running them, and their saved results."""
+"""Study files: their schema and units, running them, and their checkpoints."""

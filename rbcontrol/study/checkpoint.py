@@ -14,8 +14,8 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from rbcontrol.errors import InputError
-from rbcontrol.study.storage import FORMAT, cannot_write, write_atomically
-from rbcontrol.study.table import Row
+from rbcontrol.results.storage import FORMAT, cannot_write, write_atomically
+from rbcontrol.results.table import Row
 
 CHECKPOINT = "checkpoint.jsonl"
 _SYNC_SECONDS = 1.0

@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
-from rbcontrol.design.analysis import VERIFIED, require_problem
-from rbcontrol.design.replay import require_components
+from rbcontrol.assessment.analysis import VERIFIED, require_problem
+from rbcontrol.assessment.replay import require_components
 from rbcontrol.errors import InputError
-from rbcontrol.models.assembly import assemble
-from rbcontrol.models.closed_loop import fixed_law
-from rbcontrol.models.feedback import Feedback, ObserverFeedback
+from rbcontrol.loops.assembly import assemble
+from rbcontrol.loops.closed_loop import fixed_law
+from rbcontrol.loops.feedback import Feedback, ObserverFeedback
 from rbcontrol.models.model import Model
 from rbcontrol.models.parameters import find_parameters
 from rbcontrol.study.schema.root import StudyFile

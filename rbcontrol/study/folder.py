@@ -9,9 +9,9 @@ from pathlib import Path
 import filelock
 
 from rbcontrol.errors import InputError
+from rbcontrol.results.storage import FIGURES, REPORT, RESULT, cannot_write, load_record
+from rbcontrol.results.table import TABLE
 from rbcontrol.study.checkpoint import CHECKPOINT, checkpoint_header
-from rbcontrol.study.storage import FIGURES, REPORT, RESULT, cannot_write, load_record
-from rbcontrol.study.table import TABLE
 
 # Those that name their study come last, so a move that is cut short is noticed and finished.
 _OUTPUTS = (FIGURES, REPORT, TABLE, CHECKPOINT, RESULT)

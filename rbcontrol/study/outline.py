@@ -6,10 +6,10 @@ import numpy as np
 
 from rbcontrol.errors import RbcontrolError
 from rbcontrol.files.units import ACCELERATION, MASS, Units
-from rbcontrol.models.closed_loop import closed_loop
+from rbcontrol.loops.closed_loop import closed_loop
 from rbcontrol.models.model import Model
+from rbcontrol.results.of_design import Record, model_record, plain_data, plausibility, unit_of
 from rbcontrol.study.load import Study
-from rbcontrol.study.records import Record, model_record, plain_data, plausibility, unit_of
 from rbcontrol.study.run import Runner
 
 

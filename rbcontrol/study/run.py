@@ -8,28 +8,28 @@ from typing import Any
 from rbcontrol._progress import Progress, silent
 from rbcontrol._runtime import one_blas_thread
 from rbcontrol._version import __version__
-from rbcontrol.design.analysis import Design, analyze
+from rbcontrol.assessment.analysis import Design, analyze
+from rbcontrol.assessment.criteria import Criterion, PeakCriterion, RmsCriterion
+from rbcontrol.assessment.curves import gain_curve, rms_curve, threshold_curve
+from rbcontrol.assessment.sensitivity import sensitivities
 from rbcontrol.design.capacity import least_capacity
 from rbcontrol.design.comparison import Layout, compare
-from rbcontrol.design.criteria import Criterion, PeakCriterion, RmsCriterion
-from rbcontrol.design.curves import gain_curve, rms_curve, threshold_curve
 from rbcontrol.design.front import effort_front
-from rbcontrol.design.goal import make_goal
-from rbcontrol.design.optimizer import optimize, with_baselines
+from rbcontrol.design.optimization import optimize, with_baselines
 from rbcontrol.design.placement import best_placement
-from rbcontrol.design.sensitivity import sensitivities
-from rbcontrol.models.closed_loop import Controller
+from rbcontrol.loops.closed_loop import Controller
+from rbcontrol.loops.reduction import Reduction
 from rbcontrol.models.model import Model
-from rbcontrol.models.reduction import Reduction
+from rbcontrol.results.of_design import Record, design_record, judged, plain_data
+from rbcontrol.results.of_replay import replay_record
+from rbcontrol.results.storage import FORMAT
+from rbcontrol.results.table import design_cells, tabulated
+from rbcontrol.search.goal import make_goal
 from rbcontrol.study.checkpoint import open_checkpoint
 from rbcontrol.study.load import Study
-from rbcontrol.study.records import Record, design_record, judged, plain_data
-from rbcontrol.study.replays import replay_record
 from rbcontrol.study.schema.tasks import Analyze, Compare, OneDesign, Optimize, Sweep
-from rbcontrol.study.storage import FORMAT
 from rbcontrol.study.sweep import retunes, run_sweep
 from rbcontrol.study.sweep_plan import SweepPlan
-from rbcontrol.study.table import design_cells, tabulated
 
 # A curve takes nearly 200 estimates, which is not worth the wait on a larger model.
 _MOST_CURVE_STATES = 200
@@ -103,7 +103,8 @@ class Runner:
         )
 
     def optimize(self, task: Optimize) -> Record:
-        options = self.options | {"reduction": task.reduction and task.reduction.build()}
+        reduction = None if task.reduction is None else task.reduction.build()
+        options: dict[str, Any] = self.options | {"reduction": reduction}
         extra: Record
         if task.target_probability is not None:
             sized = least_capacity(*self.problem, task.target_probability, **options)

@@ -14,15 +14,15 @@ from rbcontrol._parallel import as_finished
 from rbcontrol._progress import Progress
 from rbcontrol.design.sweep_points import Outcome, Point, analyze_points, is_quick, retune_point
 from rbcontrol.errors import AnalysisError, InputError, RbcontrolError, UnstableError
-from rbcontrol.models.closed_loop import needs_tuning
-from rbcontrol.models.feedback import NoControl
+from rbcontrol.loops.closed_loop import needs_tuning
+from rbcontrol.loops.feedback import NoControl
+from rbcontrol.results.of_design import Record, model_record, plain_data
+from rbcontrol.results.table import Row, estimate_cells, tabulated
 from rbcontrol.study.checkpoint import Checkpoint
 from rbcontrol.study.load import Study, refuse
-from rbcontrol.study.records import Record, model_record, plain_data
 from rbcontrol.study.schema.root import StudyFile
 from rbcontrol.study.schema.tasks import Sweep
 from rbcontrol.study.sweep_plan import SweepPlan
-from rbcontrol.study.table import Row, estimate_cells, tabulated
 
 _MOST_POINTS_A_TASK = 100
 _MOST_QUICK_STATES = 60

@@ -15,7 +15,7 @@ from studies.calibrate_eight_story import FREQUENCIES, PARTICIPATION
 from studies.limit_states import PROBLEMS
 from tests.cases import FIVE_STORY_SAMPLED, challenge_problems, five_story_problem, shared_file
 from tests.models.test_own_models import BENCHMARK, problem_of
-from tests.reliability.test_outcrossing import CASES, RATES
+from tests.reliability.passage.test_outcrossing import CASES, RATES
 from tests.studies import study_data
 
 

@@ -11,11 +11,11 @@ from timing import STUDIES, best_times, show
 from towers import estimate, tower
 
 import rbcontrol as rb
-from rbcontrol.design.gain_tuning import prepare
-from rbcontrol.design.goal import make_goal
-from rbcontrol.design.objectives import Evaluation, Objective
-from rbcontrol.design.search import polish
-from rbcontrol.design.tuning import best_regulator
+from rbcontrol.assessment.objectives import Evaluation, Objective
+from rbcontrol.search.descent import polish
+from rbcontrol.search.goal import make_goal
+from rbcontrol.search.tuning import prepare
+from rbcontrol.search.weight_search import best_regulator
 from rbcontrol.study.load import load_study
 
 

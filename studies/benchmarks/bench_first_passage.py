@@ -9,7 +9,7 @@ from timing import STUDIES, best_times, in_new_process, show
 from towers import estimate, tower
 
 import rbcontrol as rb
-from rbcontrol.reliability.crossing_rates import log_rates
+from rbcontrol.reliability.passage.crossing_rates import log_rates
 from rbcontrol.study.load import load_study
 
 

@@ -12,8 +12,8 @@ from timing import STUDIES, best_times, show
 
 import rbcontrol as rb
 from rbcontrol.dynamics.batched_lyapunov import solve_lyapunov_batch
-from rbcontrol.models.closed_loop import fixed_law
-from rbcontrol.models.population import Population
+from rbcontrol.loops.closed_loop import fixed_law
+from rbcontrol.loops.population import Population
 from rbcontrol.study.load import load_study
 
 sys.path.append(str(STUDIES))

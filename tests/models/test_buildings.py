@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import rbcontrol as rb
-from rbcontrol.models.closed_loop import fixed_law
+from rbcontrol.loops.closed_loop import fixed_law
 from tests.cases import five_story, one_story, three_story
 
 

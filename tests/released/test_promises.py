@@ -1,4 +1,4 @@
-"""What a release offered still works. The files here are as it wrote them: only ever add to them."""
+"""What a release offered still works. The files here are as it wrote them: only add to them."""
 
 import json
 import shutil

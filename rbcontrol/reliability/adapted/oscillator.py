@@ -9,7 +9,7 @@ from rbcontrol._checks import Array
 from rbcontrol._runtime import inlined, kernel
 from rbcontrol.dynamics import elements
 from rbcontrol.errors import InputError
-from rbcontrol.reliability.simulated_passage import SimulatedPassage
+from rbcontrol.reliability.passage.simulated_passage import SimulatedPassage
 
 
 class Oscillator(NamedTuple):

@@ -13,8 +13,8 @@ from rbcontrol.reliability.adapted.failure_law import failure_law
 from rbcontrol.reliability.adapted.oscillator import Law, Oscillator, as_oscillator, drive
 from rbcontrol.reliability.adapted.yield_law import yield_law
 from rbcontrol.reliability.estimate import Estimate
+from rbcontrol.reliability.passage.simulated_passage import SimulatedPassage
 from rbcontrol.reliability.sampling import Stopping, Tally, run_batches, weighted_fields
-from rbcontrol.reliability.simulated_passage import SimulatedPassage
 from rbcontrol.stochastic.streams import Seed, Streams, standard_normals
 
 LAWS = ("failure", "yield", "fixed")

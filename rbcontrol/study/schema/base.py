@@ -110,17 +110,6 @@ PlanPoint = tuple[Length, Length]
 Matrix = list[list[Bare]]
 
 
-def response_dimension(kind: str, direction: str | None = None) -> Dimension | None:
-    """None for the user's own outputs, whose units are not known."""
-    if kind.startswith("output"):
-        return None
-    if kind in ("actuator-force", "tendon-tension"):
-        return dimensions.FORCE
-    return Dimension(
-        0, int(direction != "rotation"), {"velocity": -1, "acceleration": -2}.get(kind, 0)
-    )
-
-
 class Section(BaseModel):
     """Building a section is part of checking it, so that all errors of a study come at once."""
 

@@ -7,9 +7,9 @@ import numpy as np
 from pydantic import PlainSerializer, PlainValidator
 
 from rbcontrol._checks import finite_array
+from rbcontrol.dynamics.block import Block
 from rbcontrol.errors import InputError
-from rbcontrol.models.block import Block
-from rbcontrol.models.feedback import (
+from rbcontrol.loops.feedback import (
     DynamicFeedback,
     Feedback,
     NoControl,
@@ -17,9 +17,9 @@ from rbcontrol.models.feedback import (
     OutputFeedback,
     StateFeedback,
 )
-from rbcontrol.models.norm_regulators import H2, HInfinity
-from rbcontrol.models.regulators import COSTS, LQG, LQR, Regulator
-from rbcontrol.models.state_space import require_shape
+from rbcontrol.loops.norm_regulators import H2, HInfinity
+from rbcontrol.loops.regulators import COSTS, LQG, LQR, Regulator
+from rbcontrol.models.structures.state_space import require_shape
 from rbcontrol.study.schema.base import ANY_CASE, BY_KIND, Bare, Matrix, Ratio, Section, Whole, word
 from rbcontrol.study.schema.structures import Matrices, Source
 

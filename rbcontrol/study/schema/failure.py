@@ -5,13 +5,14 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, ValidationInfo
 
-from rbcontrol.design.criteria import Criterion, PeakCriterion, RmsCriterion
-from rbcontrol.design.samplers import SAMPLERS, Sampling
+from rbcontrol.assessment.criteria import Criterion, PeakCriterion, RmsCriterion
+from rbcontrol.assessment.samplers import SAMPLERS, Sampling
 from rbcontrol.errors import InputError
-from rbcontrol.models.limits import Limit
+from rbcontrol.loops.limits import Limit
+from rbcontrol.models.responses import response_dimension
 from rbcontrol.models.uncertain import DISTRIBUTIONS, Uncertain
-from rbcontrol.reliability.crossing_rates import CORRECTIONS
-from rbcontrol.reliability.first_passage import BARRIERS, STARTS
+from rbcontrol.reliability.passage.crossing_rates import CORRECTIONS
+from rbcontrol.reliability.passage.first_passage import BARRIERS, STARTS
 from rbcontrol.study.schema.base import (
     Bare,
     Direction,
@@ -23,7 +24,6 @@ from rbcontrol.study.schema.base import (
     Time,
     Whole,
     context_of,
-    response_dimension,
     word,
 )
 

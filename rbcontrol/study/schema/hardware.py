@@ -7,8 +7,15 @@ from pydantic import BeforeValidator, ValidationInfo
 
 from rbcontrol.errors import InputError
 from rbcontrol.files.units import TIME
-from rbcontrol.models.actuators import Actuator, ForceActuator, MassDamper, Tendon, tendon_layout
-from rbcontrol.models.sensors import Sensor
+from rbcontrol.models.devices.actuators import (
+    Actuator,
+    ForceActuator,
+    Tendon,
+    tendon_layout,
+)
+from rbcontrol.models.devices.mass_damper import MassDamper
+from rbcontrol.models.devices.sensors import Sensor
+from rbcontrol.models.responses import response_dimension
 from rbcontrol.study.schema.base import (
     ANY_CASE,
     BY_KIND,
@@ -26,7 +33,6 @@ from rbcontrol.study.schema.base import (
     Time,
     Whole,
     context_of,
-    response_dimension,
     word,
 )
 

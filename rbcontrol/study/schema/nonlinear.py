@@ -3,7 +3,7 @@
 from typing import Annotated, Literal
 
 from rbcontrol.files.units import Dimension
-from rbcontrol.models.story_laws import BoucWen, Duffing, ElastoPlastic, StoryLaw
+from rbcontrol.models.structures.story_laws import BoucWen, Duffing, ElastoPlastic, StoryLaw
 from rbcontrol.study.schema.base import (
     ANY_CASE,
     BY_KIND,

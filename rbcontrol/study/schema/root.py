@@ -6,15 +6,15 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field
 
-from rbcontrol.design.criteria import Criterion
+from rbcontrol.assessment.criteria import Criterion
 from rbcontrol.files.units import FORCE, LENGTH, Units, base_unit
 from rbcontrol.models.model import Model
 from rbcontrol.study.schema.base import Section, Whole
 from rbcontrol.study.schema.controllers import ControllerSection, Uncontrolled
+from rbcontrol.study.schema.earthquakes import RecordSection
 from rbcontrol.study.schema.failure import LimitSection, Reliability, UncertainSection, Verification
 from rbcontrol.study.schema.hardware import ActuatorSection, DamperSection, SensorSection
 from rbcontrol.study.schema.nonlinear import NonlinearSection
-from rbcontrol.study.schema.recordings import RecordSection
 from rbcontrol.study.schema.shaking import ExcitationSection
 from rbcontrol.study.schema.structures import StructureSection
 from rbcontrol.study.schema.tasks import Analyze, TaskSection

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal
 
 from rbcontrol.errors import InputError
 from rbcontrol.files.units import Dimension
-from rbcontrol.models.excitation import CloughPenzien, Excitation, KanaiTajimi, WhiteNoise
-from rbcontrol.models.fitting import fit_kanai_tajimi
+from rbcontrol.models.shaking.excitation import CloughPenzien, Excitation, KanaiTajimi, WhiteNoise
+from rbcontrol.models.shaking.record_fit import fit_kanai_tajimi
 from rbcontrol.stochastic.envelopes import (
     Envelope,
     ExponentialEnvelope,
@@ -24,7 +24,7 @@ from rbcontrol.study.schema.base import (
     Time,
     quantity,
 )
-from rbcontrol.study.schema.recordings import RecordSection
+from rbcontrol.study.schema.earthquakes import RecordSection
 
 Intensity = Annotated[float, quantity(Dimension(0, 2, -3))]
 

@@ -17,10 +17,10 @@ from rbcontrol.files.matrices import (
 )
 from rbcontrol.files.story_table import read_story_table
 from rbcontrol.files.units import Dimension
-from rbcontrol.models.building3d import Building3D
-from rbcontrol.models.matrix_structure import MatrixStructure
-from rbcontrol.models.shear import ShearBuilding
-from rbcontrol.models.state_space import StateSpaceStructure
+from rbcontrol.models.structures.building3d import Building3D
+from rbcontrol.models.structures.matrix_structure import MatrixStructure
+from rbcontrol.models.structures.shear import ShearBuilding
+from rbcontrol.models.structures.state_space import StateSpaceStructure
 from rbcontrol.study.schema.base import (
     ANY_CASE,
     BY_KIND,

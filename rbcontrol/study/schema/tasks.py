@@ -4,9 +4,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from rbcontrol.design.optimizer import ALL_BASELINES, USUAL_BASELINES
+from rbcontrol.design.optimization import ALL_BASELINES, USUAL_BASELINES
 from rbcontrol.errors import InputError
-from rbcontrol.models.reduction import REDUCTIONS, Reduction
+from rbcontrol.loops.reduction import REDUCTIONS, Reduction
 from rbcontrol.study.schema.base import (
     ANY_CASE,
     BY_KIND,

@@ -1,0 +1,1 @@
+"""Judging one controller: criteria, objectives, margins, tolerances, sensitivities, replay."""

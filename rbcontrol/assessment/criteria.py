@@ -1,0 +1,242 @@
+"""What counts as failure, and how its probability is found for a model and a law."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import partial
+
+from rbcontrol._checks import Array, one_of, positive, store
+from rbcontrol.assessment.averaged_passage import RobustObjective, RobustPassage
+from rbcontrol.assessment.objectives import HazardObjective, Objective
+from rbcontrol.assessment.rms_limits import (
+    InstabilityProblem,
+    NominalRms,
+    RmsProblem,
+    SubsetObjective,
+)
+from rbcontrol.assessment.samplers import Sampling, general_samplers
+from rbcontrol.dynamics.system import LinearSystem
+from rbcontrol.errors import InputError
+from rbcontrol.loops.closed_loop import Controller, fixed_law
+from rbcontrol.loops.feedback import Feedback
+from rbcontrol.loops.limits import Limit, Thresholds, expand
+from rbcontrol.loops.nonlinear_loop import nonlinear_loop
+from rbcontrol.loops.population import Population
+from rbcontrol.models.model import Model, parts
+from rbcontrol.reliability.estimate import Estimate
+from rbcontrol.reliability.passage.crossing_rates import CORRECTIONS
+from rbcontrol.reliability.passage.first_passage import STARTS, FirstPassage
+from rbcontrol.reliability.passage.outcrossing import outcrossing
+from rbcontrol.reliability.passage.simulated_passage import SimulatedPassage
+from rbcontrol.reliability.passage.time_grid import ResponseScales
+from rbcontrol.reliability.subset import subset_simulation
+from rbcontrol.stochastic.processes import Process
+from rbcontrol.stochastic.streams import Seed, Streams
+
+
+@dataclass(frozen=True, eq=False)
+class Criterion(ABC):
+    limits: Sequence[Limit]
+
+    def __post_init__(self) -> None:
+        store(self, limits=parts(self.limits, Limit, "limits"))
+
+    def thresholds(self, model: Model) -> Thresholds:
+        return expand(self.limits, model)
+
+    @abstractmethod
+    def objective(self, model: Model, law: Feedback, limits: Thresholds, seed: int) -> Objective:
+        """What a search over the gains of `law` minimizes."""
+
+    @abstractmethod
+    def estimate(self, model: Model, law: Feedback, rng: Seed) -> Estimate: ...
+
+    @abstractmethod
+    def verify(
+        self, model: Model, law: Feedback, sampling: Sampling, estimate: Estimate | None, rng: Seed
+    ) -> Estimate:
+        """An independent sample estimate. `estimate` only guides the choice of the sampler."""
+
+
+def _population(
+    model: Model, controller: Controller, limits: Thresholds
+) -> tuple[Population, Array]:
+    law = fixed_law(model, controller, limits)
+    population = Population(model, law, limits.responses)
+    return population, law.required_gains(population.nominal)
+
+
+def instability(model: Model, law: Feedback, rng: Seed) -> Estimate:
+    """The probability that the uncertain loop is unstable, or a bound near 1e-7 on it."""
+    population = Population(model, law, ())
+    problem = InstabilityProblem(population, law.required_gains(population.nominal))
+    return subset_simulation(
+        problem, samples=max(population.affordable(1000), 300), max_levels=6, rng=rng
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class PeakCriterion(Criterion):
+    """Failure is some response passing its threshold within `duration` seconds of shaking.
+
+    The probability is averaged over the model's uncertain parameters, if it has any.
+    `correction` and `weighted` are those of `outcrossing`; `start` is that of `FirstPassage`:
+    by default stationary, or rest if the model is nonlinear or its shaking has an envelope.
+    A `sampling` replaces the outcrossing approximation as the estimate that is reported.
+    """
+
+    duration: float
+    _: KW_ONLY
+    correction: str = "energy"
+    weighted: bool = True
+    start: str | None = None
+    sampling: Sampling | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        store(self, duration=positive(self.duration, "duration"))
+        one_of(self.correction, "correction", CORRECTIONS)
+        one_of(self.start or "rest", "start", STARTS)
+
+    def passage(self, model: Model, limits: Thresholds, system: LinearSystem) -> FirstPassage:
+        barrier = limits.barriers if "single" in limits.barriers else "double"
+        envelope = model.excitation.envelope
+        steady = envelope is None and model.is_linear
+        if self.start == "stationary" and not steady:
+            raise InputError(
+                "A nonlinear model, or shaking with an envelope, must start from rest."
+            )
+        start, modulated = (
+            self.start or ("stationary" if steady else "rest"),
+            None if envelope is None else model.structure.directions,
+        )
+        return FirstPassage(
+            system,
+            limits.values,
+            self.duration,
+            barrier,
+            start,
+            envelope=envelope,
+            modulated=modulated,
+        )
+
+    def problem(self, model: Model, controller: Controller = None) -> FirstPassage:
+        """The nominal, linear closed loop as a problem for any estimator."""
+        limits = self.thresholds(model)
+        law = fixed_law(model, controller, limits)
+        plant = law.plant(model, limits.responses)
+        return self.passage(model, limits, plant.system(law.required_gains(plant)))
+
+    def simulation(
+        self,
+        model: Model,
+        controller: Controller = None,
+        *,
+        dt: float | None = None,
+        shaking: Process | None = None,
+    ) -> SimulatedPassage:
+        """The nominal loop with all of its nonlinearity, from rest, as a problem for the samplers.
+
+        With a `shaking` process, each direction's ground acceleration is a path of that.
+        """
+        limits = self.thresholds(model)
+        law = fixed_law(model, controller, limits)
+        system = nonlinear_loop(model, law, limits.responses, given_ground=shaking is not None)
+        return SimulatedPassage(
+            system, replace(self, start="rest").problem(model, law), dt, shaking
+        )
+
+    def robust(self, population: Population, limits: Thresholds) -> RobustPassage:
+        return RobustPassage(
+            population,
+            partial(self.passage, population.model, limits),
+            self.correction,
+            self.weighted,
+        )
+
+    def objective(self, model: Model, law: Feedback, limits: Thresholds, seed: int) -> Objective:
+        if model.uncertain:
+            return RobustObjective(
+                self.robust(Population(model, law, limits.responses), limits), seed
+            )
+        plant = law.plant(model, limits.responses)
+        return HazardObjective(
+            plant, partial(self.passage, model, limits), self.correction, self.weighted
+        )
+
+    def estimate(self, model: Model, law: Feedback, rng: Seed) -> Estimate:
+        if self.sampling is not None:
+            return self.verify(model, law, self.sampling, None, rng)
+        found: Estimate
+        if model.uncertain:
+            population, K = _population(model, law, limits := self.thresholds(model))
+            found = self.robust(population, limits).estimate(K, Streams.from_seed(rng).generator())
+        else:
+            found = outcrossing(
+                self.problem(model, law), correction=self.correction, weighted=self.weighted
+            )
+        linear = "The approximation is linear: it leaves out yielding, saturation and slack."
+        return found if model.is_linear else replace(found, warnings=(linear, *found.warnings))
+
+    def verify(
+        self, model: Model, law: Feedback, sampling: Sampling, estimate: Estimate | None, rng: Seed
+    ) -> Estimate:
+        if not model.is_linear:
+            # The linear estimate is no guide to how rare a nonlinear failure is.
+            methods = (*general_samplers(None), "adapted-sampling")
+            return sampling.among(methods, "a nonlinear model").run(
+                self.simulation(model, law, dt=sampling.dt), rng
+            )
+        problem = self.problem(model, law)
+        # Crossing sampling has the smaller error for the same time, wherever it applies.
+        conditioned = ("crossing-sampling", "isee")
+        if ResponseScales(problem).rough.any():
+            conditioned = conditioned[::-1]
+        if model.uncertain:
+            population, K = _population(model, law, limits := self.thresholds(model))
+            sampling = sampling.among(conditioned, "first passage with uncertain parameters")
+            return self.robust(population, limits).verify(K, sampling, Streams.from_seed(rng))
+        return sampling.among(conditioned + general_samplers(estimate), "a linear model").run(
+            problem, rng
+        )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RmsCriterion(Criterion):
+    """Failure is an unstable loop, or some stationary RMS response above its threshold.
+
+    The probability is over the model's uncertain parameters, by `sampling`. A prestressed tendon
+    counts as slack when `peak_factor` times the RMS of its tension exceeds the prestress.
+    """
+
+    sampling: Sampling = Sampling(target_cov=0.1)  # noqa: RUF009  (it is frozen)
+    peak_factor: float = 3.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        store(self, peak_factor=positive(self.peak_factor, "peak_factor"))
+        self.sampling.among(general_samplers(None), "RMS limits")
+        if any(limit.barrier != "double" for limit in self.limits):
+            raise InputError("barrier has no effect on an RMS limit. Leave it out.")
+
+    def thresholds(self, model: Model) -> Thresholds:
+        return expand(self.limits, model, self.peak_factor)
+
+    def problem(self, model: Model, controller: Controller = None) -> RmsProblem:
+        """The problem for any general sampler, with g = 1 − max(RMS / threshold)."""
+        limits = self.thresholds(model)
+        return RmsProblem(*_population(model, controller, limits), limits.values)
+
+    def objective(self, model: Model, law: Feedback, limits: Thresholds, seed: int) -> Objective:
+        if not model.uncertain:
+            return NominalRms(law.plant(model, limits.responses), limits.values)
+        return SubsetObjective(Population(model, law, limits.responses), limits.values, seed)
+
+    def estimate(self, model: Model, law: Feedback, rng: Seed) -> Estimate:
+        return self.verify(model, law, self.sampling, None, rng)
+
+    def verify(
+        self, model: Model, law: Feedback, sampling: Sampling, estimate: Estimate | None, rng: Seed
+    ) -> Estimate:
+        sampling = sampling.among(general_samplers(estimate), "RMS limits")
+        return sampling.run(self.problem(model, law), rng)

@@ -1,0 +1,140 @@
+"""Functions of the gains that a search minimizes or keeps within bounds."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from rbcontrol._checks import Array
+from rbcontrol.dynamics.lyapunov import solve_lyapunov
+from rbcontrol.dynamics.system import LinearSystem, SystemGradient
+from rbcontrol.errors import AnalysisError
+from rbcontrol.loops.feedback import Feedback
+from rbcontrol.loops.plant import Plant
+from rbcontrol.models.model import Model
+from rbcontrol.models.responses import Response
+from rbcontrol.reliability.passage.first_passage import FirstPassage
+from rbcontrol.reliability.passage.outcrossing import Hazard, HeldOrder, log_probability_of
+
+# Stands for the logarithm of a probability of exactly 0.
+NEVER = -1e16
+
+
+class Evaluation(NamedTuple):
+    """A value, infinite for an unstable loop, and a function that gives its gradient."""
+
+    value: float
+    gradient: Callable[[], Array] | None = None
+
+
+class Objective(ABC):
+    """`plant` is the nominal open loop. A `sampled` objective is slow and a little noisy."""
+
+    plant: Plant
+    sampled = False
+
+    def __call__(self, K: Array) -> Evaluation:
+        try:
+            return self.evaluate(K)
+        except (AnalysisError, np.linalg.LinAlgError):
+            return Evaluation(math.inf)
+
+    @abstractmethod
+    def evaluate(self, K: Array) -> Evaluation: ...
+
+    def hold(self, K: Array | None) -> None:  # noqa: B027
+        """Freeze, as they are at K, any choices that would make the value jump. None frees them."""
+
+    def log_probability(self, value: float) -> float:
+        return value
+
+
+class HazardObjective(Objective):
+    """log H of the outcrossing estimate, which is log(probability) where failure is rare."""
+
+    def __init__(
+        self,
+        plant: Plant,
+        problem: Callable[[LinearSystem], FirstPassage],
+        correction: str,
+        weighted: bool,
+    ) -> None:
+        self.plant, self.problem = plant, problem
+        self.correction, self.weighted = correction, weighted
+        self.held: HeldOrder | None = None
+        self.holding = False
+
+    def hazard(self, K: Array) -> Hazard:
+        problem = self.problem(self.plant.system(K))
+        return Hazard(problem, self.correction, self.weighted, self.holding, held=self.held)
+
+    def evaluate(self, K: Array) -> Evaluation:
+        hazard = self.hazard(K)
+        return Evaluation(
+            max(hazard.log_total, NEVER),
+            lambda: self.plant.pull_back(K, hazard.log_total_gradient()),
+        )
+
+    def hold(self, K: Array | None) -> None:
+        self.held, self.holding = None, K is not None
+        if K is not None:
+            self.held = self.hazard(K).held
+
+    def log_probability(self, value: float) -> float:
+        return log_probability_of(value)
+
+
+class ControlEffort(Objective):
+    """The log of the control effort: the root of the sum of the actuators' mean-square forces."""
+
+    def __init__(self, model: Model, law: Feedback) -> None:
+        forces = [Response("actuator-force", i + 1) for i in range(len(model.actuators))]
+        self.plant = law.plant(model, forces)
+
+    def forces(self, K: Array) -> Array:
+        """The RMS force of each actuator; infinite where white noise reaches it."""
+        commands = self.plant.commands(K)
+        C, direct = self.plant.closed(self.plant.outputs, commands)
+        if not len(C):
+            return np.zeros(0)
+        rms = LinearSystem(*self.plant.closed(self.plant.rates, commands), C).rms()
+        return np.where(direct.any(axis=1), np.inf, rms)
+
+    def evaluate(self, K: Array) -> Evaluation:
+        system = self.plant.system(K)
+        A, E, C, P = system.A, system.E, system.C, system.covariance()
+        squares = max(float(np.sum(C @ P * C)), 1e-300)
+
+        def gradient() -> Array:
+            adjoint = solve_lyapunov(A.T, C.T @ C) / squares
+            return self.plant.pull_back(
+                K, SystemGradient(adjoint @ P, adjoint @ E, C @ P / squares)
+            )
+
+        return Evaluation(math.log(squares) / 2, gradient)
+
+
+class Growth(Objective):
+    """The largest real part of a pole, over a typical frequency, down to a floor that is stable."""
+
+    def __init__(self, plant: Plant, omega: float) -> None:
+        self.plant, self.omega = plant, omega
+
+    def evaluate(self, K: Array) -> Evaluation:
+        if not self.plant.well_posed(K):
+            return Evaluation(math.inf)
+        A, E = self.plant.closed(self.plant.rates, self.plant.commands(K))
+        poles, left, right = scipy.linalg.eig(A, left=True)
+        worst = poles.real.argmax()
+        growth, floor = poles[worst].real / self.omega, -0.02
+
+        def gradient() -> Array:
+            row, column = left[:, worst].conj(), right[:, worst]
+            by_a = (np.outer(row, column) / (row @ column + 1e-12)).real / self.omega
+            by_c = np.zeros((len(self.plant.outputs), len(A)))
+            return self.plant.pull_back(K, SystemGradient(by_a * (growth > floor), 0 * E, by_c))
+
+        return Evaluation(max(growth, floor), gradient)

@@ -1,0 +1,1 @@
+"""Controllers and regulators; assembling, reducing and closing the loop."""

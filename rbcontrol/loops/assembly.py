@@ -1,0 +1,109 @@
+"""Wiring a model's parts into a plant."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from rbcontrol._checks import Array
+from rbcontrol.dynamics.block import Block, above, as_factor
+from rbcontrol.errors import InputError
+from rbcontrol.loops.mechanics import structure_block
+from rbcontrol.loops.plant import Plant
+from rbcontrol.models.devices.actuators import Tendon
+from rbcontrol.models.model import Model
+from rbcontrol.models.responses import Response, check_index
+
+
+class _Wiring:
+    """Signals are rows over [states | noises | commands]. Blocks take their states in turn."""
+
+    def __init__(self, first: int, states: int, others: int) -> None:
+        self.eye = np.eye(states + others)
+        self.next_state, self.next_other = first, states
+        self.rates: list[Array] = []
+
+    def source(self) -> Array:
+        """The next noise or command."""
+        self.next_other += 1
+        return self.eye[self.next_other - 1 : self.next_other]
+
+    def drive(self, block: Block, signal: Array) -> Array:
+        if not block.order:
+            return block.D * signal
+        own = self.eye[self.next_state : self.next_state + block.order]
+        self.next_state += block.order
+        self.rates.append(block.A @ own + block.B @ signal)
+        return block.C @ own + block.D @ signal
+
+
+def assemble(model: Model, responses: Sequence[Response], *, sensed: bool) -> Plant:
+    """The open loop. It measures the sensors if `sensed`, and the structure's states if not.
+
+    States: structure, shaking, actuators, sensors. Noises: one for each direction of shaking,
+    then one for each noisy sensor.
+    """
+    sensors = model.sensors if sensed else ()
+    wanted = [*responses, *(sensor.measured for sensor in sensors)]
+    structural = {
+        r: i for i, r in enumerate(dict.fromkeys(r for r in wanted if _structural(model, r)))
+    }
+    structure = structure_block(model, list(structural))
+    shaking = model.excitation.filters(model.structure.directions)
+    actuators = [actuator.dynamics() for actuator in model.actuators]
+    filters = [sensor.dynamics() for sensor in sensors]
+    noisy = [bool(np.any(sensor.noise_intensity)) for sensor in sensors]
+
+    states = sum(block.order for block in (structure, *shaking, *actuators, *filters))
+    wiring = _Wiring(structure.order, states, len(shaking) + sum(noisy) + len(actuators))
+    ground = [wiring.drive(block, wiring.source()) for block in shaking]
+    noises = [wiring.source() if has_noise else None for has_noise in noisy]
+    actions = [wiring.drive(block, wiring.source()) for block in actuators]
+    pushes = [
+        as_factor(actuator.force_per_command * actuator.projection) * action
+        for actuator, action in zip(model.actuators, actions, strict=True)
+    ]
+    own, loads = wiring.eye[: structure.order], above([*ground, *pushes])
+    motions = structure.C @ own + structure.D @ loads
+
+    def signal(response: Response) -> Array:
+        if response in structural:
+            return motions[..., structural[response], None, :]
+        return as_factor(_per_action(model, response)) * actions[response.index - 1]
+
+    readings = []
+    for sensor, block, noise in zip(sensors, filters, noises, strict=True):
+        reading = signal(sensor.measured)
+        if noise is not None:
+            reading = reading + as_factor(np.sqrt(sensor.noise_intensity)) * noise
+        readings.append(wiring.drive(block, reading))
+    return Plant(
+        rates=above([structure.A @ own + structure.B @ loads, *wiring.rates]),
+        outputs=above([own[:0], *map(signal, responses)]),
+        measured=above([own[:0], *readings]) if sensed else own,
+        inputs=len(actuators),
+        structure_states=structure.order,
+        names=tuple(response.name(len(shaking)) for response in responses),
+    )
+
+
+def structural_responses(model: Model, responses: Sequence[Response]) -> list[Response]:
+    return [response for response in responses if _structural(model, response)]
+
+
+def _structural(model: Model, response: Response) -> bool:
+    """Whether the response is a motion of the structure, not a multiple of an actuator's action."""
+    if not response.of_actuator:
+        return True
+    check_index(response.index, len(model.actuators), "actuator")
+    return response.kind == "stroke" and not isinstance(model.actuators[response.index - 1], Tendon)
+
+
+def _per_action(model: Model, response: Response) -> float | Array:
+    actuator = model.actuators[response.index - 1]
+    if response.kind == "actuator-force":
+        return actuator.force_per_command
+    if not isinstance(actuator, Tendon):
+        raise InputError(
+            f"Actuator {response.index} is no tendon, so it has no tension. Use 'actuator-force'."
+        )
+    return actuator.stiffness if response.kind == "tendon-tension" else 1.0

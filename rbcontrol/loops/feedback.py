@@ -1,0 +1,176 @@
+"""Linear feedback laws. Each is u = −K y for its own choice of y."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from rbcontrol._checks import Array, Numbers, finite_array, store, whole_number
+from rbcontrol.dynamics.block import Block
+from rbcontrol.dynamics.system import continuous_matrices
+from rbcontrol.errors import InputError
+from rbcontrol.loops.assembly import assemble
+from rbcontrol.loops.plant import Plant
+from rbcontrol.models.model import Model
+from rbcontrol.models.responses import Response
+
+
+@dataclass(frozen=True, eq=False)
+class Feedback:
+    """`gains` has one row for each actuator. Leave it out to have it found.
+
+    For the optimizer, `bounds` is (lower, upper), each a number or a matrix like the gains, and
+    `mask` is a matrix that is 0 where a gain must stay 0.
+    """
+
+    gains: Numbers = None
+    _: KW_ONLY
+    bounds: tuple[Any, Any] | None = None
+    mask: Numbers = None
+
+    kind: ClassVar[str]
+    columns: ClassVar[str]
+
+    def __post_init__(self) -> None:
+        if self.gains is not None:
+            store(self, gains=finite_array(self.gains, "gains", 2))
+        if self.mask is not None:
+            store(self, mask=finite_array(self.mask, "mask", 2) != 0)
+
+    def plant(self, model: Model, responses: Sequence[Response]) -> Plant:
+        """The open loop on which this law is static."""
+        if not model.sensors:
+            raise InputError(f"{self.kind} needs sensors. Add some, or use state feedback.")
+        return assemble(model, responses, sensed=True)
+
+    def fitted(self, matrix: Array, plant: Plant, name: str) -> Array:
+        if matrix.shape != plant.gain_shape:
+            rows, columns = plant.gain_shape
+            raise InputError(
+                f"{name} must be {rows} × {columns} (one row for each actuator; {self.columns}), "
+                f"but has shape {matrix.shape}."
+            )
+        return matrix
+
+    def required_gains(self, plant: Plant) -> Array:
+        if self.gains is None:
+            raise InputError(
+                "The controller has no gains to analyze. Give gains, or optimize them."
+            )
+        return self.fitted(self.gains, plant, "gains")
+
+    def realization(self) -> Block:
+        """The controller as a system from the measurements to the commands."""
+        assert self.gains is not None
+        inputs, signals = self.gains.shape
+        return Block(np.zeros((0, 0)), np.zeros((0, signals)), np.zeros((inputs, 0)), -self.gains)
+
+    def to_control(self) -> Any:
+        """The `control.StateSpace` from the measurements to the commands, minus sign included."""
+        import control
+
+        if self.gains is None:
+            raise InputError("The controller has no gains yet. Give gains, or optimize them.")
+        return control.ss(*self.realization())
+
+
+@dataclass(frozen=True, eq=False)
+class StateFeedback(Feedback):
+    """u = −K [x; ẋ], floors bottom first and then dampers, relative to the ground."""
+
+    kind = "state-feedback"
+    columns = "one column for each displacement, then each velocity"
+
+    def plant(self, model: Model, responses: Sequence[Response]) -> Plant:
+        return assemble(model, responses, sensed=False)
+
+
+@dataclass(frozen=True, eq=False)
+class NoControl(StateFeedback):
+    """Every command is 0."""
+
+    kind = "none"
+
+    def required_gains(self, plant: Plant) -> Array:
+        return np.zeros(plant.gain_shape)
+
+
+@dataclass(frozen=True, eq=False)
+class OutputFeedback(Feedback):
+    """u = −K y, with y the sensors' filtered readings."""
+
+    kind = "output-feedback"
+    columns = "one column for each sensor"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DynamicFeedback(Feedback):
+    """A controller with `order` states c of its own: [u; ċ] = −K [y; c]."""
+
+    order: int
+
+    kind = "dynamic"
+    columns = "one column for each sensor; then a row and a column for each controller state"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        store(self, order=whole_number(self.order, "order", 0, 1000))
+
+    @classmethod
+    def from_block(cls, block: Block) -> Self:
+        return cls(-np.block([[block.D, block.C], [block.B, block.A]]), order=block.order)
+
+    @classmethod
+    def from_control(cls, system: Any) -> Self:
+        """From a `control.StateSpace` from the readings y to the commands u, sign included."""
+        return cls.from_block(Block(*continuous_matrices(system)))
+
+    def plant(self, model: Model, responses: Sequence[Response]) -> Plant:
+        plant = super().plant(model, responses)
+        (inputs, sensors), order = plant.gain_shape, self.order
+        taken = np.eye(inputs + order + sensors)
+        return plant.through(
+            Block(
+                np.zeros((order, order)),
+                taken[inputs : inputs + order],
+                np.eye(sensors + order, order, k=-sensors),
+                np.vstack([taken[inputs + order :], np.zeros((order, len(taken)))]),
+            )
+        )
+
+    def realization(self) -> Block:
+        assert self.gains is not None
+        (inputs, sensors), law = np.subtract(self.gains.shape, self.order), -self.gains
+        return Block(
+            law[inputs:, sensors:],
+            law[inputs:, :sensors],
+            law[:inputs, sensors:],
+            law[:inputs, :sensors],
+        )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ObserverFeedback(Feedback):
+    """u = −K x̂, with x̂ a Kalman filter's estimate of every state of the open loop.
+
+    Without an `observer` (from [u; y] to x̂), that of the best-tuned LQG is used.
+    """
+
+    observer: Block | None = None
+
+    kind = "observer-feedback"
+    columns = (
+        "one column for each state of the structure, the shaking, the actuators and the sensors"
+    )
+
+    def plant(self, model: Model, responses: Sequence[Response]) -> Plant:
+        assert self.observer is not None
+        return super().plant(model, responses).through(self.observer)
+
+    def realization(self) -> Block:
+        assert self.gains is not None and self.observer is not None
+        inputs, (A, B, C, _) = len(self.gains), self.observer
+        commands = -self.gains @ C
+        direct = np.zeros((inputs, B.shape[1] - inputs))
+        return Block(A + B[:, :inputs] @ commands, B[:, inputs:], commands, direct)

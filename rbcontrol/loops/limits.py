@@ -1,0 +1,122 @@
+"""Limits on responses, and their expansion to one threshold for each scalar response."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+
+from rbcontrol._checks import Array, one_of, positive, store
+from rbcontrol.errors import InputError
+from rbcontrol.loops.feedback import NoControl
+from rbcontrol.models.devices.actuators import Tendon
+from rbcontrol.models.model import Model
+from rbcontrol.models.responses import DIRECTIONS, RESPONSES, Point, Response, is_placed
+from rbcontrol.models.structures.state_space import StateSpaceStructure
+
+
+@dataclass(frozen=True, eq=False)
+class Limit:
+    """A threshold on a response, wherever it occurs or at the given places.
+
+    `stories` picks stories or the floors on top of them. `numbers` picks actuators, dampers or
+    outputs. Without `direction`, every direction of shaking counts. In place of `threshold`,
+    `rms_multiple` sets each to that many times its nominal RMS without control.
+    """
+
+    response: str
+    threshold: float | None = None
+    stories: Sequence[int] | None = None
+    _: KW_ONLY
+    numbers: Sequence[int] | None = None
+    direction: str | None = None
+    points: Sequence[Point] | None = None
+    barrier: str = "double"
+    rms_multiple: float | None = None
+
+    def __post_init__(self) -> None:
+        placed = is_placed(one_of(self.response, "response", RESPONSES))
+        one_of(self.barrier, "barrier", ("double", "single"))
+        if (self.threshold is None) == (self.rms_multiple is None):
+            raise InputError("A limit needs either a threshold or an rms_multiple.")
+        size = "threshold" if self.rms_multiple is None else "rms_multiple"
+        store(self, **{size: positive(getattr(self, size), size)})
+        for name in ("numbers",) if placed else ("stories", "direction", "points"):
+            if getattr(self, name) is not None:
+                right = "stories" if placed else "numbers"
+                raise InputError(f"A limit on '{self.response}' takes {right}, not {name}.")
+        for name in ("stories", "numbers"):
+            if (given := getattr(self, name)) is not None:
+                store(self, **{name: tuple(np.ravel(given).tolist())})
+
+    def responses(self, model: Model) -> list[Response]:
+        placed = is_placed(self.response)
+        indices = self.stories if placed else self.numbers
+        if indices is None:
+            indices = _everywhere(self.response, model)
+        directions = DIRECTIONS[: min(model.structure.directions, 2) if placed else 1]
+        return [
+            Response(self.response, index, direction, point)
+            for index in indices
+            for direction in (directions if self.direction is None else [self.direction])
+            for point in ([None] if self.points is None else self.points)
+        ]
+
+
+def _everywhere(kind: str, model: Model) -> Sequence[int]:
+    structure = model.structure
+    if kind == "tendon-tension":
+        return [i for i, each in enumerate(model.actuators, 1) if isinstance(each, Tendon)]
+    if RESPONSES[kind] == "actuator":
+        return range(1, len(model.actuators) + 1)
+    if RESPONSES[kind] == "damper":
+        return range(1, len(model.dampers) + 1)
+    if is_placed(kind):
+        count = structure.floors
+    else:
+        count = len(
+            structure.C if isinstance(structure, StateSpaceStructure) else structure.output_rows()
+        )
+    if not count:
+        raise InputError(
+            f"A limit on '{kind}' needs {RESPONSES[kind]}s, and this structure defines none."
+        )
+    return range(1, count + 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Thresholds:
+    """One entry for each scalar response that is limited."""
+
+    responses: tuple[Response, ...]
+    values: Array
+    barriers: tuple[str, ...]
+
+
+def expand(limits: Sequence[Limit], model: Model, peak_factor: float = 1.0) -> Thresholds:
+    """Expand limits, and give each prestressed tendon a slack limit: prestress / `peak_factor`."""
+    responses: list[Response] = []
+    values: list[float] = []
+    barriers: list[str] = []
+    for limit in limits:
+        found = limit.responses(model)
+        responses += found
+        barriers += [limit.barrier] * len(found)
+        if limit.threshold is not None:
+            values += [limit.threshold] * len(found)
+        elif found:
+            plant = NoControl().plant(model, found)
+            rms = plant.system(np.zeros(plant.gain_shape)).rms()
+            if not rms.all():
+                raise InputError(
+                    f"'{plant.names[rms.argmin()]}' is 0 without control, so rms_multiple cannot "
+                    "set its threshold. Give a threshold."
+                )
+            values += list(rms * (limit.rms_multiple or 0.0))
+    for number, actuator in enumerate(model.actuators, 1):
+        if isinstance(actuator, Tendon) and actuator.prestress and not actuator.allow_slack:
+            responses.append(Response("tendon-tension", number))
+            values.append(actuator.prestress / peak_factor)
+            barriers.append("double")
+    if not responses:
+        raise InputError("No limit applies to this model. Add one, for example on drift.")
+    return Thresholds(tuple(responses), np.array(values), tuple(barriers))

@@ -1,0 +1,147 @@
+"""The structure and its dampers as one block, from ground motion and forces to responses."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from rbcontrol._checks import Array
+from rbcontrol.dynamics.block import Block, above, as_factor, beside
+from rbcontrol.errors import InputError
+from rbcontrol.models.devices.actuators import Actuator, ForceActuator
+from rbcontrol.models.devices.mass_damper import MassDamper
+from rbcontrol.models.model import Model
+from rbcontrol.models.responses import RESPONSES, Point, Response, check_index
+from rbcontrol.models.structures.state_space import StateSpaceStructure
+from rbcontrol.models.structures.structure import Structure
+
+
+class Mechanics:
+    """The degrees of freedom are the structure's, then each damper's, relative to the ground."""
+
+    def __init__(self, structure: Structure, dampers: Sequence[MassDamper]) -> None:
+        self.structure, self.dampers = structure, dampers
+        self.M, self.C, self.K = structure.matrices()
+        self.influence = structure.influence_matrix()
+        self.own = len(self.influence)
+        self.size = self.own + len(dampers)
+        if dampers:
+            self._attach_dampers()
+
+    def _attach_dampers(self) -> None:
+        embed = np.eye(self.own, self.size)
+        self.M, self.C, self.K = (embed.T @ own @ embed for own in (self.M, self.C, self.K))
+        self.influence = embed.T @ self.influence
+        for number, damper in enumerate(self.dampers, 1):
+            stroke, mass = self.damper_stroke(number), as_factor(damper.mass)
+            omega, spring = 2 * np.pi * as_factor(damper.frequency_hz), np.outer(stroke, stroke)
+            self.M = self.M + mass * np.diag(np.arange(self.size) == self.own + number - 1)
+            self.C = self.C + 2 * as_factor(damper.damping_ratio) * omega * mass * spring
+            self.K = self.K + omega**2 * mass * spring
+            self.influence[self.own + number - 1] = -stroke[: self.own] @ self.influence[: self.own]
+
+    def _extend(self, row: Array) -> Array:
+        return np.append(row, np.zeros(len(self.dampers))) if self.dampers else row
+
+    def between(self, lower: int, upper: int, direction: str, point: Point | None) -> Array:
+        row = self.structure.level_row(upper, direction, point)
+        return self._extend(
+            row - self.structure.level_row(lower, direction, point) if lower else row
+        )
+
+    def damper_stroke(self, number: int) -> Array:
+        check_index(number, len(self.dampers), "damper")
+        damper = self.dampers[number - 1]
+        row = -self.between(0, damper.story, damper.direction, damper.point)
+        row[self.own + number - 1] = 1.0
+        return row
+
+    def line(self, actuator: Actuator) -> Array:
+        """The actuator's stretch; by virtual work, also the pattern of its force."""
+        if isinstance(actuator, ForceActuator):
+            if actuator.damper is not None:
+                return self.damper_stroke(actuator.damper)
+            if actuator.input is not None:
+                columns = self.structure.input_columns()
+                check_index(actuator.input, columns.shape[1], "input")
+                return self._extend(columns[:, actuator.input - 1])
+        return self.between(*actuator.levels, actuator.direction, actuator.point)
+
+    def row(self, response: Response, actuators: Sequence[Actuator]) -> Array:
+        """The combination of displacements that the response is, or is a derivative of."""
+        index = response.index
+        match RESPONSES[response.kind]:
+            case "floor":
+                return self.between(0, index, response.direction, response.point)
+            case "story":
+                return self.between(index - 1, index, response.direction, response.point)
+            case "damper":
+                return self.damper_stroke(index)
+            case "actuator":
+                return self.line(actuators[index - 1])
+        rows = self.structure.output_rows()
+        check_index(index, len(rows), "output")
+        return self._extend(rows[index - 1])
+
+    def block(self, lines: Array, rows: Array, derivatives: Array) -> Block:
+        """Inputs: ground accelerations, then a force on each line. States: [x; ẋ]."""
+        size, directions = self.influence.shape
+        # Absolute accelerations, from the states and from the forces.
+        pushed = _solve_mass(self.M, beside([-self.K, -self.C, lines.T]))
+        by_state, by_force = pushed[..., : 2 * size], pushed[..., 2 * size :]
+        A = above([np.eye(size, 2 * size, k=size), by_state])
+        B = above([np.zeros((size, directions + len(lines))), beside([-self.influence, by_force])])
+        plain, once, twice = (rows * (derivatives == order)[:, None] for order in range(3))
+        C = np.hstack([plain, once]) + twice @ by_state
+        return Block(A, B, C, beside([np.zeros((len(rows), directions)), twice @ by_force]))
+
+
+def _solve_mass(M: Array, right: Array) -> Array:
+    diagonal = np.diagonal(M, axis1=-2, axis2=-1)
+    if np.count_nonzero(M) == np.count_nonzero(diagonal):
+        return right / diagonal[..., None]
+    return np.linalg.solve(M, right)
+
+
+def structure_block(model: Model, responses: Sequence[Response]) -> Block:
+    """Inputs: the ground accelerations, then each actuator's force on its upper level."""
+    full = _full_block(model, responses)
+    if model.projection is None:
+        return full
+    restrict, extend = model.projection
+    B, C = restrict @ full.B, full.C @ extend
+    if model.excitation.shaping_filter().D.any():
+        # A response that white noise does not drive must stay so, or it would lose its derivative.
+        ground = slice(model.structure.directions)
+        smooth = ~(full.C @ full.B[..., ground]).any(axis=-1, keepdims=True)
+        C = C - smooth * (C @ B[..., ground]) @ np.linalg.pinv(B[..., ground])
+    return Block(restrict @ full.A @ extend, B, C, full.D)
+
+
+def _full_block(model: Model, responses: Sequence[Response]) -> Block:
+    if isinstance(model.structure, StateSpaceStructure):
+        return _own_block(model.structure, model, responses)
+    mechanics = Mechanics(model.structure, model.dampers)
+    lines = np.reshape([mechanics.line(each) for each in model.actuators], (-1, mechanics.size))
+    rows = np.reshape([mechanics.row(r, model.actuators) for r in responses], (-1, mechanics.size))
+    derivatives = [("velocity" in r.kind) + 2 * ("acceleration" in r.kind) for r in responses]
+    return mechanics.block(lines, rows, np.array(derivatives, int))
+
+
+def _own_block(
+    structure: StateSpaceStructure, model: Model, responses: Sequence[Response]
+) -> Block:
+    assert structure.B is not None and structure.D is not None and structure.F is not None
+    numbers = [getattr(actuator, "input", None) or 0 for actuator in model.actuators]
+    if model.dampers or 0 in numbers or any(response.kind != "output" for response in responses):
+        raise InputError(
+            "A state-space structure has no stories. Place force actuators by input number, and "
+            "use the responses 'output' and 'actuator-force'."
+        )
+    check_index(max(numbers, default=0), structure.B.shape[-1], "input")
+    check_index(max((r.index for r in responses), default=0), structure.C.shape[-2], "output")
+    inputs, outputs = np.array(numbers, int) - 1, np.array([r.index - 1 for r in responses], int)
+    B, D = (
+        beside([structure.E, structure.B[..., inputs]]),
+        beside([structure.F, structure.D[..., inputs]]),
+    )
+    return Block(structure.A, B, structure.C[..., outputs, :], D[..., outputs, :])

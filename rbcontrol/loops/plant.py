@@ -1,0 +1,131 @@
+"""The open loop, and how static gains close it. Every controller is static gains on a plant."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from rbcontrol._checks import Array
+from rbcontrol.dynamics.block import Block, above, beside
+from rbcontrol.dynamics.system import LinearSystem, SystemGradient, refuse_direct_noise
+from rbcontrol.errors import UnstableError
+
+
+@dataclass(frozen=True, eq=False)
+class Plant:
+    """Three sets of rows over the columns [states x | white noises w | inputs u].
+
+    `rates` gives ẋ, `outputs` the responses z, and `measured` the y of u = −K y. The first
+    `structure_states` states are the structure's. All three may have a leading axis of samples.
+    """
+
+    rates: Array
+    outputs: Array
+    measured: Array
+    inputs: int
+    structure_states: int
+    names: tuple[str, ...]
+
+    @property
+    def states(self) -> int:
+        return self.rates.shape[-2]
+
+    @property
+    def free_columns(self) -> int:
+        """The columns of x and w, which remain once the loop is closed."""
+        return self.rates.shape[-1] - self.inputs
+
+    @property
+    def gain_shape(self) -> tuple[int, int]:
+        return self.inputs, self.measured.shape[-2]
+
+    def split(self, rows: Array) -> tuple[Array, Array, Array]:
+        """The parts of `rows` on x, w and u."""
+        states, free = self.states, self.free_columns
+        return rows[..., :states], rows[..., states:free], rows[..., free:]
+
+    def sample(self, index: int) -> Self:
+        rates, outputs, measured = (
+            rows[index] if rows.ndim > 2 else rows
+            for rows in (self.rates, self.outputs, self.measured)
+        )
+        return replace(self, rates=rates, outputs=outputs, measured=measured)
+
+    def through(self, front: Block) -> Self:
+        """Add a controller's states. `front` takes [u; any further inputs; y] to the new y."""
+        extra = front.B.shape[1] - sum(self.gain_shape)
+        columns = self.rates.shape[-1] + front.order + extra
+        eye, own = np.eye(columns), slice(self.states, self.states + front.order)
+        widen = np.delete(eye, own, axis=0)[: self.rates.shape[-1]]
+        signal = above([eye[columns - self.inputs - extra :], self.measured @ widen])
+        return replace(
+            self,
+            rates=above([self.rates @ widen, front.A @ eye[own] + front.B @ signal]),
+            outputs=self.outputs @ widen,
+            measured=front.C @ eye[own] + front.D @ signal,
+            inputs=self.inputs + extra,
+        )
+
+    def _return_difference(self, K: Array) -> Array | None:
+        """I + K D, where a sensor feels an actuator at once; None where none does."""
+        direct = self.split(self.measured)[2]
+        return np.eye(self.inputs) + K @ direct if direct.any() else None
+
+    def well_posed(self, K: Array) -> Array:
+        """False where the least lag in the instant loop through the sensors would be unstable."""
+        difference = self._return_difference(K)
+        if difference is None:
+            return np.array(True)
+        return np.asarray((np.linalg.eigvals(difference).real > 1e-9).all(axis=-1))
+
+    def commands(self, K: Array) -> Array:
+        """u as rows over [x | w]."""
+        commands = -K @ self.measured[..., : self.free_columns]
+        difference = self._return_difference(K)
+        return commands if difference is None else np.linalg.solve(difference, commands)
+
+    def closed(self, rows: Array, commands: Array) -> tuple[Array, Array]:
+        """The parts of `rows` on x and w, with u substituted."""
+        free = self.free_columns
+        closed = rows[..., :free] + rows[..., free:] @ commands if self.inputs else rows
+        return closed[..., : self.states], closed[..., self.states :]
+
+    def matrices(self, K: Array) -> tuple[Array, Array, Array]:
+        """A, E and C of the closed loop."""
+        commands = self.commands(K)
+        C, direct = self.closed(self.outputs, commands)
+        refuse_direct_noise(direct, self.names)
+        return *self.closed(self.rates, commands), C
+
+    def system(self, K: Array) -> LinearSystem:
+        if not self.well_posed(K):
+            raise UnstableError(
+                "The loop is unstable: a sensor feels an actuator at once, and the gains feed that "
+                "back more than whole. Reduce the gains, or give the sensor a low-pass filter."
+            )
+        return LinearSystem(*self.matrices(K), self.names)
+
+    def pull_back(self, K: Array, gradient: SystemGradient) -> Array:
+        """Turn derivatives by the closed loop's A, E and C into ones by K, summed over samples."""
+        by_commands = self.split(self.rates)[2].mT @ beside([gradient.A, gradient.E])
+        by_commands[..., : self.states] += self.split(self.outputs)[2].mT @ gradient.C
+        difference = self._return_difference(K)
+        if difference is not None:
+            by_commands = np.linalg.solve(difference.mT, by_commands)
+        by_gains = -by_commands @ beside(self.closed(self.measured, self.commands(K))).mT
+        return by_gains.reshape(-1, *K.shape).sum(axis=0)
+
+    def response(self, rows: Array, s: complex) -> Array:
+        """The open loop's transfer matrix from u to `rows`, at the complex frequency s."""
+        A, _, B = self.split(self.rates)
+        C, _, D = self.split(rows)
+        return C @ np.linalg.solve(s * np.eye(self.states) - A, B) + D
+
+    def command_scale(self, rows: Array, sizes: Array) -> Array:
+        """For each input, the amplitude that, at its worst frequency, brings a row to its size."""
+        omega = np.abs(np.linalg.eigvals(self.split(self.rates)[0]))
+        # The lowest resonances decide; a little added damping keeps an undamped one finite.
+        omega = np.unique(omega[omega > 1e-9 * omega.max()])[:12] if omega.any() else np.ones(1)
+        peaks = np.max([np.abs(self.response(rows, (0.02 + 1j) * each)) for each in omega], axis=0)
+        reach = np.max(peaks[sizes > 0] / sizes[sizes > 0, None], axis=0, initial=0.0)
+        return 1 / np.where(reach > 0, reach, 1.0)

@@ -1,0 +1,116 @@
+"""The closed loops of a model with uncertain parameters, many at a time."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from rbcontrol._checks import Array
+from rbcontrol.dynamics.batched_lyapunov import solve_lyapunov_batch
+from rbcontrol.errors import InputError
+from rbcontrol.loops.feedback import Feedback
+from rbcontrol.loops.plant import Plant
+from rbcontrol.models.model import Model
+from rbcontrol.models.parameters import Parameter, find_parameters, varied
+from rbcontrol.models.responses import Response
+from rbcontrol.stochastic.marginals import Distribution, Marginals
+from rbcontrol.stochastic.nataf import correlating_factor
+
+
+class Loops(NamedTuple):
+    """Closed loops, one for each sample. P is NaN where a loop is unstable."""
+
+    A: Array
+    E: Array
+    C: Array
+    P: Array
+
+    def variances(self, rows: Array) -> Array:
+        return np.maximum(np.sum(rows @ self.P * rows, axis=-1), 0.0)
+
+
+def solved_loops(plant: Plant, K: Array) -> Loops:
+    A, E, C = plant.matrices(K)
+    samples = np.broadcast_shapes((1,), A.shape[:-2], C.shape[:-2])
+    A = np.broadcast_to(A, samples + A.shape[-2:])
+    P = solve_lyapunov_batch(A, E @ E.mT)
+    P[~np.broadcast_to(plant.well_posed(K), samples)] = np.nan
+    return Loops(A, E, C, P)
+
+
+class Population:
+    """The random variables are factors on the nominal values. The controller stays nominal."""
+
+    def __init__(self, model: Model, law: Feedback, responses: Sequence[Response]) -> None:
+        if not model.uncertain:
+            raise InputError("The model has no uncertain parameters. Add some, with Uncertain.")
+        self.model, self.law, self.responses = model, law, responses
+        self.nominal = law.plant(model, responses)
+        self.parameters: list[Parameter] = []
+        self.columns: list[int] = []  # the variable behind each parameter
+        self.variables: list[Distribution] = []
+        self.names: list[str] = []
+        blocks = []
+        for uncertain in model.uncertain:
+            found = find_parameters(model, uncertain.parameter)
+            names = [uncertain.parameter] if uncertain.correlation == 1 else [p.name for p in found]
+            self.parameters += found
+            self.columns += [len(self.names) + i % len(names) for i in range(len(found))]
+            self.variables += [uncertain.factor()] * len(names)
+            self.names += names
+            blocks.append(uncertain.correlation + (1 - uncertain.correlation) * np.eye(len(names)))
+        self._marginals = Marginals(self.variables, self.names)
+        correlation, self._factor = scipy.linalg.block_diag(*blocks), None
+        if np.count_nonzero(correlation) > len(correlation):
+            self._factor = correlating_factor(self.variables, self.names, correlation)
+
+    @property
+    def dimension(self) -> int:
+        return len(self.variables)
+
+    def affordable(self, samples: int) -> int:
+        """Fewer samples, down to an eighth, where each loop is large and so costs more."""
+        return 4 * round(samples * float(np.clip((20 / self.nominal.states) ** 2, 1 / 8, 1)) / 4)
+
+    @property
+    def independent(self) -> bool:
+        return self._factor is None
+
+    def factors(self, normals: Array) -> Array:
+        return self._marginals(normals if self._factor is None else normals @ self._factor.T)
+
+    def plants(self, factors: Array) -> Plant:
+        """The open loops. A row that is not `physical` is given the nominal one."""
+        factors = np.where(physical(factors)[:, None], factors, 1.0)
+        return self.law.plant(
+            varied(self.model, self.parameters, factors[:, self.columns]), self.responses
+        )
+
+    def measure(self, normals: Array, function: Callable[[Plant], Array]) -> Array:
+        """One number for each row, from plants built in pieces that fit in the cache.
+
+        It is NaN for a row that is not physical.
+        """
+        factors, values = self.factors(normals), np.empty(len(normals))
+        size = max(32, 2**17 // self.nominal.rates.size)
+        for start in range(0, len(normals), size):
+            values[start : start + size] = function(self.plants(factors[start : start + size]))
+        values[~physical(factors)] = np.nan
+        return values
+
+    def remarks(self, flagged: int) -> tuple[str, ...]:
+        if not flagged:
+            return ()
+        chances = np.array([float(variable.cdf(0)) for variable in self.variables])
+        likeliest, chance = self.names[int(chances.argmax())], -np.expm1(np.log1p(-chances).sum())
+        return (
+            f"{flagged:,} samples had a parameter at or below zero, most likely {likeliest}, and "
+            f"count as failures. That alone has a probability of about {chance:.2g}. "
+            "A lognormal distribution avoids it.",
+        )
+
+
+def physical(factors: Array) -> Array:
+    """Whether no parameter has lost its sign, as a Gaussian mass can."""
+    return np.asarray((factors > 0).all(axis=1))

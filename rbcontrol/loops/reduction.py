@@ -1,0 +1,76 @@
+"""A smaller stand-in for a large structure, to design on."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.linalg
+
+from rbcontrol._checks import one_of, store, whole_number
+from rbcontrol.dynamics.lyapunov import solve_lyapunov
+from rbcontrol.dynamics.reduction import Projection, balanced_projection, modal_projection
+from rbcontrol.errors import InputError
+from rbcontrol.loops.assembly import structural_responses
+from rbcontrol.loops.feedback import Feedback, StateFeedback
+from rbcontrol.loops.limits import Thresholds
+from rbcontrol.loops.mechanics import Mechanics, structure_block
+from rbcontrol.models.model import Model
+from rbcontrol.models.structures.structure import Structure
+
+REDUCTIONS = ("balanced", "modal")
+
+
+@dataclass(frozen=True)
+class Reduction:
+    """Keep `states` states of the structure, two for each mode.
+
+    "modal" keeps the lowest modes. "balanced" keeps what the shaking and the actuators reach
+    most and the limits and sensors see most.
+    """
+
+    states: int
+    method: str = "balanced"
+
+    def __post_init__(self) -> None:
+        one_of(self.method, "method", REDUCTIONS)
+        store(self, states=whole_number(self.states, "states", 2))
+
+    def apply(self, model: Model, limits: Thresholds) -> Model:
+        watched = [*limits.responses, *(sensor.measured for sensor in model.sensors)]
+        A, B, C, _ = structure_block(model, structural_responses(model, watched))
+        if self.states >= len(A):
+            raise InputError(
+                f"The structure has only {len(A)} states, so it cannot keep {self.states}."
+            )
+        if self.method == "balanced":
+            # Every output and every input gets the same weight, whatever its units.
+            ground = B[:, : model.structure.directions]
+            reached = solve_lyapunov(A, ground @ ground.T)
+            C = C / np.sqrt(np.abs(np.sum(C @ reached * C, axis=1, keepdims=True)) + 1e-200)
+            seen = solve_lyapunov(A.T, C.T @ C)
+            B = B / np.sqrt(np.abs(np.sum(B * (seen @ B), axis=0)) + 1e-200)
+            return replace(model, projection=balanced_projection(A, B, C, self.states))
+        if not isinstance(model.structure, Structure):
+            return replace(model, projection=modal_projection(A, self.states))
+        mechanics = Mechanics(model.structure, model.dampers)
+        shapes = scipy.linalg.eigh(
+            mechanics.K, mechanics.M, subset_by_index=[0, self.states // 2 - 1]
+        )[1]
+        both = (np.kron(np.eye(2), each) for each in (shapes.T @ mechanics.M, shapes))
+        return replace(model, projection=Projection(*both))
+
+
+def onto_reduced(law: Feedback, reduced: Model) -> Feedback:
+    if not isinstance(law, StateFeedback) or reduced.projection is None:
+        return law
+    if law.bounds is not None or law.mask is not None:
+        raise InputError(
+            "Bounds and masks on state feedback need the full model's states. Leave out the "
+            "reduction, or feed back sensors."
+        )
+    return law if law.gains is None else StateFeedback(law.gains @ reduced.projection.extend)
+
+
+def onto_full(law: Feedback, reduced: Model) -> Feedback:
+    if not isinstance(law, StateFeedback) or reduced.projection is None or law.gains is None:
+        return law
+    return StateFeedback(law.gains @ reduced.projection.restrict)

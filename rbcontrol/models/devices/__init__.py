@@ -1,0 +1,1 @@
+"""Actuators, dampers and sensors."""

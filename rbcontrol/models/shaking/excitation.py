@@ -1,0 +1,96 @@
+"""Ground acceleration, as white noise or filtered white noise."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from rbcontrol._checks import Numbers, positive, positive_array, store
+from rbcontrol.dynamics.block import Block, as_factor, gain, second_order
+from rbcontrol.errors import InputError
+from rbcontrol.stochastic.envelopes import Envelope
+
+
+@dataclass(frozen=True, eq=False)
+class Excitation(ABC):
+    """Each direction of a structure is shaken independently, times its entry in `components`.
+
+    An `envelope`, a function of time, multiplies the white noise ahead of any filter.
+    """
+
+    components: Numbers = field(default=None, kw_only=True)
+    envelope: Envelope | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        if self.envelope is not None and not callable(self.envelope):
+            raise InputError("envelope must be a function of time, such as an ExponentialEnvelope.")
+        if self.components is not None:
+            store(self, components=positive_array(self.components, "components", or_zero=True))
+        for name, value in vars(self).items():
+            if name not in Excitation.__dataclass_fields__:
+                store(self, **{name: positive(value, name)})
+
+    @abstractmethod
+    def shaping_filter(self) -> Block:
+        """From white noise of intensity 1 to the ground acceleration."""
+
+    def filters(self, directions: int) -> list[Block]:
+        shaping = self.shaping_filter()
+        if self.components is None:
+            return [shaping] * directions
+        if self.components.shape[-1] != directions:
+            raise InputError(
+                f"The structure is shaken in {directions} direction(s), but components has "
+                f"{self.components.shape[-1]} entries. Give one factor for each direction."
+            )
+        return [shaping.then(gain(self.components[..., i])) for i in range(directions)]
+
+
+@dataclass(frozen=True, eq=False)
+class WhiteNoise(Excitation):
+    """E[a(t) a(t + τ)] = intensity · δ(τ). A two-sided spectral density S has intensity 2πS."""
+
+    intensity: float
+
+    def shaping_filter(self) -> Block:
+        return gain(np.sqrt(self.intensity))
+
+
+@dataclass(frozen=True, eq=False)
+class KanaiTajimi(Excitation):
+    """White noise through a soil layer. `rms` is that of the ground acceleration itself."""
+
+    frequency_hz: float
+    damping_ratio: float
+    rms: float
+
+    def shaping_filter(self) -> Block:
+        soil = second_order(self.frequency_hz, self.damping_ratio, 1.0, 2 * self.damping_ratio)
+        zeta = self.damping_ratio
+        variance = 2 * np.pi * self.frequency_hz * (1 + 4 * zeta**2) / (4 * zeta)
+        return soil._replace(B=soil.B * as_factor(self.rms / np.sqrt(variance)))
+
+
+@dataclass(frozen=True, eq=False)
+class CloughPenzien(Excitation):
+    """Kanai–Tajimi shaking with a high-pass filter, which keeps the ground velocity finite."""
+
+    frequency_hz: float
+    damping_ratio: float
+    rms: float
+    high_pass_hz: float
+    high_pass_damping_ratio: float = 0.6
+
+    def shaping_filter(self) -> Block:
+        zeta, high_zeta = self.damping_ratio, self.high_pass_damping_ratio
+        soil = second_order(self.frequency_hz, zeta, 1.0, 2 * zeta)
+        high = second_order(self.high_pass_hz, high_zeta, -1.0, -2 * high_zeta)
+        both = soil.then(high._replace(D=np.ones((1, 1))))
+        # The variance of (b3 s³ + b2 s²) / (s⁴ + a3 s³ + a2 s² + a1 s + a0) under unit noise.
+        omega, cut = 2 * np.pi * self.frequency_hz, 2 * np.pi * self.high_pass_hz
+        b3, b2, c1, c0 = 2 * zeta * omega, omega**2, 2 * high_zeta * cut, cut**2
+        a3, a2, a1, a0 = b3 + c1, b2 + c0 + b3 * c1, b3 * c0 + b2 * c1, b2 * c0
+        variance = (b3**2 * (a1 * a2 - a0 * a3) + b2**2 * a1) / (
+            2 * (a1 * a2 * a3 - a0 * a3**2 - a1**2)
+        )
+        return both._replace(B=both.B * as_factor(self.rms / np.sqrt(variance)))

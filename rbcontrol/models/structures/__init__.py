@@ -1,0 +1,1 @@
+"""Structures: shear and 3D buildings, users' own models, and stories that yield."""

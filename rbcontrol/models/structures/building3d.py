@@ -1,0 +1,77 @@
+"""Buildings with rigid floors that sway in two directions and twist."""
+
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+
+from rbcontrol._checks import Array, Numbers, finite_array, positive, positive_array, store
+from rbcontrol.dynamics.block import matrix
+from rbcontrol.models.responses import DIRECTIONS, Point
+from rbcontrol.models.structures.structure import (
+    Structure,
+    check_size,
+    modal_damping,
+    rigid_floor_rows,
+    same_length,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Building3D(Structure):
+    """Each floor has x, y and a rotation at its centre of mass; these lie on one vertical line.
+
+    A story's centre of stiffness lies at (`eccentricities_x`, `eccentricities_y`) from that line,
+    and `stiffnesses_torsion` is about it. Every mode has the same `damping_ratio`.
+    """
+
+    masses: Numbers
+    inertias: Numbers
+    stiffnesses_x: Numbers
+    stiffnesses_y: Numbers
+    stiffnesses_torsion: Numbers
+    _: KW_ONLY
+    damping_ratio: float
+    eccentricities_x: Numbers = None
+    eccentricities_y: Numbers = None
+
+    def __post_init__(self) -> None:
+        sizes = ("masses", "inertias", "stiffnesses_x", "stiffnesses_y", "stiffnesses_torsion")
+        lists = {name: positive_array(getattr(self, name), name) for name in sizes}
+        count = check_size(3 * len(lists["masses"])) // 3
+        for name in ("eccentricities_x", "eccentricities_y"):
+            given = getattr(self, name)
+            lists[name] = finite_array(np.zeros(count) if given is None else given, name, 1)
+        same_length(count, **lists)
+        store(
+            self, **lists, damping_ratio=positive(self.damping_ratio, "damping_ratio", or_zero=True)
+        )
+
+    @property
+    def floors(self) -> int:
+        return self.masses.shape[-1]
+
+    def matrices(self) -> tuple[Array, Array, Array]:
+        size = 3 * self.floors
+        drifts = (np.eye(size) - np.eye(size, k=-3)).reshape(self.floors, 3, size)
+        # How each story's three springs stretch, at its centre of stiffness.
+        offset = matrix(
+            [[1.0, 0.0, -self.eccentricities_y], [0.0, 1.0, self.eccentricities_x], [0.0, 0.0, 1.0]]
+        )
+        stretch = offset @ drifts
+        stretch = stretch.reshape(*stretch.shape[:-3], size, size)
+        springs = _interleaved(self.stiffnesses_x, self.stiffnesses_y, self.stiffnesses_torsion)
+        K = stretch.mT @ (springs * stretch)
+        M = _interleaved(self.masses, self.masses, self.inertias) * np.eye(size)
+        return M, modal_damping(M, K, np.asarray(self.damping_ratio)[..., None]), K
+
+    def influence_matrix(self) -> Array:
+        return np.tile(np.eye(3, 2), (self.floors, 1))
+
+    def floor_rows(self, direction: str, point: Point | None) -> Array:
+        return rigid_floor_rows(self.floors, DIRECTIONS, direction, point)
+
+
+def _interleaved(*lists: Array) -> Array:
+    """One column, with each floor's entries together."""
+    stacked = np.stack(np.broadcast_arrays(*lists), axis=-1)
+    return stacked.reshape(*stacked.shape[:-2], -1, 1)

@@ -1,0 +1,226 @@
+"""Importance sampling with the outcrossings themselves as events.
+
+One excursion holds many of ISEE's grid events but few crossings, so the count varies less.
+Between grid times a path is the cubic through its values and slopes, so the grid can be coarse.
+"""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from rbcontrol._checks import Array
+from rbcontrol._runtime import inlined, kernel, one_blas_thread
+from rbcontrol.dynamics.discretize import discretize
+from rbcontrol.dynamics.stepping import LinearPaths
+from rbcontrol.errors import InputError
+from rbcontrol.reliability.passage.conditioned import ConditionedSampler, normal_beyond
+from rbcontrol.reliability.passage.first_passage import (
+    FirstPassage,
+    refuse_rough,
+    require_first_passage,
+)
+from rbcontrol.reliability.passage.time_grid import (
+    WARNED_MISS,
+    PathEstimate,
+    ResponseScales,
+    choose_steps,
+    count_steps,
+)
+from rbcontrol.reliability.sampling import Stopping
+from rbcontrol.stochastic.streams import Seed, Streams
+
+_MOST_MISS = 0.5
+
+
+@one_blas_thread
+def crossing_sampling(
+    problem: FirstPassage,
+    *,
+    samples: int = 1000,
+    dt: float | None = None,
+    rng: Seed = 0,
+    target_cov: float | None = None,
+    budget: int | None = None,
+) -> PathEstimate:
+    """Sample the first-passage probability in continuous time. The options are those of `isee`.
+
+    Every output needs a derivative: C E = 0.
+    """
+    require_first_passage(problem, "crossing_sampling")
+    stopping, streams = Stopping(samples, target_cov, budget), Streams.from_seed(rng)
+    return Crossings(problem, dt).estimate(stopping, streams)
+
+
+class Crossings(ConditionedSampler):
+    """The events are output i starting unsafe (time 0), or crossing outward at a grid time."""
+
+    method = "crossing-sampling"
+
+    def __init__(self, problem: FirstPassage, dt: float | None) -> None:
+        self.problem, self.scales, system = problem, ResponseScales(problem), problem.system
+        refuse_rough(system, self.scales.rough)
+        self.rows = system.C / problem.thresholds[:, None]
+        self.double = problem.sides == 2
+        steps = (
+            choose_steps(problem.duration, self._miss)
+            if dt is None
+            else count_steps(problem.duration, dt)
+        )
+        steps = max(steps, choose_steps(problem.duration, self._end_error))
+        dt = problem.duration / steps
+        miss = self._miss(dt)
+        if miss > _MOST_MISS:
+            enough = 0.6 / float(self.scales.shares @ self.scales.omega)
+            raise InputError(
+                f"A time step of {dt:.3g} s cannot follow this response, so crossings would be "
+                f"lost. Give a dt below {enough:.2g} s, or shorten the duration."
+            )
+        # The slopes are per step, as the cubics want them.
+        both = np.vstack([self.rows, self.rows @ system.A * dt])
+        paths = LinearPaths(
+            system.A, system.E, both, self.scales.initial, dt, problem.noise_factors(steps)
+        )
+        self.level, self.drift, self.spread = self._statistics(paths)
+        warnings = (
+            f"A time step of {dt:.3g} s is too long to follow the response between grid times, "
+            "so the estimate may be off. Give a shorter dt.",
+        ) * (miss + self._end_error(dt) > WARNED_MISS)
+        super().__init__(paths, self._log_events(), warnings)
+
+    def _end_error(self, dt: float) -> float:
+        """About the error of summing over grid times: the count changes fast in the last step.
+
+        From rest, that step can hold many of the crossings, so even a given dt may be shortened.
+        """
+        scales, slopes = self.scales, self.rows @ self.problem.system.A
+        growth = scales.level**4 * np.abs(np.sum(self.rows @ scales.covariance * slopes, axis=1))
+        before, last = self.problem.noise_factors(200)[-2:, 0]
+        growth += (
+            scales.level**2
+            * max(1 - before / (last or 1.0), 0.0)
+            * bool(last)
+            * 200
+            / self.problem.duration
+        )
+        last_share = dt * (1 / self.problem.duration + (self.problem.start == "rest") * growth)
+        return 0.6 * float(scales.shares @ np.minimum(last_share, 1.0))
+
+    def _miss(self, dt: float) -> float:
+        """About the share of crossings that the cubics lose, from their error at mid-step."""
+        system, scales = self.problem.system, self.scales
+        half, added = discretize(system.A, system.E, dt / 2)
+        z, v, zero = self.rows, self.rows @ system.A * dt, 0 * self.rows
+        # The value and the slope at the start, middle and end, on [x₀, first noise, second noise].
+        (z0, z1, z2), (v0, v1, v2) = (
+            np.array([[r, zero, zero], [r @ half, r, zero], [r @ half @ half, r @ half, r]])
+            for r in (z, v)
+        )
+
+        def covariance(a: Array, b: Array) -> Array:
+            return np.sum(a @ np.array([scales.covariance, added, added]) * b, axis=(0, 2)) + 1e-300
+
+        error = z1 - (z0 + z2) / 2 - (v0 - v2) / 8
+        slope_error = v1 - 1.5 * (z2 - z0) + (v0 + v2) / 4
+        lost = (np.abs(covariance(error, z1)) + covariance(error, error)) / covariance(z1, z1)
+        missed = np.minimum(scales.level, 10.0) ** 2 * lost
+        missed += covariance(slope_error, slope_error) / covariance(v1, v1) / 2
+        return float(scales.shares @ np.clip(missed, 0.0, 1.0))
+
+    def _statistics(self, paths: LinearPaths) -> tuple[Array, Array, Array]:
+        """At each time: the level, and the mean and deviation of the slope at the threshold."""
+        z = np.arange(len(self.rows))
+        if self.problem.start == "stationary":
+            level, times = self.scales.level[:, None], np.ones(paths.steps + 1)
+            slope = np.maximum(self.scales.omega[:, None] * paths.dt / level, 1e-100)
+            return level * times, 0 * level * times, slope * times
+        variance = np.maximum(paths.covariance_from_rest(z, z), 1e-16)
+        drift = paths.covariance_from_rest(z, z + len(z)) / variance
+        left = paths.covariance_from_rest(z + len(z), z + len(z)) - drift**2 * variance
+        return variance**-0.5, drift, np.sqrt(np.maximum(left, 1e-12 * variance))
+
+    def _log_events(self) -> Array:
+        """Rice's rate times a quadrature weight; in column 0, the chance of an unsafe start."""
+        level = self.level
+        outward = self.spread * np.maximum(_flux(0.0, self.drift / self.spread), 1e-100)
+        log_events = np.log(level * outward / math.sqrt(2 * math.pi)) - level**2 / 2
+        # An open rule of third order: at either end the count has a jump that a node would feel.
+        for ends in (slice(1, 3), slice(-2, -4, -1)):
+            log_events[:, ends] += np.log([23 / 12, 7 / 12])
+        log_events[:, 0], log_events[:, -1] = special.log_ndtr(-level[:, 0]), -np.inf
+        return log_events + np.log(self.problem.sides)[:, None]
+
+    def impose(
+        self, normals: Array, event: tuple[Array, ...], generator: np.random.Generator
+    ) -> None:
+        output, step = event
+        level, spread = self.level[event], self.spread[event]
+        crossing = spread * _outward_slopes(self.drift[event] / spread, generator)
+        # Just past the threshold, so that round-off cannot put the crossing in the wrong step.
+        values = np.column_stack([1 + 1e-9 * crossing, crossing])
+        if (at_start := step == 0).any():
+            values[at_start, 0] = normal_beyond(level[at_start], generator) / level[at_start]
+            values[at_start, 1] = generator.normal(0.0, spread[at_start])
+        values[self.double[output] & (generator.random(len(step)) < 0.5)] *= -1
+        pairs = np.column_stack([output, output + len(self.rows)])
+        self.paths.condition(normals, pairs, step.copy(), values)
+
+    def count(self, normals: Array) -> Array:
+        counts = np.zeros(len(normals))
+        _count(self.paths.outputs(normals), self.double, counts)
+        return counts
+
+
+def _flux(x: Array | float, mean: Array) -> Array:
+    """∫ v φ(v − mean) dv from x up."""
+    return np.exp(-((x - mean) ** 2) / 2) / math.sqrt(2 * math.pi) + mean * special.ndtr(mean - x)
+
+
+def _outward_slopes(mean: Array, generator: np.random.Generator) -> Array:
+    """Samples of the density v φ(v − mean) on v > 0, which is Rayleigh's at mean 0."""
+    tail = generator.exponential(size=len(mean))
+    if not mean.any():
+        return np.sqrt(2 * tail)
+    wanted = np.exp(-tail) * _flux(0.0, mean)
+    low, width = np.maximum(mean - 10, 0.0), 20.0
+    for _ in range(24):
+        width /= 2
+        low = low + width * (_flux(low + width, mean) > wanted)
+    return low + width / 2
+
+
+@inlined
+def _upcrossings(z0: float, v0: float, z1: float, v1: float) -> int:
+    """How often the cubic with these values and slopes at 0 and 1 rises through 1."""
+    b, a = 3 * (z1 - z0) - 2 * v0 - v1, 2 * (z0 - z1) + v0 + v1
+    count, last, discriminant = 0, z0, b * b - 3 * a * v0
+    if discriminant > 0:
+        q = -(b + math.copysign(math.sqrt(discriminant), b))
+        for t in (min(q / (3 * a), v0 / q), max(q / (3 * a), v0 / q)):
+            if 0 < t < 1:
+                turn = z0 + t * (v0 + t * (b + t * a))
+                count += last <= 1 < turn
+                last = turn
+    return count + (last <= 1 < z1)
+
+
+@kernel
+def _count(paths: Array, double: Array, counts: Array) -> None:
+    outputs = len(double)
+    for i in range(outputs):
+        for s in range(len(counts)):
+            counts[s] += (abs(paths[0, i, s]) if double[i] else paths[0, i, s]) > 1
+    for k in range(len(paths) - 1):
+        for i in range(outputs):
+            z0, z1, v0, v1 = (
+                paths[k, i],
+                paths[k + 1, i],
+                paths[k, outputs + i],
+                paths[k + 1, outputs + i],
+            )
+            for s in range(len(counts)):
+                # The cubic strays from its ends by at most 4/27 of each slope.
+                if max(abs(z0[s]), abs(z1[s])) + 0.15 * (abs(v0[s]) + abs(v1[s])) > 1:
+                    counts[s] += _upcrossings(z0[s], v0[s], z1[s], v1[s])
+                    if double[i]:
+                        counts[s] += _upcrossings(-z0[s], -v0[s], -z1[s], -v1[s])

@@ -1,0 +1,1 @@
+"""The typed contents of `result.json`; filling, saving and loading it."""

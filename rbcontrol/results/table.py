@@ -1,0 +1,61 @@
+"""`table.csv`: one tidy row for each layout, point or design."""
+
+import csv
+import io
+from collections.abc import Iterable
+from typing import Any
+
+from rbcontrol.assessment.analysis import Design
+from rbcontrol.reliability.estimate import Estimate
+
+Row = dict[str, Any]
+TABLE = "table.csv"
+
+
+def estimate_cells(estimate: Estimate) -> Row:
+    low, high = estimate.interval or (None, None)
+    return {
+        "probability": estimate.probability,
+        "kind": estimate.kind,
+        "method": estimate.method,
+        "interval_low": low,
+        "interval_high": high,
+        "beta": estimate.beta,
+    }
+
+
+def design_cells(design: Design) -> Row:
+    return estimate_cells(design.best_estimate) | {
+        "actuators": len(design.forces),
+        "effort": design.effort,
+        "largest_force": design.forces.max(initial=0.0),
+        **{f"rms {name}": rms for name, rms in zip(design.names, design.rms, strict=True)},
+    }
+
+
+def tabulated(rows: Iterable[Row]) -> dict[str, Any]:
+    """Rows with any keys, as shared columns and lists of cells."""
+    columns: dict[str, None] = {}
+    cells, texts = [], dict[str, str]()
+    for row in rows:
+        columns |= dict.fromkeys(row)
+        # Rows share one copy of each text, so a long table stays small.
+        line = [row.get(name) for name in columns]
+        cells.append([texts.setdefault(c, c) if isinstance(c, str) else c for c in line])
+    for line in cells:
+        line += [None] * (len(columns) - len(line))
+    return {"columns": list(columns), "rows": cells}
+
+
+def _inert(cell: Any) -> Any:
+    """A spreadsheet would run text that begins like a formula."""
+    is_formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{cell}" if is_formula else cell
+
+
+def csv_text(table: dict[str, Any]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text)
+    for line in (table["columns"], *table["rows"]):
+        writer.writerow(map(_inert, line))
+    return text.getvalue()

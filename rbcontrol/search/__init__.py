@@ -1,0 +1,1 @@
+"""Finding gains and weights: their spaces, starts and descents."""
