@@ -9,7 +9,7 @@ from rbcontrol._parallel import Workers, use_workers
 from rbcontrol._progress import Progress, silent
 from rbcontrol.files.text import PathName
 from rbcontrol.report.result import Result
-from rbcontrol.results.storage import load_record, save_record
+from rbcontrol.results.storage import load_data, save_result
 from rbcontrol.study.folder import claimed, locked
 from rbcontrol.study.load import Study, load_study, read_source
 from rbcontrol.study.run import Runner
@@ -65,24 +65,22 @@ def _run(study: Study, out: PathName | None, workers: Workers, progress: Progres
         use_workers(workers),
         nullcontext() if folder is None else claimed(folder, study.fingerprint(), inputs),
     ):
-        result = Result(runner.run(folder))
+        result = Result(runner.run(folder).to_data())
         if folder is not None:
             progress("Writing the report", 0, 1)
-            save_record(result.data, folder)
+            save_result(result.data, folder)
             result.write_report(folder)
     return result
 
 
 def load_result(source: PathName) -> Result:
     """From an output folder, or from its `result.json`."""
-    return Result(load_record(source))
+    return Result(load_data(source))
 
 
 def redraw(source: PathName) -> Path:
     """Write the report of a saved result again, beside it."""
-    result, folder = (
-        load_result(source),
-        Path(source) if Path(source).is_dir() else Path(source).parent,
-    )
+    result = load_result(source)
+    folder = Path(source) if Path(source).is_dir() else Path(source).parent
     with locked(folder):
         return result.write_report(folder)

@@ -103,9 +103,12 @@ def report(
 
 
 @app.command()
-def schema() -> None:
-    """Print the JSON Schema of study files, for editors."""
+def schema(
+    result: Annotated[bool, typer.Option("--result", help="Print that of result.json.")] = False,
+) -> None:
+    """Print the JSON Schema of study files, for editors, or of results."""
     with exit_codes():
+        from rbcontrol.results.contents import result_schema
         from rbcontrol.study.schema.root import json_schema
 
-        say(json.dumps(json_schema(), indent=2))
+        say(json.dumps(result_schema() if result else json_schema(), indent=2))

@@ -9,7 +9,7 @@ import typer
 
 from rbcontrol._progress import Progress, silent
 from rbcontrol.errors import InputError, RbcontrolError
-from rbcontrol.report.wording import printable
+from rbcontrol.report.printable import printable
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
 

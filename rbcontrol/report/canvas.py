@@ -13,7 +13,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatter
 
 from rbcontrol._checks import Array
-from rbcontrol.report.wording import Record, printable
+from rbcontrol.report.printable import printable
+from rbcontrol.results.estimates import SavedEstimate
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers; dashes do so in print.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -105,10 +106,10 @@ def positives(values: Any) -> Array:
     return np.where(array > 1e-300, array, np.nan)
 
 
-def error_bars(estimates: Sequence[Record]) -> tuple[Array, Array]:
+def error_bars(estimates: Sequence[SavedEstimate]) -> tuple[Array, Array]:
     """Probabilities, and the distances to the ends of their intervals."""
-    centre = positives([estimate["probability"] for estimate in estimates])
-    ends = numbers([estimate["interval"] or [np.nan] * 2 for estimate in estimates]).reshape(-1, 2)
+    centre = positives([estimate.probability for estimate in estimates])
+    ends = numbers([estimate.interval or [np.nan] * 2 for estimate in estimates]).reshape(-1, 2)
     return centre, np.abs(ends.T - centre)
 
 

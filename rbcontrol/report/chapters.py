@@ -12,36 +12,40 @@ from rbcontrol.report.sampler_plots import sampler_chapters
 from rbcontrol.report.sensitivity import sensitivity_chapters
 from rbcontrol.report.sweep import sweep_chapters
 from rbcontrol.report.trade_offs import trade_off_chapters
-from rbcontrol.report.wording import Record
+from rbcontrol.results.contents import Contents, Header, SavedComparison, SavedSweep
+from rbcontrol.results.designs import SavedDesign
 
 _LONGEST_VALUE = 400
 
 
-def chapters(record: Record) -> list[Chapter]:
-    if record["task"] == "sweep":
-        own = sweep_chapters(record)
-    elif record["task"] == "compare":
-        own = comparison_chapters(record) + sensitivity_chapters(record["layouts"])
-        own += replay_chapters(record["layouts"])
-    else:
-        own = trade_off_chapters(record) + design_chapters(record, record["units"]["force"])
-        own += sampler_chapters(record, record["units"]["length"])
-        own += sensitivity_chapters({"": record}) + replay_chapters({"": record})
-    return [*own, _inputs(record)]
+def chapters(contents: Contents) -> list[Chapter]:
+    units = contents.header.units
+    match body := contents.body:
+        case SavedSweep():
+            own = sweep_chapters(body)
+        case SavedComparison():
+            own = comparison_chapters(body, units.force) + sensitivity_chapters(body.layouts)
+            own += replay_chapters(body.layouts)
+        case SavedDesign():
+            own = trade_off_chapters(body, units.force) + design_chapters(body, units.force)
+            own += sampler_chapters(body, units.length)
+            own += sensitivity_chapters({"": body}) + replay_chapters({"": body})
+    return [*own, _inputs(contents.header)]
 
 
-def plots(record: Record) -> list[Plot]:
-    return [block for each in chapters(record) for block in each.blocks if isinstance(block, Plot)]
+def plots(contents: Contents) -> list[Plot]:
+    blocks = [block for chapter in chapters(contents) for block in chapter.blocks]
+    return [block for block in blocks if isinstance(block, Plot)]
 
 
-def _inputs(record: Record) -> Chapter:
-    units = f"{record['units']['force']}, {record['units']['length']} and s"
+def _inputs(header: Header) -> Chapter:
+    units = f"{header.units.force}, {header.units.length} and s"
     caption = f"The study as it was understood. Bare numbers are in {units}."
-    versions = [["seed", str(record["seed"])], *map(list, record["versions"].items())]
+    versions = [["seed", str(header.seed)], *map(list, header.versions.items())]
     return Chapter(
         "Inputs",
         [
-            Table(caption, ["Key", "Value"], list(_flattened(record["study"]))),
+            Table(caption, ["Key", "Value"], list(_flattened(header.study))),
             Table(
                 "The same study, seed and versions give the same numbers.",
                 ["Name", "Value"],

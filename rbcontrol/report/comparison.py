@@ -19,13 +19,15 @@ from rbcontrol.report.canvas import (
 )
 from rbcontrol.report.design_chapters import designs_table, gains_table, rms_plots
 from rbcontrol.report.sketch import sketch
-from rbcontrol.report.wording import Record, number
+from rbcontrol.report.wording import number
+from rbcontrol.results.contents import SavedComparison
+from rbcontrol.results.designs import SavedDesign
 
 
-def comparison_chapters(record: Record) -> list[Chapter]:
-    layouts, force = record["layouts"], record["units"]["force"]
+def comparison_chapters(comparison: SavedComparison, force: str) -> list[Chapter]:
+    layouts = comparison.layouts
     caption = "Probability with its 95 % interval, largest response, force demand and actuators."
-    ranked = {name: layouts[name] for name in record["ranking"]}
+    ranked = {name: layouts[name] for name in comparison.ranking}
     results: list[Table | Plot] = [
         designs_table("The layouts, from least to most likely to fail.", "Layout", ranked, force),
         Plot("comparison", caption, partial(_overview, layouts, force)),
@@ -37,58 +39,55 @@ def comparison_chapters(record: Record) -> list[Chapter]:
             design, f"Layout {name}: {wording.controller_name(design)}. The gains K of u = −K y."
         )
         for name, design in layouts.items()
-        if design["controller"]["kind"] != "none"
+        if design.is_controlled
     ]
-    if models := {name: each["model"] for name, each in layouts.items() if each["model"]["floors"]}:
+    if models := {name: each.model for name, each in layouts.items() if each.model.floors}:
         hardware.insert(
             0, Plot("layouts", "The layouts in elevation. Not to scale.", partial(sketch, models))
         )
     return [Chapter("Comparison", results), Chapter("Layouts", hardware)]
 
 
-def _responses(layouts: dict[str, Record], force: str) -> Table:
+def _responses(layouts: dict[str, SavedDesign], force: str) -> Table:
     columns = [
         {
-            f"{limit['name']} ({limit['unit']})": rms
-            for limit, rms in zip(each["limits"], each["rms"], strict=True)
+            f"{limit.name} ({limit.unit})": rms
+            for limit, rms in zip(each.limits, each.rms, strict=True)
         }
         for each in layouts.values()
     ]
     names = dict.fromkeys(name for column in columns for name in column)
     rows = [[name, *(number(column.get(name)) for column in columns)] for name in names]
-    largest = (max((f or 0 for f in each["forces"]), default=0) for each in layouts.values())
+    largest = (max((f or 0 for f in each.forces), default=0) for each in layouts.values())
     rows.append([f"largest actuator force ({force})", *map(number, largest)])
-    if all(each["instability"] for each in layouts.values()):
-        sampled = (wording.probability(each["instability"]) for each in layouts.values())
+    sampled = [wording.probability(d.instability) for d in layouts.values() if d.instability]
+    if len(sampled) == len(layouts):
         rows.append(["probability of instability (sampled)", *sampled])
-    rows.append(["number of actuators", *(str(len(each["forces"])) for each in layouts.values())])
+    rows.append(["number of actuators", *(str(len(each.forces)) for each in layouts.values())])
     return Table("RMS responses and forces of the nominal model.", ["Response", *layouts], rows)
 
 
-def _overview(layouts: dict[str, Record], force: str) -> Figure:
+def _overview(layouts: dict[str, SavedDesign], force: str) -> Figure:
     designs, places = list(layouts.values()), np.arange(len(layouts))
     figure = new_figure(2.0 + 0.75 * len(layouts))
     panels = figure.subplots(2, 2, sharey=True).ravel()
-    estimates = [wording.best_estimate(each) for each in designs]
+    estimates = [each.best_estimate for each in designs]
     centre, spread = error_bars(estimates)
     make_logarithmic(dress(panels[0], PROBABILITY, ""), "x")
     panels[0].errorbar(centre, places, xerr=spread, fmt="o", color=COLOURS[0], capsize=3)
     for place, estimate in enumerate(estimates):
-        if estimate["probability"] == 0 and estimate["interval"] and estimate["interval"][1]:
-            panels[0].plot(estimate["interval"][1], place, "<", color=COLOURS[0])  # a bound
+        if estimate.probability == 0 and estimate.interval and estimate.interval[1]:
+            panels[0].plot(estimate.interval[1], place, "<", color=COLOURS[0])  # a bound
     panels[0].tick_params(axis="x", which="minor", labelbottom=False)
     low, high = np.log10(panels[0].get_xlim())
     panels[0].set_xlim(10 ** np.floor(low), 10 ** np.ceil(min(high, 0.0)) * 1.2)
-    bars = {
+    bars: dict[str, list[float | None]] = {
         "Largest RMS / threshold (–)": [
-            max(
-                rms / limit["threshold"]
-                for rms, limit in zip(each["rms"], each["limits"], strict=True)
-            )
+            max(rms / limit.threshold for rms, limit in zip(each.rms, each.limits, strict=True))
             for each in designs
         ],
-        f"Control effort ({force})": [each["effort"] for each in designs],
-        "Actuators (number)": [len(each["forces"]) for each in designs],
+        f"Control effort ({force})": [each.effort for each in designs],
+        "Actuators (number)": [len(each.forces) for each in designs],
     }
     for axes, (name, values) in zip(panels[1:], bars.items(), strict=True):
         dress(axes, name, "").barh(places, numbers(values), 0.55, color=COLOURS[0])

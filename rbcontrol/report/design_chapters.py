@@ -1,35 +1,38 @@
 """The chapters that describe one design."""
 
+from collections.abc import Mapping
 from functools import partial
 from itertools import zip_longest
 
 from rbcontrol.report import design_plots, wording
 from rbcontrol.report.blocks import Chapter, Plot, Table
 from rbcontrol.report.sketch import sketch
-from rbcontrol.report.wording import Record, number, percent
+from rbcontrol.report.wording import number, percent
+from rbcontrol.results.designs import SavedDesign, SavedJudgement
+from rbcontrol.results.models import SavedModel, SavedPole
 
 _MOST_MODES = 10
 _MOST_GAINS = 2000
 
 
-def design_chapters(design: Record, force_unit: str) -> list[Chapter]:
+def design_chapters(design: SavedDesign, force_unit: str) -> list[Chapter]:
     chapters = [
-        building_chapter(design["model"], design["poles"]),
+        building_chapter(design.model, design.poles),
         _reliability(design, force_unit),
     ]
-    if design["controller"]["kind"] != "none":
+    if design.is_controlled:
         chapters.append(Chapter("Controller", [gains_table(design), _forces(design, force_unit)]))
     return chapters
 
 
-def building_chapter(model: Record, controlled: list[Record] | None = None) -> Chapter:
+def building_chapter(model: SavedModel, controlled: list[SavedPole] | None = None) -> Chapter:
     chapter = Chapter("Building")
-    if model["floors"]:
+    if model.floors:
         caption = "The building in elevation, with its floors numbered. Not to scale."
         chapter.blocks.append(Plot("building", caption, partial(sketch, {"": model})))
     header = ["Mode", "Frequency (Hz)", "Damping"]
-    lists = [model["poles"]]
-    if controlled is not None and model["actuators"]:
+    lists = [model.poles]
+    if controlled is not None and model.actuators:
         header += ["Frequency with control (Hz)", "Damping with control"]
         lists.append(controlled)
     rows = [
@@ -37,38 +40,34 @@ def building_chapter(model: Record, controlled: list[Record] | None = None) -> C
         for index, poles in enumerate(zip_longest(*(each[:_MOST_MODES] for each in lists)), 1)
     ]
     caption = "The lowest modes, each list in order of frequency."
-    if "total_mass" in model:
-        caption += (
-            f" Total mass: {number(model['total_mass']['value'], 5)} {model['total_mass']['unit']}."
-        )
+    if model.total_mass is not None:
+        caption += f" Total mass: {number(model.total_mass.value, 5)} {model.total_mass.unit}."
     chapter.blocks.append(Table(caption, header, rows))
     return chapter
 
 
-def _pole_cells(pole: Record | None) -> list[str]:
+def _pole_cells(pole: SavedPole | None) -> list[str]:
     return (
-        ["–", "–"]
-        if pole is None
-        else [number(pole["frequency_hz"], 4), percent(pole["damping_ratio"])]
+        ["–", "–"] if pole is None else [number(pole.frequency_hz, 4), percent(pole.damping_ratio)]
     )
 
 
-def _reliability(design: Record, force_unit: str) -> Chapter:
+def _reliability(design: SavedDesign, force_unit: str) -> Chapter:
     chapter = Chapter("Reliability")
-    for name, draw in (
-        ("gain", design_plots.gain_curve),
-        ("threshold", design_plots.threshold_curve),
+    for name, curve, draw in (
+        ("gain", design.gain_curve, design_plots.gain_curve),
+        ("threshold", design.threshold_curve, design_plots.threshold_curve),
     ):
-        if f"{name}_curve" in design:
+        if curve is not None:
             caption = (
                 f"Failure probability against {name}, for the nominal linear model. Lines are "
                 "approximations, and end where the loop is unstable. "
                 "The upright line is this design."
             )
-            chapter.blocks.append(Plot(f"{name}_curve", caption, partial(draw, design)))
+            chapter.blocks.append(Plot(f"{name}_curve", caption, partial(draw, design, curve)))
     chapter.blocks.extend(rms_plots({"this design": design}))
-    designs = {"this design": design} | design["baselines"]
-    if len(designs) > 1 or design["controller"]["kind"] != "none":
+    designs = {"this design": design} | design.baselines
+    if len(designs) > 1 or design.is_controlled:
         chapter.blocks.append(
             designs_table("This design and its baselines.", "Design", designs, force_unit)
         )
@@ -76,12 +75,12 @@ def _reliability(design: Record, force_unit: str) -> Chapter:
     chapter.blocks.append(Plot("limits", caption, partial(design_plots.limit_use, design)))
     rows = [
         [
-            limit["name"],
-            f"{number(limit['threshold'], 4)} {limit['unit']}",
-            f"{number(rms)} {limit['unit']}",
-            percent(limit["share"]),
+            limit.name,
+            f"{number(limit.threshold, 4)} {limit.unit}",
+            f"{number(rms)} {limit.unit}",
+            percent(limit.share),
         ]
-        for limit, rms in zip(design["limits"], design["rms"], strict=True)
+        for limit, rms in zip(design.limits, design.rms, strict=True)
     ]
     header = ["Limit", "Threshold", "RMS", "Share of failure"]
     chapter.blocks.append(
@@ -92,8 +91,8 @@ def _reliability(design: Record, force_unit: str) -> Chapter:
     return chapter
 
 
-def rms_plots(designs: dict[str, Record]) -> list[Plot]:
-    sampled = {name: design for name, design in designs.items() if "rms_curve" in design}
+def rms_plots(designs: dict[str, SavedDesign]) -> list[Plot]:
+    sampled = {name: design for name, design in designs.items() if design.rms_curve}
     captions = {
         "exceedance": "Probability against threshold, by subset simulation. Dots mark the limits.",
         "rms_distribution": "The distribution of the RMS response over the uncertain parameters.",
@@ -105,48 +104,50 @@ def rms_plots(designs: dict[str, Record]) -> list[Plot]:
     ]
 
 
-def designs_table(caption: str, first: str, designs: dict[str, Record], force_unit: str) -> Table:
+def designs_table(
+    caption: str, first: str, designs: Mapping[str, SavedJudgement], force_unit: str
+) -> Table:
     header = [first, "Probability", "95 % interval", "Found as", f"Effort ({force_unit})"]
     header += ["Gain margin", "Delay margin (ms)"]
     rows = []
     for name, design in designs.items():
-        estimate, margins = wording.best_estimate(design), design["margins"]
-        delay = None if margins["delay"] is None else 1000 * margins["delay"]
+        estimate, margins = design.best_estimate, design.margins
+        delay = None if margins.delay is None else 1000 * margins.delay
         found = [
             wording.probability(estimate),
             wording.interval(estimate),
-            wording.method(estimate),
+            wording.method(estimate.kind, estimate.method),
         ]
-        stable = [number(margins["gain_up"], missing="> 1000"), number(delay, missing="∞")]
-        rows.append([name, *found, number(design["effort"], missing="∞"), *stable])
+        stable = [number(margins.gain_up, missing="> 1000"), number(delay, missing="∞")]
+        rows.append([name, *found, number(design.effort, missing="∞"), *stable])
     caption += " Effort is the root of the sum of the actuators' mean-square forces."
     return Table(caption, header, rows)
 
 
-def gains_table(design: Record, caption: str = "The gains K of u = −K y.") -> Table:
+def gains_table(design: SavedDesign, caption: str = "The gains K of u = −K y.") -> Table:
     """Transposed, since there are more signals than actuators."""
-    controller, gains = design["controller"], design["gains"]
+    controller, gains = design.controller, design.gains
     shown = max(1, _MOST_GAINS // len(gains))
     rows = [
         [
             name,
             *(
                 f"{number(row[j], 4)} {units[j]}"
-                for row, units in zip(gains, controller["units"], strict=True)
+                for row, units in zip(gains, controller.units, strict=True)
             ),
         ]
-        for j, name in enumerate(controller["columns"][:shown])
+        for j, name in enumerate(controller.columns[:shown])
     ]
-    if shown < len(controller["columns"]):
+    if shown < len(controller.columns):
         caption += f" The first {shown} signals are shown; result.json holds all."
     caption += " Each column here is a row of K."
-    return Table(caption, ["Signal", *controller["rows"]], rows)
+    return Table(caption, ["Signal", *controller.rows], rows)
 
 
-def _forces(design: Record, force_unit: str) -> Table:
+def _forces(design: SavedDesign, force_unit: str) -> Table:
     rows = [
         [name, number(force, missing="∞")]
-        for name, force in zip(design["controller"]["rows"], design["forces"], strict=False)
+        for name, force in zip(design.controller.rows, design.forces, strict=False)
     ]
     return Table(
         "Force demand, along each actuator's line.", ["Actuator", f"RMS force ({force_unit})"], rows

@@ -3,7 +3,6 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from rbcontrol.report import wording
 from rbcontrol.report.canvas import (
     GREY,
     PROBABILITY,
@@ -16,7 +15,8 @@ from rbcontrol.report.canvas import (
     ranked_bars,
     style,
 )
-from rbcontrol.report.wording import Record
+from rbcontrol.results.designs import SavedDesign
+from rbcontrol.results.estimates import SavedCurve
 
 _MOST_BARS = 16
 CASE_NAMES = {
@@ -28,20 +28,20 @@ CASE_NAMES = {
 }
 
 
-def _five_cases(curve: Record, chosen: float, x_label: str) -> Figure:
+def _five_cases(curve: SavedCurve, chosen: float, x_label: str) -> Figure:
     """The five analytical cases as lines, and the sampled points with their intervals."""
     figure, axes = new_plot(x_label, PROBABILITY, log_y=True, height=4.5)
-    for index, (name, values) in enumerate(curve["cases"].items()):
+    for index, (name, values) in enumerate(curve.cases.items()):
         axes.plot(
-            chosen * numbers(curve["factors"]),
+            chosen * numbers(curve.factors),
             positives(values),
             label=CASE_NAMES[name],
             **style(index),
         )
-    if curve["sampled"]:
-        centre, spread = error_bars(curve["sampled"])
+    if curve.sampled:
+        centre, spread = error_bars(curve.sampled)
         axes.errorbar(
-            chosen * numbers(curve["sampled_factors"]),
+            chosen * numbers(curve.sampled_factors),
             centre,
             spread,
             fmt="ko",
@@ -56,42 +56,42 @@ def _five_cases(curve: Record, chosen: float, x_label: str) -> Figure:
     return figure
 
 
-def gain_curve(design: Record) -> Figure:
-    curve, gains = design["gain_curve"], numbers(design["gains"])
+def gain_curve(design: SavedDesign, curve: SavedCurve) -> Figure:
+    gains = numbers(design.gains)
     chosen, x_label = 1.0, "Factor on all gains (–)"
     if gains.size == 1:
-        chosen, x_label = gains.item(), f"Gain ({design['controller']['units'][0][0] or '–'})"
+        chosen, x_label = gains.item(), f"Gain ({design.controller.units[0][0] or '–'})"
     return _five_cases(curve, chosen, x_label)
 
 
-def threshold_curve(design: Record) -> Figure:
-    levels = numbers([limit["threshold"] for limit in design["limits"]]) / positives(design["rms"])
+def threshold_curve(design: SavedDesign, curve: SavedCurve) -> Figure:
+    levels = numbers([limit.threshold for limit in design.limits]) / positives(design.rms)
     if np.allclose(levels, levels[0]):
-        return _five_cases(design["threshold_curve"], levels[0], "Thresholds over RMS (–)")
-    return _five_cases(design["threshold_curve"], 1.0, "Factor on all thresholds (–)")
+        return _five_cases(curve, levels[0], "Thresholds over RMS (–)")
+    return _five_cases(curve, 1.0, "Factor on all thresholds (–)")
 
 
-def limit_use(design: Record) -> Figure:
+def limit_use(design: SavedDesign) -> Figure:
     """Each response's RMS over its threshold, with and without control."""
-    thresholds = numbers([limit["threshold"] for limit in design["limits"]])
+    thresholds = numbers([limit.threshold for limit in design.limits])
     designs = {"this design": design} | {
-        k: v for k, v in design["baselines"].items() if k == "no control"
+        k: v for k, v in design.baselines.items() if k == "no control"
     }
-    used = {name: numbers(each["rms"]) / thresholds for name, each in designs.items()}
+    used = {name: numbers(each.rms) / thresholds for name, each in designs.items()}
     shown = np.sort(np.argsort(-used["this design"], kind="stable")[:_MOST_BARS])
-    names = [design["limits"][i]["name"] for i in shown]
+    names = [design.limits[i].name for i in shown]
     return ranked_bars(
         names, {name: each[shown] for name, each in used.items()}, "RMS over threshold (–)"
     )
 
 
-def rms_curves(designs: dict[str, Record], cumulative: bool) -> Figure:
+def rms_curves(designs: dict[str, SavedDesign], cumulative: bool) -> Figure:
     """Probability against threshold, or the distribution of the RMS. Dots mark the thresholds."""
-    kinds = {tuple(limit["name"] for limit in each["limits"]) for each in designs.values()}
-    first = next(iter(designs.values()))["limits"]
+    kinds = {tuple(limit.name for limit in each.limits) for each in designs.values()}
+    first = next(iter(designs.values())).limits
     single = len(kinds) == 1 and len(first) == 1
     x_label = (
-        f"RMS of {first[0]['name']} ({first[0]['unit']})"
+        f"RMS of {first[0].name} ({first[0].unit})"
         if single
         else "Largest RMS over its threshold (–)"
     )
@@ -100,11 +100,9 @@ def rms_curves(designs: dict[str, Record], cumulative: bool) -> Figure:
     )
     figure, axes = new_plot(x_label, y_label, log_y=not cumulative)
     for index, (name, design) in enumerate(designs.items()):
-        threshold = design["limits"][0]["threshold"] if single else 1.0
-        x, y = (
-            threshold * numbers(design["rms_curve"]["ratios"]),
-            numbers(design["rms_curve"]["probabilities"]),
-        )
+        threshold = design.limits[0].threshold if single else 1.0
+        assert design.rms_curve is not None
+        x, y = threshold * numbers(design.rms_curve.ratios), numbers(design.rms_curve.probabilities)
         shown = (y > 1e-3 * cumulative) & (x < 5 * np.nanmedian(np.append(x, threshold)))
         axes.plot(
             x[shown],
@@ -113,7 +111,7 @@ def rms_curves(designs: dict[str, Record], cumulative: bool) -> Figure:
             **style(index),
         )
         if not cumulative:
-            found = positives(wording.best_estimate(design)["probability"])
+            found = positives(design.best_estimate.probability)
             axes.plot(threshold, found, "o", color=style(index)["color"])
     if len(designs) > 1:
         legend_below(figure, 2 if max(map(len, designs)) > 12 else 3)

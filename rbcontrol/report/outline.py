@@ -1,51 +1,52 @@
 """A study as it was understood, for `rbcontrol check`."""
 
-from rbcontrol.report.wording import Record, aligned, number, percent
+from rbcontrol.files.units import MASS
+from rbcontrol.report.wording import aligned, number, percent
+from rbcontrol.results.models import SavedMode
+from rbcontrol.results.outline import Outline
 
 _MOST_MODES = 6
 _MOST_LIMITS = 40
 
 
-def outline_text(outline: Record) -> str:
-    units, model = outline["units"], outline["model"]
+def outline_text(outline: Outline) -> str:
+    units, model, mass = outline.units, outline.model, outline.units.label(MASS)
     lines = [
-        ("Task", outline["task"]),
-        ("Units", f"{units['force']}, {units['length']} and s; masses in {units['mass']}"),
+        ("Task", outline.task),
+        ("Units", f"{units.force}, {units.length} and s; masses in {mass}"),
         (
             "Structure",
-            f"{model['floors']} floor(s), {model['states']} states, "
-            f"shaken in {model['directions']} direction(s)",
+            f"{model.floors} floor(s), {model.states} states, "
+            f"shaken in {model.directions} direction(s)",
         ),
     ]
-    if "total_mass" in model:
-        lines.append(("Total mass", f"{number(model['total_mass']['value'], 6)} {units['mass']}"))
-    for index, mode in enumerate(model.get("modes", model["poles"])[:_MOST_MODES], 1):
-        hertz = mode["frequency_hz"]
+    if model.total_mass is not None:
+        lines.append(("Total mass", f"{number(model.total_mass.value, 6)} {mass}"))
+    for index, mode in enumerate((model.modes or model.poles)[:_MOST_MODES], 1):
+        hertz = mode.frequency_hz
         period = number(1 / hertz if hertz else None)
-        text = f"{number(hertz, 4)} Hz ({period} s), damping {percent(mode['damping_ratio'])}"
-        if "participation" in mode:
-            text += f", participation {' and '.join(map(percent, mode['participation']))}"
+        text = f"{number(hertz, 4)} Hz ({period} s), damping {percent(mode.damping_ratio)}"
+        if isinstance(mode, SavedMode):
+            text += f", participation {' and '.join(map(percent, mode.participation))}"
         lines.append((f"Mode {index}", text))
-    lines.append(("Shaking", outline["shaking"]))
-    for name, layout in outline["layouts"].items():
-        counts = ", ".join(f"{count} {part}" for part, count in layout["parts"].items())
+    lines.append(("Shaking", outline.shaking))
+    for name, layout in outline.layouts.items():
+        counts = ", ".join(f"{count} {part}" for part, count in layout.parts.items())
         lines.append(
             (
                 f"Layout {name}" if name else "Hardware",
-                f"{counts}; controller {layout['controller']}",
+                f"{counts}; controller {layout.controller}",
             )
         )
-        lines += [(part, text) for part, text in layout["details"]]
-    for limit in outline["limits"][:_MOST_LIMITS]:
+        lines += layout.details
+    for limit in outline.limits[:_MOST_LIMITS]:
         idle = (
             ""
-            if limit["rms"] is None
-            else f"; linear RMS without control {number(limit['rms'])} {limit['unit']}"
+            if limit.rms is None
+            else f"; linear RMS without control {number(limit.rms)} {limit.unit}"
         )
-        lines.append(
-            ("Limit", f"{limit['name']}: {number(limit['threshold'], 4)} {limit['unit']}{idle}")
-        )
-    if len(outline["limits"]) > _MOST_LIMITS:
-        lines.append(("", f"and {len(outline['limits']) - _MOST_LIMITS} more"))
-    lines += [("Record", text) for text in outline["records"]]
-    return aligned(outline["title"], lines, outline["warnings"])
+        lines.append(("Limit", f"{limit.name}: {number(limit.threshold, 4)} {limit.unit}{idle}"))
+    if len(outline.limits) > _MOST_LIMITS:
+        lines.append(("", f"and {len(outline.limits) - _MOST_LIMITS} more"))
+    lines += [("Record", text) for text in outline.records]
+    return aligned(outline.title, lines, model.warnings)

@@ -8,8 +8,9 @@ import jinja2
 
 from rbcontrol.report.canvas import to_svg
 from rbcontrol.report.chapters import chapters, plots
+from rbcontrol.report.printable import printable
 from rbcontrol.report.summary import summary
-from rbcontrol.report.wording import Record, printable
+from rbcontrol.results.contents import Contents
 from rbcontrol.results.storage import FIGURES, REPORT, write_atomically
 
 
@@ -24,21 +25,29 @@ def _templates() -> jinja2.Environment:
     )
 
 
-def answer_html(record: Record) -> str:
+def answer_html(contents: Contents) -> str:
     """The head of the report, for a notebook."""
     template = _templates().get_template("answer.html")
-    return printable(template.render(record=record, summary=summary(record)))
+    return printable(
+        template.render(
+            header=contents.header, warnings=contents.body.warnings, summary=summary(contents)
+        )
+    )
 
 
-def write_report(record: Record, folder: Path) -> Path:
+def write_report(contents: Contents, folder: Path) -> Path:
     images = {}
-    for plot in plots(record):
+    for plot in plots(contents):
         svg = to_svg(plot.draw())
         write_atomically(folder / FIGURES / f"{plot.name}.svg", svg)
         images[plot.name] = base64.b64encode(svg.encode()).decode()
     page = _templates().get_template("report.html")
     html = page.render(
-        record=record, summary=summary(record), chapters=chapters(record), images=images
+        header=contents.header,
+        warnings=contents.body.warnings,
+        summary=summary(contents),
+        chapters=chapters(contents),
+        images=images,
     )
     write_atomically(folder / REPORT, printable(html))
     return folder / REPORT

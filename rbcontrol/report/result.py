@@ -1,22 +1,24 @@
 """A study's result, in Python."""
 
 import io
-import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
+from pydantic import ValidationError
 
 from rbcontrol._checks import Array, suggest
-from rbcontrol.errors import InputError
+from rbcontrol.errors import InputError, RbcontrolError
 from rbcontrol.files.text import PathName
 from rbcontrol.reliability.estimate import Estimate
 from rbcontrol.report import page
 from rbcontrol.report.chapters import plots
 from rbcontrol.report.summary import summary_text
-from rbcontrol.report.wording import Record
+from rbcontrol.results.contents import Contents
+from rbcontrol.results.designs import SavedDesign
 from rbcontrol.results.storage import write_atomically
 
 if TYPE_CHECKING:
@@ -29,7 +31,7 @@ T = TypeVar("T")
 class Result:
     """`data` is the whole of `result.json`. The rest are views of it."""
 
-    data: Record
+    data: dict[str, Any]
 
     def __repr__(self) -> str:
         return self._drawn(summary_text)
@@ -37,36 +39,39 @@ class Result:
     def _repr_html_(self) -> str:
         return self._drawn(page.answer_html)
 
-    def _drawn(self, draw: Callable[[Record], T]) -> T:
-        try:
-            return draw(self.data)
-        except (LookupError, TypeError, AttributeError, ValueError) as error:
-            raise InputError(
-                f"The saved result is incomplete or damaged ({error!r}). Run its study again."
-            ) from error
+    @property
+    def _contents(self) -> Contents:
+        with _damage_explained():
+            return Contents.from_data(self.data)
 
-    def _of_one_design(self, key: str) -> Any:
-        if key not in self.data:
+    def _drawn(self, draw: Callable[[Contents], T]) -> T:
+        contents = self._contents
+        with _damage_explained():
+            return draw(contents)
+
+    @property
+    def _design(self) -> SavedDesign:
+        if not isinstance(body := self._contents.body, SavedDesign):
             raise InputError(f"A {self.data['task']} has no single design. Use table, or layouts.")
-        return self.data[key]
+        return body
 
     @property
     def gains(self) -> Array:
         """One row for each actuator, in the study's units."""
-        return np.array(self._of_one_design("gains"), float)
+        return np.array(self._design.gains, float)
 
     @property
     def estimate(self) -> Estimate:
-        return _estimate(self._of_one_design("estimate"))
+        return self._design.estimate.restored()
 
     @property
     def verification(self) -> Estimate | None:
-        saved = self._of_one_design("verification")
-        return None if saved is None else _estimate(saved)
+        saved = self._design.verification
+        return None if saved is None else saved.restored()
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return tuple(self.data["warnings"])
+        return tuple(self._contents.body.warnings)
 
     @property
     def layouts(self) -> dict[str, "Result"]:
@@ -80,8 +85,8 @@ class Result:
     @property
     def table(self) -> dict[str, list[Any]]:
         """The columns of `table.csv`, ready for `pandas.DataFrame`. Empty if there is none."""
-        table = self.data.get("table", {"columns": [], "rows": []})
-        return {name: [row[i] for row in table["rows"]] for i, name in enumerate(table["columns"])}
+        table = self._contents.body.table
+        return {} if table is None else {name: table.column(name) for name in table.columns}
 
     def plot(self, name: str | None = None) -> "Figure":
         """One of the report's figures, by its file's name; by default, the first of the results."""
@@ -94,23 +99,21 @@ class Result:
 
     def write_report(self, folder: PathName) -> Path:
         """Write `report.html` and the figures."""
-        return self._drawn(lambda data: page.write_report(data, Path(folder)))
+        return self._drawn(lambda contents: page.write_report(contents, Path(folder)))
 
     def _matrices(self) -> dict[str, Array]:
-        controller = self._of_one_design("controller")
-        if controller["kind"] == "none":
+        design = self._design
+        if not design.is_controlled:
             raise InputError("This design has no controller.")
-        saved = controller["state_space"]
-        order, (commands, signals) = len(saved["A"]), np.shape(saved["D"])
+        saved = design.controller.state_space
+        order, (commands, signals) = len(saved.A), np.shape(saved.D)
         shapes = {
             "A": (order, order),
             "B": (order, signals),
             "C": (commands, order),
             "D": (commands, signals),
         }
-        return {
-            name: np.reshape(np.array(saved[name], float), shape) for name, shape in shapes.items()
-        }
+        return {name: np.array(rows, float).reshape(shapes[name]) for name, rows in saved}
 
     def to_control(self) -> Any:
         """The controller as a `control.StateSpace` from y to u, minus sign included."""
@@ -122,26 +125,29 @@ class Result:
         """Save the gains K, the controller's A, B, C and D, and the units, for MATLAB."""
         import scipy.io
 
-        stream, units = io.BytesIO(), self.data["units"]
+        stream, units = io.BytesIO(), self._contents.header.units
         scipy.io.savemat(
             stream,
             {
                 "K": self.gains,
                 **self._matrices(),
-                "units": f"{units['force']}, {units['length']}, s",
+                "units": f"{units.force}, {units.length}, s",
             },
         )
         write_atomically(Path(path), stream.getvalue())
 
 
-def _estimate(saved: Record) -> Estimate:
-    """Strict JSON has null for an infinity. A method's own details stay in `data`."""
-    sampled = saved["interval"] is not None
-    return Estimate(
-        method=saved["method"],
-        log_probability=-math.inf if saved["log_probability"] is None else saved["log_probability"],
-        evaluations=saved["evaluations"],
-        cov=math.inf if sampled and saved["cov"] is None else saved["cov"],
-        interval=tuple(saved["interval"]) if sampled else None,
-        warnings=tuple(saved["warnings"]),
-    )
+@contextmanager
+def _damage_explained() -> Iterator[None]:
+    try:
+        yield
+    except RbcontrolError:
+        raise
+    except (LookupError, TypeError, ValueError) as error:
+        cause = repr(error)
+        if isinstance(error, ValidationError):
+            first = error.errors()[0]
+            cause = f"{'.'.join(map(str, first['loc']))}: {first['msg']}"
+        raise InputError(
+            f"The saved result is incomplete or damaged ({cause}). Run its study again."
+        ) from error

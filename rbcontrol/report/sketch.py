@@ -6,19 +6,19 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from rbcontrol.report.canvas import COLOURS, GREY, label, new_figure
-from rbcontrol.report.wording import Record
+from rbcontrol.results.models import SavedModel
 
 
-def sketch(models: dict[str, Record]) -> Figure:
+def sketch(models: dict[str, SavedModel]) -> Figure:
     """One elevation for each named model, side by side."""
-    floors = max(model["floors"] for model in models.values())
+    floors = max(model.floors for model in models.values())
     columns = min(len(models), 3)
     rows = -(-len(models) // columns)
     figure = new_figure(0.6 + rows * float(np.clip(1.2 + 0.35 * floors, 2.0, 4.6)))
     entries: dict[str, Artist] = {}
     for number, (name, model) in enumerate(models.items(), 1):
         axes = figure.add_subplot(rows, columns, number)
-        _frame(axes, model["floors"], margin=1.2 if columns == 1 else 0.45)
+        _frame(axes, model.floors, margin=1.2 if columns == 1 else 0.45)
         _hardware(axes, model)
         axes.set_title(label(name, 18), fontsize=10)
         handles, labels = axes.get_legend_handles_labels()
@@ -40,12 +40,12 @@ def _frame(axes: Axes, floors: int, margin: float) -> None:
         axes.text(-0.1, floor, str(floor), ha="right", va="center")
 
 
-def _hardware(axes: Axes, model: Record) -> None:
-    for actuator in model["actuators"]:
-        if actuator["levels"] is None:
+def _hardware(axes: Axes, model: SavedModel) -> None:
+    for actuator in model.actuators:
+        if actuator.levels is None:
             continue
-        lower, upper = actuator["levels"]
-        if actuator["kind"] == "tendon":
+        lower, upper = actuator.levels
+        if actuator.kind == "tendon":
             axes.plot(
                 [0, 1, np.nan, 1, 0],
                 [lower, upper, np.nan, lower, upper],
@@ -57,17 +57,17 @@ def _hardware(axes: Axes, model: Record) -> None:
             axes.plot(
                 0.5, (lower + upper) / 2, "s", color=COLOURS[1], markersize=9, label="actuator"
             )
-    active = {actuator["damper"] for actuator in model["actuators"]}
-    for number, damper in enumerate(model["dampers"], 1):
+    active = {actuator.damper for actuator in model.actuators}
+    for number, damper in enumerate(model.dampers, 1):
         name, colour = ("active damper", 1) if number in active else ("tuned damper", 3)
         axes.plot(
             0.25 * (1 + (number - 1) % 3),
-            damper["story"] + 0.3,
+            damper.story + 0.3,
             "D",
             color=COLOURS[colour],
             markersize=9,
             label=name,
         )
-    for sensor in model["sensors"]:
-        if sensor["story"] is not None:
-            axes.plot(1.15, sensor["story"], "o", color=COLOURS[2], markersize=7, label="sensor")
+    for sensor in model.sensors:
+        if sensor.story is not None:
+            axes.plot(1.15, sensor.story, "o", color=COLOURS[2], markersize=7, label="sensor")

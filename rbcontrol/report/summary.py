@@ -4,40 +4,43 @@ import math
 
 from rbcontrol.report import wording
 from rbcontrol.report.sweep import sweep_summary
-from rbcontrol.report.wording import Record, number
+from rbcontrol.report.wording import number
+from rbcontrol.results.contents import Contents, SavedComparison, SavedSweep
+from rbcontrol.results.designs import SavedDesign
+from rbcontrol.results.replays import SavedReplay
 
 Line = tuple[str, str]
 _MOST_GAINS_IN_A_LINE = 6
 
 
-def summary(record: Record) -> list[Line]:
-    return {"compare": _comparison, "sweep": sweep_summary}.get(record["task"], _design)(record)
+def summary(contents: Contents) -> list[Line]:
+    match body := contents.body:
+        case SavedSweep():
+            return sweep_summary(body)
+        case SavedComparison():
+            return _comparison(body, contents.header.units.force)
+        case SavedDesign():
+            return _design(body, contents.header.units.force)
 
 
-def _comparison(record: Record) -> list[Line]:
-    best = record["ranking"][0]
-    level = [other for first, other in record["ties"] if first == best]
-    lines = [
-        (
-            "Least likely to fail",
-            best + f", but not clearly ahead of {', '.join(level)}" * bool(level),
-        )
-    ]
-    for name in record["ranking"]:
-        design = record["layouts"][name]
-        effort = f"{number(design['effort'], missing='∞')} {record['units']['force']}"
-        spent = f"{len(design['forces'])} actuator(s), effort {effort}"
-        lines.append(
-            (f"Layout {name}", f"{wording.in_full(wording.best_estimate(design))}; {spent}")
-        )
+def _comparison(comparison: SavedComparison, force: str) -> list[Line]:
+    best = comparison.ranking[0]
+    if level := [other for first, other in comparison.ties if first == best]:
+        best += f", but not clearly ahead of {', '.join(level)}"
+    lines = [("Least likely to fail", best)]
+    for name in comparison.ranking:
+        design = comparison.layouts[name]
+        effort = f"{number(design.effort, missing='∞')} {force}"
+        spent = f"{len(design.forces)} actuator(s), effort {effort}"
+        lines.append((f"Layout {name}", f"{wording.in_full(design.best_estimate)}; {spent}"))
     return lines
 
 
-def _gains(design: Record) -> str:
-    controller, gains = design["controller"], design["gains"]
+def _gains(design: SavedDesign) -> str:
+    controller, gains = design.controller, design.gains
     pairs = [
         pair
-        for rows in zip(gains, controller["units"], strict=True)
+        for rows in zip(gains, controller.units, strict=True)
         for pair in zip(*rows, strict=True)
     ]
     if len(pairs) > _MOST_GAINS_IN_A_LINE:
@@ -45,53 +48,49 @@ def _gains(design: Record) -> str:
     return ", ".join(f"{number(gain, 4)} {unit}".strip() for gain, unit in pairs)
 
 
-def _design(design: Record) -> list[Line]:
+def _design(design: SavedDesign, force: str) -> list[Line]:
     lines = [("Controller", wording.controller_name(design))]
-    if "capacity" in design:
-        lines.append(
-            ("Least actuator capacity", f"{number(design['capacity'])} {design['units']['force']}")
-        )
-    if "placements" in design:
-        lines.append(("Best candidates", ", ".join(map(str, design["placements"][0]["actuators"]))))
-    if design["controller"]["kind"] != "none":
+    if design.capacity is not None:
+        lines.append(("Least actuator capacity", f"{number(design.capacity)} {force}"))
+    if design.placements:
+        lines.append(("Best candidates", ", ".join(map(str, design.placements[0].actuators))))
+    if design.is_controlled:
         lines.append(("Gains", _gains(design)))
-    if design["verification"] is not None:
-        lines.append(("Verified probability", wording.in_full(design["verification"])))
-    lines.append(("Estimated probability", wording.in_full(design["estimate"])))
-    if design["instability"] is not None:
-        lines.append(("Probability of instability", wording.in_full(design["instability"])))
-    for name, other in design["baselines"].items():
-        theirs = wording.in_full(wording.best_estimate(other))
+    if design.verification is not None:
+        lines.append(("Verified probability", wording.in_full(design.verification)))
+    lines.append(("Estimated probability", wording.in_full(design.estimate)))
+    if design.instability is not None:
+        lines.append(("Probability of instability", wording.in_full(design.instability)))
+    for name, other in design.baselines.items():
+        theirs = wording.in_full(other.best_estimate)
         lines.append((f"Against {name}", f"{wording.change(design, other)}; that has {theirs}"))
     lines.append(("Governing limit", wording.governing_limit(design)))
-    lines += [
-        (f"Record {replay['name']}", _replayed(replay)) for replay in design.get("replays", [])
-    ]
-    if design["controller"]["kind"] != "none":
-        delay, up = design["margins"]["delay"], design["margins"]["gain_up"]
+    lines += [(f"Record {replay.name}", _replayed(replay)) for replay in design.replays]
+    if design.is_controlled:
+        delay, up = design.margins.delay, design.margins.gain_up
         gain = "up to 1,000 times the gain" if up is None else f"up to {number(up)} times the gain"
         more = "any more delay" if delay is None else f"{number(1000 * delay)} ms more delay"
         lines.append(
             (
-                "Nominally stable with" if design["instability"] else "Stays stable with",
+                "Nominally stable with" if design.instability else "Stays stable with",
                 f"{gain}, or {more}",
             )
         )
     return lines
 
 
-def _replayed(replay: Record) -> str:
+def _replayed(replay: SavedReplay) -> str:
     found = []
-    for run, peaks in replay["peaks"].items():
+    for run, peaks in replay.peaks.items():
         used, name = max(
-            (math.inf if peak is None else peak / response["threshold"], response["name"])
-            for peak, response in zip(peaks, replay["responses"], strict=True)
-            if response["threshold"]
+            (math.inf if peak is None else peak / response.threshold, response.name)
+            for peak, response in zip(peaks, replay.responses, strict=True)
+            if response.threshold
         )
         reached = f"{name} reaches {wording.percent(used)} of its limit"
         found.append(f"{run}, {'the response diverges' if used == math.inf else reached}")
     return "; ".join(found)
 
 
-def summary_text(record: Record) -> str:
-    return wording.aligned(record["title"], summary(record), record["warnings"])
+def summary_text(contents: Contents) -> str:
+    return wording.aligned(contents.header.title, summary(contents), contents.body.warnings)

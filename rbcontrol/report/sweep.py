@@ -27,30 +27,27 @@ from rbcontrol.report.canvas import (
     positives,
 )
 from rbcontrol.report.design_chapters import building_chapter
-from rbcontrol.report.wording import Record, number
+from rbcontrol.report.wording import number
+from rbcontrol.results.contents import SavedSweep
 
 _MOST_ROWS = 60
 _MOST_DECADES = 12
+_MOST_MARKERS = 40
 
 
 class _Sweep:
-    def __init__(self, record: Record) -> None:
-        self.axes, self.shape = record["sweep"]["axes"], record["sweep"]["shape"]
-        self.columns, self.rows = record["table"]["columns"], record["table"]["rows"]
+    def __init__(self, saved: SavedSweep) -> None:
+        self.axes, self.shape = saved.sweep.axes, saved.sweep.shape
+        self.columns, self.rows = saved.table.columns, saved.table.rows
+        self.column = saved.table.column
         self.probability = numbers(self.column("probability"))
 
-    def column(self, name: str) -> list[Any]:
-        index = self.columns.index(name)
-        return [row[index] for row in self.rows]
-
     def title(self, axis: int) -> str:
-        return f"{self.axes[axis]['path']} ({self.axes[axis]['unit'] or '–'})"
+        return f"{self.axes[axis].path} ({self.axes[axis].unit or '–'})"
 
     def place(self, row: int) -> str:
         cells = zip(self.axes, self.rows[row], strict=False)
-        return ", ".join(
-            f"{axis['path']} = {_text(cell)} {axis['unit']}".strip() for axis, cell in cells
-        )
+        return ", ".join(f"{axis.path} = {_text(cell)} {axis.unit}".strip() for axis, cell in cells)
 
     def through_middle(self, *free: int) -> Array:
         """The rows along the `free` axes, with every other axis at its middle value."""
@@ -62,7 +59,7 @@ class _Sweep:
     def held(self, *free: int) -> str:
         row = self.rows[self.through_middle(*free).flat[0]]
         others = [
-            f"{a['path']} = {_text(row[i])} {a['unit']}".strip()
+            f"{a.path} = {_text(row[i])} {a.unit}".strip()
             for i, a in enumerate(self.axes)
             if i not in free
         ]
@@ -72,7 +69,7 @@ class _Sweep:
         """Positions along one side of a plot: the values themselves, or categories."""
         values = [self.rows[row][axis] for row in rows.ravel()]
         if all(type(value) in (int, float) for value in values):
-            if self.axes[axis]["logarithmic"]:
+            if self.axes[axis].logarithmic:
                 make_logarithmic(axes, side)
             return numbers(values).reshape(rows.shape)
         places = {name: place for place, name in enumerate(dict.fromkeys(map(_text, values)))}
@@ -86,31 +83,30 @@ def _text(cell: Any) -> str:
     return number(cell, 4) if cell is None or isinstance(cell, float) else str(cell)
 
 
-def sweep_summary(record: Record) -> list[tuple[str, str]]:
-    sweep = _Sweep(record)
+def sweep_summary(saved: SavedSweep) -> list[tuple[str, str]]:
+    sweep = _Sweep(saved)
     counts = ", ".join(
         f"{count:,} {status}" for status, count in Counter(sweep.column("status")).items()
     )
-    gains = "tuned at each point" if record["sweep"]["retuned"] else "as the study gives it"
+    gains = "tuned at each point" if saved.sweep.retuned else "as the study gives it"
     lines = [("Points", counts), ("Controller", gains)]
     if np.isfinite(sweep.probability).any():
         for name, pick in (("Least", np.nanargmin), ("Greatest", np.nanargmax)):
-            row = dict(
-                zip(sweep.columns, sweep.rows[index := int(pick(sweep.probability))], strict=True)
-            )
-            found = f"{wording.chance(row['probability'])} ({wording.method(row)})"
+            index = int(pick(sweep.probability))
+            method = wording.method(sweep.column("kind")[index], sweep.column("method")[index])
+            found = f"{wording.chance(sweep.probability[index])} ({method})"
             lines.append((f"{name} probability", f"{found} at {sweep.place(index)}"))
     return lines
 
 
-def sweep_chapters(record: Record) -> list[Chapter]:
-    sweep, chapter = _Sweep(record), Chapter("Sweep")
+def sweep_chapters(saved: SavedSweep) -> list[Chapter]:
+    sweep, chapter = _Sweep(saved), Chapter("Sweep")
     if (sweep.probability > 1e-300).any():
         if len(sweep.axes) > 1:
             caption = "Failure probability over the first two paths. Grey marks points without one."
             chapter.blocks.append(Plot("map", caption + sweep.held(0, 1), partial(_map, sweep)))
         for axis in range(len(sweep.axes)):
-            caption = f"Failure probability against {sweep.axes[axis]['path']}.{sweep.held(axis)}"
+            caption = f"Failure probability against {sweep.axes[axis].path}.{sweep.held(axis)}"
             chapter.blocks.append(Plot(f"curve_{axis + 1}", caption, partial(_curve, sweep, axis)))
     shown = np.unique(np.linspace(0, len(sweep.rows) - 1, _MOST_ROWS).round().astype(int))
     names = [
@@ -127,7 +123,7 @@ def sweep_chapters(record: Record) -> list[Chapter]:
     chapter.blocks.append(
         Table(caption, header, [[_text(sweep.rows[i][j]) for j in columns] for i in shown])
     )
-    return [chapter, building_chapter(record["model"])]
+    return [chapter, building_chapter(saved.model)]
 
 
 def _curve(sweep: _Sweep, axis: int) -> Figure:
@@ -135,7 +131,9 @@ def _curve(sweep: _Sweep, axis: int) -> Figure:
     rows = sweep.through_middle(axis)
     x = sweep.coordinates(axes, "x", axis, rows)
     rows, x = rows[np.argsort(x)], np.sort(x)
-    line = "-" * (sweep.shape is not None) + "o" * (len(rows) <= 40) or "."
+    few = len(rows) <= _MOST_MARKERS
+    scattered, joined = ("o", "-o") if few else (".", "-")
+    line = scattered if sweep.shape is None else joined
     axes.plot(
         x,
         positives(sweep.probability[rows]),

@@ -15,15 +15,14 @@ from rbcontrol.report.canvas import (
     numbers,
 )
 from rbcontrol.report.design_chapters import designs_table
-from rbcontrol.report.wording import Record
+from rbcontrol.results.designs import SavedDesign, SavedJudgement
 
 _MOST_PLACEMENTS = 20
 
 
-def trade_off_chapters(record: Record) -> list[Chapter]:
-    force = record["units"]["force"]
-    if "front" in record:
-        designs = {str(number): design for number, design in enumerate(record["front"], 1)}
+def trade_off_chapters(design: SavedDesign, force: str) -> list[Chapter]:
+    if design.front:
+        designs = {str(number): each for number, each in enumerate(design.front, 1)}
         caption = (
             "The least failure probability at each control effort. The last is the design above."
         )
@@ -33,13 +32,13 @@ def trade_off_chapters(record: Record) -> list[Chapter]:
         return [
             Chapter(
                 "Probability against effort",
-                [Plot("front", caption, partial(_front, record, force)), table],
+                [Plot("front", caption, partial(_front, design, force)), table],
             )
         ]
-    if "placements" in record:
+    if design.placements:
         rows = [
-            [", ".join(map(str, each["actuators"])), wording.chance(each["probability"])]
-            for each in record["placements"][:_MOST_PLACEMENTS]
+            [", ".join(map(str, each.actuators)), wording.chance(each.probability)]
+            for each in design.placements[:_MOST_PLACEMENTS]
         ]
         caption = (
             "The best choices, by the approximation that the search used. Candidates count from 1."
@@ -50,19 +49,18 @@ def trade_off_chapters(record: Record) -> list[Chapter]:
     return []
 
 
-def _front(record: Record, force: str) -> Figure:
+def _front(design: SavedDesign, force: str) -> Figure:
     figure, axes = new_plot(f"Control effort ({force})", PROBABILITY, log_y=True)
-    series = {"front": record["front"]} | {
-        name: [each] for name, each in record["baselines"].items()
-    }
+    series: dict[str, list[SavedJudgement]] = {"front": [*design.front]}
+    series |= {name: [each] for name, each in design.baselines.items()}
     for index, (name, designs) in enumerate(series.items()):
-        centre, spread = error_bars([wording.best_estimate(design) for design in designs])
-        efforts, marker = numbers([design["effort"] for design in designs]), "os^Dv"[index]
+        centre, spread = error_bars([each.best_estimate for each in designs])
+        efforts, marker = numbers([each.effort for each in designs]), "os^Dv"[index]
         axes.errorbar(
             efforts,
             centre,
             spread,
-            fmt=marker + "-" * (not index),
+            fmt=marker if index else f"{marker}-",
             color=COLOURS[index],
             capsize=3,
             label=name,

@@ -2,9 +2,10 @@
 
 import math
 import re
-from typing import Any
 
-Record = dict[str, Any]
+from rbcontrol.report.printable import printable
+from rbcontrol.results.designs import SavedDesign, SavedJudgement
+from rbcontrol.results.estimates import SavedEstimate
 
 METHODS = {
     "outcrossing": "outcrossing rates",
@@ -13,18 +14,10 @@ METHODS = {
     "form": "FORM",
     "sorm": "SORM",
 }
-_CONTROL_CHARACTERS = re.compile(
-    "[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
-)
-
-
-def printable(text: str) -> str:
-    """Users' text must not drive a terminal or break an SVG file."""
-    return _CONTROL_CHARACTERS.sub("\ufffd", text)
 
 
 def number(value: float | None, digits: int = 3, missing: str = "–") -> str:
-    if value is None:
+    if value is None or math.isnan(value):
         return missing
     if 10**digits <= abs(value) < 1e6:
         return f"{value:.0f}"
@@ -41,71 +34,67 @@ def chance(probability: float | None) -> str:
     return re.sub(r"e-0*", "e-", f"{probability:.2e}")
 
 
-def probability(estimate: Record) -> str:
-    log = estimate["log_probability"]
-    if estimate["probability"] == 0 and log is not None:
+def probability(estimate: SavedEstimate) -> str:
+    log = estimate.log_probability
+    if estimate.probability == 0 and log is not None:
         return f"1e{log / math.log(10):.0f}"
-    if estimate["probability"] == 0 and estimate["interval"] and estimate["interval"][1]:
-        return f"below {number(estimate['interval'][1], 1)}"
-    return chance(estimate["probability"])
+    if estimate.probability == 0 and estimate.interval and estimate.interval[1]:
+        return f"below {number(estimate.interval[1], 1)}"
+    return chance(estimate.probability)
 
 
-def method(estimate: Record) -> str:
-    name = METHODS.get(estimate["method"], estimate["method"].replace("-", " "))
-    return f"{estimate['kind']} by {name}"
+def method(kind: str, name: str) -> str:
+    return f"{kind} by {METHODS.get(name, name.replace('-', ' '))}"
 
 
-def interval(estimate: Record) -> str:
-    if estimate["interval"] is None:
+def interval(estimate: SavedEstimate) -> str:
+    if estimate.interval is None:
         return "–"
-    return " to ".join(chance(end) for end in estimate["interval"])
+    return " to ".join(chance(end) for end in estimate.interval)
 
 
-def in_full(estimate: Record) -> str:
-    spread = "" if estimate["interval"] is None else f"; 95 % interval {interval(estimate)}"
-    return f"{probability(estimate)} ({method(estimate)}{spread})"
+def in_full(estimate: SavedEstimate) -> str:
+    spread = "" if estimate.interval is None else f"; 95 % interval {interval(estimate)}"
+    return f"{probability(estimate)} ({method(estimate.kind, estimate.method)}{spread})"
 
 
-def best_estimate(design: Record) -> Record:
-    return design["verification"] or design["estimate"]
-
-
-def change(design: Record, baseline: Record) -> str:
+def change(design: SavedDesign, baseline: SavedJudgement) -> str:
     """How the design's probability compares with a baseline's."""
-    ours, theirs = best_estimate(design), best_estimate(baseline)
-    if ours["log_probability"] is None or theirs["log_probability"] is None:
+    ours, theirs = design.best_estimate, baseline.best_estimate
+    if ours.log_probability is None or theirs.log_probability is None:
         if (
-            ours["log_probability"] is None
-            and (theirs["interval"] or [0])[0] > (ours["interval"] or [0, 0])[1]
+            ours.log_probability is None
+            and (theirs.interval or [0])[0] > (ours.interval or [0, 0])[1]
         ):
             return "less likely to fail"
         return "too rare to compare"
-    gap = theirs["log_probability"] - ours["log_probability"]
-    if abs(gap) <= max(1.96 * math.hypot(ours["cov"] or 0, theirs["cov"] or 0), 0.02):
+    gap = theirs.log_probability - ours.log_probability
+    if abs(gap) <= max(1.96 * math.hypot(ours.cov or 0, theirs.cov or 0), 0.02):
         return "about as likely to fail"
     times = number(math.exp(abs(gap)), 2) if abs(gap) < 200 else f"1e{abs(gap) / math.log(10):.0f}"
     return f"{times} times {'less' if gap > 0 else 'more'} likely to fail"
 
 
-def governing_limit(design: Record) -> str:
-    limits = design["limits"]
-    if not any(limit["share"] for limit in limits):
-        used = [rms / limit["threshold"] for rms, limit in zip(design["rms"], limits, strict=True)]
-        return f"{limits[used.index(max(used))]['name']} (nearest its threshold in RMS)"
-    worst = max(limits, key=lambda limit: limit["share"])
-    return f"{worst['name']} ({100 * worst['share']:.0f} % of the approximate failure rate)"
+def governing_limit(design: SavedDesign) -> str:
+    limits = design.limits
+    if not any(limit.share for limit in limits):
+        used = [rms / limit.threshold for rms, limit in zip(design.rms, limits, strict=True)]
+        return f"{limits[used.index(max(used))].name} (nearest its threshold in RMS)"
+    worst = max(limits, key=lambda limit: limit.share or 0.0)
+    return f"{worst.name} ({100 * (worst.share or 0.0):.0f} % of the approximate failure rate)"
 
 
-def controller_name(design: Record) -> str:
-    controller = design["controller"]
-    if (regulator := controller.get("regulator")) is not None:
-        return f"{regulator['kind'].upper()} with weight {number(regulator['weight'])}"
-    return "no control" if controller["kind"] == "none" else controller["kind"].replace("-", " ")
+def controller_name(design: SavedDesign) -> str:
+    controller = design.controller
+    if (regulator := controller.regulator) is not None:
+        return f"{regulator.kind.upper()} with weight {number(regulator.weight)}"
+    return "no control" if controller.kind == "none" else controller.kind.replace("-", " ")
 
 
 def aligned(title: str, lines: list[tuple[str, str]], warnings: list[str]) -> str:
     """For a terminal. A line break in a user's text must not pass for a line of ours."""
     width = max(len(label) for label, _ in lines)
-    text = [title] * bool(title) + [f"  {label:<{width}}  {value}" for label, value in lines]
+    text = [title] if title else []
+    text += [f"  {label:<{width}}  {value}" for label, value in lines]
     text += [f"Warning: {warning}" for warning in warnings]
     return printable("\n".join(line.replace("\n", " ") for line in text))

@@ -7,9 +7,9 @@ from typing import Any
 
 from rbcontrol.errors import AnalysisError, InputError
 from rbcontrol.files.text import PathName, read_text
-from rbcontrol.results.table import TABLE, csv_text
+from rbcontrol.results.contents import FORMAT
+from rbcontrol.results.table import TABLE, SavedTable, csv_text
 
-FORMAT = 1
 RESULT, REPORT, FIGURES = "result.json", "report.html", "figures"
 _MOST_MEGABYTES = 2000
 
@@ -37,28 +37,28 @@ def write_atomically(path: Path, content: str | bytes) -> None:
         raise cannot_write(path, error) from None
 
 
-def save_record(record: dict[str, Any], folder: Path) -> None:
+def save_result(data: dict[str, Any], folder: Path) -> None:
     lines = (
-        f" {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in record.items()
+        f" {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in data.items()
     )
     write_atomically(folder / RESULT, "{\n" + ",\n".join(lines) + "\n}\n")
-    if "table" in record:
-        write_atomically(folder / TABLE, csv_text(record["table"]))
+    if "table" in data:
+        write_atomically(folder / TABLE, csv_text(SavedTable(**data["table"])))
 
 
-def load_record(source: PathName) -> dict[str, Any]:
+def load_data(source: PathName) -> dict[str, Any]:
     """From a `result.json`, or from the folder that holds one."""
     path = Path(source) / RESULT if Path(source).is_dir() else Path(source)
     text = read_text(path, _MOST_MEGABYTES)
     try:
-        record = json.loads(text)
+        data = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is damaged: {error}. Run its study again.") from None
-    if not isinstance(record, dict) or not {"format", "task", "study"} <= record.keys():
+    if not isinstance(data, dict) or not {"format", "task", "study"} <= data.keys():
         raise InputError(f"{path} is not a result of rbcontrol.")
-    if record["format"] != FORMAT:
+    if data["format"] != FORMAT:
         raise InputError(
-            f"{path} has format {record['format']!r}, and this version reads format {FORMAT}. "
+            f"{path} has format {data['format']!r}, and this version reads format {FORMAT}. "
             "Upgrade rbcontrol."
         )
-    return record
+    return data

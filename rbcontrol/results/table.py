@@ -5,11 +5,26 @@ import io
 from collections.abc import Iterable
 from typing import Any
 
+from pydantic import SkipValidation
+
 from rbcontrol.assessment.analysis import Design
 from rbcontrol.reliability.estimate import Estimate
+from rbcontrol.results.base import Saved
 
 Row = dict[str, Any]
 TABLE = "table.csv"
+
+
+class SavedTable(Saved):
+    """Each row has a cell for each column: a number, a text or null."""
+
+    columns: list[str]
+    # A sweep may have a million rows, which checking would copy.
+    rows: SkipValidation[list[list[Any]]]
+
+    def column(self, name: str) -> list[Any]:
+        index = self.columns.index(name)
+        return [row[index] for row in self.rows]
 
 
 def estimate_cells(estimate: Estimate) -> Row:
@@ -33,7 +48,7 @@ def design_cells(design: Design) -> Row:
     }
 
 
-def tabulated(rows: Iterable[Row]) -> dict[str, Any]:
+def tabulated(rows: Iterable[Row]) -> SavedTable:
     """Rows with any keys, as shared columns and lists of cells."""
     columns: dict[str, None] = {}
     cells, texts = [], dict[str, str]()
@@ -44,7 +59,7 @@ def tabulated(rows: Iterable[Row]) -> dict[str, Any]:
         cells.append([texts.setdefault(c, c) if isinstance(c, str) else c for c in line])
     for line in cells:
         line += [None] * (len(columns) - len(line))
-    return {"columns": list(columns), "rows": cells}
+    return SavedTable(columns=list(columns), rows=cells)
 
 
 def _inert(cell: Any) -> Any:
@@ -53,9 +68,9 @@ def _inert(cell: Any) -> Any:
     return f"'{cell}" if is_formula else cell
 
 
-def csv_text(table: dict[str, Any]) -> str:
+def csv_text(table: SavedTable) -> str:
     text = io.StringIO()
     writer = csv.writer(text)
-    for line in (table["columns"], *table["rows"]):
+    for line in (table.columns, *table.rows):
         writer.writerow(map(_inert, line))
     return text.getvalue()

@@ -14,7 +14,8 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from rbcontrol.errors import InputError
-from rbcontrol.results.storage import FORMAT, cannot_write, write_atomically
+from rbcontrol.results.contents import FORMAT
+from rbcontrol.results.storage import cannot_write, write_atomically
 from rbcontrol.results.table import Row
 
 CHECKPOINT = "checkpoint.jsonl"

@@ -9,7 +9,7 @@ from pathlib import Path
 import filelock
 
 from rbcontrol.errors import InputError
-from rbcontrol.results.storage import FIGURES, REPORT, RESULT, cannot_write, load_record
+from rbcontrol.results.storage import FIGURES, REPORT, RESULT, cannot_write, load_data
 from rbcontrol.results.table import TABLE
 from rbcontrol.study.checkpoint import CHECKPOINT, checkpoint_header
 
@@ -71,6 +71,6 @@ def _owners(folder: Path) -> set[object]:
     if (folder / RESULT).exists():
         owner = None
         with suppress(InputError):
-            owner = str(load_record(folder).get("fingerprint"))
+            owner = str(load_data(folder).get("fingerprint"))
         owners.add(owner)
     return owners

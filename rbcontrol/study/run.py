@@ -20,14 +20,22 @@ from rbcontrol.design.placement import best_placement
 from rbcontrol.loops.closed_loop import Controller
 from rbcontrol.loops.reduction import Reduction
 from rbcontrol.models.model import Model
-from rbcontrol.results.of_design import Record, design_record, judged, plain_data
-from rbcontrol.results.of_replay import replay_record
-from rbcontrol.results.storage import FORMAT
+from rbcontrol.results.base import plain_data
+from rbcontrol.results.contents import FORMAT, Body, Contents, Header, SavedComparison, SavedUnits
+from rbcontrol.results.designs import (
+    SavedDesign,
+    SavedPlacement,
+    SavedSensitivities,
+    saved_design,
+    saved_front_point,
+)
+from rbcontrol.results.estimates import SavedCurve, SavedRmsCurve
+from rbcontrol.results.replays import saved_replay
 from rbcontrol.results.table import design_cells, tabulated
 from rbcontrol.search.goal import make_goal
 from rbcontrol.study.checkpoint import open_checkpoint
 from rbcontrol.study.load import Study
-from rbcontrol.study.schema.tasks import Analyze, Compare, OneDesign, Optimize, Sweep
+from rbcontrol.study.schema.tasks import Analyze, Compare, Judged, OneDesign, Optimize, Sweep
 from rbcontrol.study.sweep import retunes, run_sweep
 from rbcontrol.study.sweep_plan import SweepPlan
 
@@ -56,31 +64,33 @@ class Runner:
             retunes(study, task)
 
     @one_blas_thread
-    def run(self, folder: Path | None = None) -> Record:
-        """The contents of `result.json`. A sweep keeps its checkpoint in `folder`."""
+    def run(self, folder: Path | None = None) -> Contents:
+        """A sweep keeps its checkpoint in `folder`."""
         study, file = self.study, self.study.file
+        body: Body
         match task := file.task:
             case Analyze():
-                found = plain_data(self.analyze(task))
+                body = self.analyze(task)
             case Optimize():
-                found = plain_data(self.optimize(task))
+                body = self.optimize(task)
             case Compare():
-                found = plain_data(self.compare(task))
+                body = self.compare(task)
             case Sweep():
                 assert self.plan is not None
                 with open_checkpoint(folder, study.fingerprint()) as checkpoint:
-                    found = run_sweep(self.plan, task, checkpoint, self.progress)
-        header = {
-            "format": FORMAT,
-            "task": task.kind,
-            "title": file.title,
-            "seed": file.seed,
-            "units": plain_data(study.units),
-            "versions": versions(),
-            "fingerprint": study.fingerprint(),
-            "input_files": study.context.digests,
-        }
-        return header | found | {"study": plain_data(study.resolved())}
+                    body = run_sweep(self.plan, task, checkpoint, self.progress)
+        header = Header(
+            format=FORMAT,
+            task=task.kind,
+            title=file.title,
+            seed=file.seed,
+            units=SavedUnits.of(study.units),
+            versions=versions(),
+            fingerprint=study.fingerprint(),
+            input_files=study.context.digests,
+            study=plain_data(study.resolved()),
+        )
+        return Contents(header, body)
 
     @property
     def problem(self) -> tuple[Model, Controller, Criterion]:
@@ -96,16 +106,16 @@ class Runner:
             "progress": self.progress,
         }
 
-    def analyze(self, task: Analyze) -> Record:
+    def analyze(self, task: Analyze) -> SavedDesign:
         design = analyze(*self.problem, **self.options)
-        return self.one_design(
-            self.beside_baselines(design, task) if design.gains.any() else design
-        )
+        if design.gains.any():
+            design = self.beside_baselines(design, task)
+        return self.with_curves(design, task)
 
-    def optimize(self, task: Optimize) -> Record:
+    def optimize(self, task: Optimize) -> SavedDesign:
         reduction = None if task.reduction is None else task.reduction.build()
         options: dict[str, Any] = self.options | {"reduction": reduction}
-        extra: Record
+        extra: dict[str, object]
         if task.target_probability is not None:
             sized = least_capacity(*self.problem, task.target_probability, **options)
             design, extra = sized.design, {"capacity": sized.force}
@@ -113,26 +123,25 @@ class Runner:
             front = effort_front(
                 *self.problem, points=task.front_points, max_effort=task.max_effort, **options
             )
-            design, extra = (
-                front[-1],
-                {"front": [judged(each) | {"gains": each.gains} for each in front]},
-            )
-            extra["table"] = tabulated(map(design_cells, front))
+            design = front[-1]
+            extra = {
+                "front": [saved_front_point(each) for each in front],
+                "table": tabulated(map(design_cells, front)),
+            }
         elif task.choose is not None:
             placed = best_placement(
                 *self.problem, task.choose, max_effort=task.max_effort, **options
             )
-            tried = [{"actuators": choice, "probability": p} for choice, p in placed.tried.items()]
+            tried = [
+                SavedPlacement(actuators=list(choice), probability=probability)
+                for choice, probability in placed.tried.items()
+            ]
             design, extra = placed.design, {"placements": tried}
         else:
             options |= {"max_effort": task.max_effort, "baselines": task.baselines}
-            return self.one_design(optimize(*self.problem, **options))
-        return (
-            self.one_design(
-                self.beside_baselines(design, task, task.max_effort, options["reduction"])
-            )
-            | extra
-        )
+            return self.with_curves(optimize(*self.problem, **options), task)
+        design = self.beside_baselines(design, task, task.max_effort, reduction)
+        return self.with_curves(design, task).adding(**extra)
 
     def beside_baselines(
         self,
@@ -147,58 +156,55 @@ class Runner:
             design, goal, task.baselines, file.verification.build(), self.progress
         )
 
-    def compare(self, task: Compare) -> Record:
+    def compare(self, task: Compare) -> SavedComparison:
         file, layouts = self.study.file, {}
         for section in file.layouts:
             own = file.with_layout(section)
             criterion = None if section.limits is None else own.criterion
             layouts[section.name] = Layout(own.model, own.controller.build(), criterion)
         found = compare(layouts, file.criterion, equal_effort=task.equal_effort, **self.options)
-        records = {name: self.recorded(each) for name, each in found.designs.items()}
+        saved = {name: self.saved(each, task) for name, each in found.designs.items()}
         rows = [{"layout": name} | design_cells(each) for name, each in found.designs.items()]
         rows += [{"layout": name, "message": reason} for name, reason in found.failures.items()]
-        own_warnings = [
-            f"Layout {name}: {text}" for name in records for text in records[name]["warnings"]
-        ]
-        return {
-            "layouts": records,
-            "ranking": found.ranking,
-            "ties": found.ties,
-            "table": tabulated(rows),
-            "warnings": [*found.warnings, *own_warnings],
-        }
+        own_warnings = [f"Layout {name}: {text}" for name in saved for text in saved[name].warnings]
+        return SavedComparison(
+            layouts=saved,
+            ranking=list(found.ranking),
+            ties=list(found.ties),
+            table=tabulated(rows),
+            warnings=[*found.warnings, *own_warnings],
+        )
 
-    def recorded(self, design: Design) -> Record:
-        record = design_record(design, self.study.units)
+    def saved(self, design: Design, task: Judged) -> SavedDesign:
+        """The design, with the replays and sensitivities that the study asks for."""
+        file, units = self.study.file, self.study.units
+        saved = saved_design(design, units)
         if isinstance(design.criterion, RmsCriterion):
-            ratios, probabilities = rms_curve(design, self.study.file.seed)
-            record["rms_curve"] = {"ratios": ratios, "probabilities": probabilities}
-        if sections := self.study.file.records:
+            ratios, probabilities = rms_curve(design, file.seed)
+            curve = SavedRmsCurve(ratios=ratios.tolist(), probabilities=probabilities.tolist())
+            saved = saved.adding(rms_curve=curve)
+        if file.records:
             self.progress("Replaying records", 0, 1)
-            record["replays"] = [
-                replay_record(design, *each.build(), self.study.units) for each in sections
-            ]
-            record["warnings"] += [
-                text for replay in record["replays"] for text in replay["warnings"]
-            ]
-        if getattr(self.study.file.task, "sensitivities", False):
+            replays = [saved_replay(design, *each.build(), units) for each in file.records]
+            warnings = [text for replay in replays for text in replay.warnings]
+            saved = saved.adding(replays=replays, warnings=saved.warnings + warnings)
+        if task.sensitivities:
             self.progress("Finding sensitivities", 0, 1)
-            found = sensitivities(
-                design.model, design.controller, design.criterion, rng=self.study.file.seed
+            found = SavedSensitivities.of(
+                sensitivities(design.model, design.controller, design.criterion, rng=file.seed)
             )
-            record["sensitivities"] = found
-            record["warnings"] += found.warnings
-        return record
+            saved = saved.adding(sensitivities=found, warnings=saved.warnings + found.warnings)
+        return saved
 
-    def one_design(self, design: Design) -> Record:
-        record = self.recorded(design)
+    def with_curves(self, design: Design, task: Judged) -> SavedDesign:
+        saved = self.saved(design, task)
         # The curves are of the stationary, linear model, and would mislead beside any other.
         plain = design.model.is_linear and design.model.excitation.envelope is None
-        small = record["model"]["states"] <= _MOST_CURVE_STATES
-        if isinstance(design.criterion, PeakCriterion) and plain and small:
-            seed = None if design.verification is None else self.study.file.seed
-            if design.gains.any():
-                record["gain_curve"] = gain_curve(design, seed, self.progress)
-            else:
-                record["threshold_curve"] = threshold_curve(design, seed, self.progress)
-        return record
+        small = saved.model.states <= _MOST_CURVE_STATES
+        if not (isinstance(design.criterion, PeakCriterion) and plain and small):
+            return saved
+        seed = None if design.verification is None else self.study.file.seed
+        if design.gains.any():
+            return saved.adding(gain_curve=SavedCurve.of(gain_curve(design, seed, self.progress)))
+        curve = threshold_curve(design, seed, self.progress)
+        return saved.adding(threshold_curve=SavedCurve.of(curve))

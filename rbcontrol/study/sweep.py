@@ -16,7 +16,10 @@ from rbcontrol.design.sweep_points import Outcome, Point, analyze_points, is_qui
 from rbcontrol.errors import AnalysisError, InputError, RbcontrolError, UnstableError
 from rbcontrol.loops.closed_loop import needs_tuning
 from rbcontrol.loops.feedback import NoControl
-from rbcontrol.results.of_design import Record, model_record, plain_data
+from rbcontrol.reliability.passage.outcrossing import limit_shares
+from rbcontrol.results.base import plain_data
+from rbcontrol.results.contents import SavedAxis, SavedGrid, SavedSweep
+from rbcontrol.results.models import saved_model
 from rbcontrol.results.table import Row, estimate_cells, tabulated
 from rbcontrol.study.checkpoint import Checkpoint
 from rbcontrol.study.load import Study, refuse
@@ -63,7 +66,9 @@ def retunes(study: Study, task: Sweep) -> bool:
     return retune
 
 
-def run_sweep(plan: SweepPlan, task: Sweep, checkpoint: Checkpoint, progress: Progress) -> Record:
+def run_sweep(
+    plan: SweepPlan, task: Sweep, checkpoint: Checkpoint, progress: Progress
+) -> SavedSweep:
     study, retune = plan.study, retunes(plan.study, task)
     finished = np.zeros(plan.size, bool)
     finished[[index for index, _ in checkpoint.rows()]] = True
@@ -88,7 +93,7 @@ def run_sweep(plan: SweepPlan, task: Sweep, checkpoint: Checkpoint, progress: Pr
         )
         size = min(_MOST_POINTS_A_TASK, math.ceil(plan.size / 16)) if quick else 1
         run((list(range(i, min(i + size, plan.size))), None) for i in range(0, plan.size, size))
-    return _record(plan, retune, checkpoint)
+    return _saved(plan, retune, checkpoint)
 
 
 def _from_anchors(plan: SweepPlan, anchors: range, checkpoint: Checkpoint) -> Iterable[Task]:
@@ -138,8 +143,8 @@ def _row(outcome: Outcome | RbcontrolError) -> Row:
     row["beta"] = plain_data(row["beta"])
     if outcome.verification is not None:
         row["estimate"] = estimate.probability
-    if (shares := getattr(estimate, "shares", None)) is not None:
-        row["governing_limit"] = outcome.names[shares.argmax()]
+    if (shares := limit_shares(estimate)) is not None:
+        row["governing_limit"] = outcome.names[int(shares.argmax())]
     if found is not None:
         row["gains"] = found.law.gains.tolist()
         if found.regulator is not None:
@@ -163,7 +168,7 @@ def _tidy(plan: SweepPlan, index: int, row: Row) -> Row:
     return cells | dict.fromkeys(_FIRST_COLUMNS) | row
 
 
-def _record(plan: SweepPlan, retune: bool, checkpoint: Checkpoint) -> Record:
+def _saved(plan: SweepPlan, retune: bool, checkpoint: Checkpoint) -> SavedSweep:
     # Each row is packed until its turn, which keeps memory nearly flat.
     packed: list[bytes] = [b""] * plan.size
     counts: Counter[str] = Counter()
@@ -183,17 +188,11 @@ def _record(plan: SweepPlan, retune: bool, checkpoint: Checkpoint) -> Record:
         for status, remark in remarks.items()
         if counts[status]
     ]
-    axes = [
-        {"path": each.path, "unit": each.unit, "logarithmic": each.logarithmic}
-        for each in plan.axes
-    ]
-    return {
-        "sweep": {
-            "axes": axes,
-            "shape": plan.shape if plan.shares is None else None,
-            "retuned": retune,
-        },
-        "model": plain_data(model_record(plan.study.file.model, plan.study.units)),
-        "table": table,
-        "warnings": warnings,
-    }
+    axes = [SavedAxis(path=a.path, unit=a.unit, logarithmic=a.logarithmic) for a in plan.axes]
+    shape = list(plan.shape) if plan.shares is None else None
+    return SavedSweep(
+        sweep=SavedGrid(axes=axes, shape=shape, retuned=retune),
+        model=saved_model(plan.study.file.model, plan.study.units),
+        table=table,
+        warnings=warnings,
+    )

@@ -5,6 +5,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -33,6 +34,8 @@ class Actuator(ABC):
     delay: float = 0.0
     pade_order: int = 3
     capacity: float | None = None
+
+    kind: ClassVar[str]
 
     def __post_init__(self) -> None:
         one_of(self.direction, "direction", DIRECTIONS)
@@ -111,6 +114,8 @@ class ForceActuator(Actuator):
     damper: int | None = None
     input: int | None = None
 
+    kind = "force"
+
     def __post_init__(self) -> None:
         super().__post_init__()
         given = [name for name in ("story", "damper", "input") if getattr(self, name) is not None]
@@ -141,6 +146,8 @@ class Tendon(Actuator):
     cables: int = 4
     prestress: float | None = None
     allow_slack: bool = False
+
+    kind = "tendon"
 
     def __post_init__(self) -> None:
         super().__post_init__()

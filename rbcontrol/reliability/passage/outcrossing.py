@@ -283,3 +283,8 @@ def _distinct_limits(problem: FirstPassage, moments: Moments, rms: Array) -> tup
     earlier = np.triu(np.ones_like(copies), 1)
     kept = ~(implies & (~implies.T | earlier)).any(axis=0)
     return live[kept], np.ascontiguousarray(correlation[kept][:, kept])
+
+
+def limit_shares(estimate: Estimate) -> Array | None:
+    """Each limit's share of the failure rate, if the estimate's method gives that."""
+    return estimate.shares if isinstance(estimate, OutcrossingEstimate) else None

@@ -1,0 +1,138 @@
+"""One design as it is saved."""
+
+from rbcontrol.assessment.analysis import Design
+from rbcontrol.assessment.margins import structural_poles
+from rbcontrol.files.units import Units
+from rbcontrol.reliability.passage.outcrossing import limit_shares
+from rbcontrol.results.base import Number, Saved
+from rbcontrol.results.controllers import SavedController, saved_controller
+from rbcontrol.results.estimates import SavedCurve, SavedEstimate, SavedRmsCurve, saved_estimate
+from rbcontrol.results.models import SavedModel, SavedPole, saved_model, saved_poles, unit_of
+from rbcontrol.results.replays import SavedReplay
+from rbcontrol.results.table import SavedTable
+
+
+class SavedMargins(Saved):
+    """Null is a margin without end."""
+
+    damping_ratio: float | None
+    decay_rate: float | None
+    gain_down: Number
+    gain_up: float | None
+    delay: float | None
+
+
+class SavedJudgement(Saved):
+    """What designs are compared by. A null effort is infinite."""
+
+    estimate: SavedEstimate
+    verification: SavedEstimate | None
+    effort: float | None
+    margins: SavedMargins
+    rms: list[Number]
+
+    @property
+    def best_estimate(self) -> SavedEstimate:
+        return self.verification or self.estimate
+
+
+class SavedFrontPoint(SavedJudgement):
+    gains: list[list[Number]]
+
+
+class SavedLimit(Saved):
+    """`share` is of the approximate failure rate."""
+
+    name: str
+    unit: str
+    threshold: Number
+    share: float | None
+
+
+class SavedPlacement(Saved):
+    actuators: list[int]
+    probability: float
+
+
+class SavedSensitivities(Saved):
+    elasticities: dict[str, Number]
+    first_order: dict[str, Number]
+    total: dict[str, Number]
+    shifts: dict[str, Number]
+    warnings: list[str]
+
+
+class SavedDesign(SavedJudgement):
+    """`gains` has a row for each actuator. The fields with defaults depend on the task."""
+
+    gains: list[list[Number]]
+    controller: SavedController
+    forces: list[float | None]
+    limits: list[SavedLimit]
+    model: SavedModel
+    poles: list[SavedPole]
+    baselines: dict[str, SavedJudgement]
+    instability: SavedEstimate | None
+    warnings: list[str]
+    rms_curve: SavedRmsCurve | None = None
+    replays: list[SavedReplay] = []
+    sensitivities: SavedSensitivities | None = None
+    gain_curve: SavedCurve | None = None
+    threshold_curve: SavedCurve | None = None
+    capacity: float | None = None
+    front: list[SavedFrontPoint] = []
+    table: SavedTable | None = None
+    placements: list[SavedPlacement] = []
+
+    @property
+    def is_controlled(self) -> bool:
+        return self.controller.kind != "none"
+
+
+def saved_judgement(design: Design) -> SavedJudgement:
+    return SavedJudgement(
+        estimate=SavedEstimate.of(design.estimate),
+        verification=saved_estimate(design.verification),
+        effort=design.effort,
+        margins=SavedMargins.of(design.margins),
+        rms=design.rms.tolist(),
+    )
+
+
+def saved_front_point(design: Design) -> SavedFrontPoint:
+    return SavedFrontPoint(**dict(saved_judgement(design)), gains=design.gains.tolist())
+
+
+def saved_design(design: Design, units: Units) -> SavedDesign:
+    model = saved_model(design.model, units)
+    return SavedDesign(
+        **dict(saved_judgement(design)),
+        gains=design.gains.tolist(),
+        controller=saved_controller(design, units),
+        forces=design.forces.tolist(),
+        limits=_saved_limits(design, units),
+        model=model,
+        poles=saved_poles(structural_poles(design.model, design.controller)),
+        baselines={name: saved_judgement(other) for name, other in design.baselines.items()},
+        instability=saved_estimate(design.instability),
+        warnings=model.warnings + _all_warnings(design),
+    )
+
+
+def _saved_limits(design: Design, units: Units) -> list[SavedLimit]:
+    responses = design.criterion.thresholds(design.model).responses
+    shares = limit_shares(design.estimate)
+    return [
+        SavedLimit(
+            name=design.names[i],
+            unit=unit_of(response, units),
+            threshold=design.thresholds[i],
+            share=None if shares is None else shares[i],
+        )
+        for i, response in enumerate(responses)
+    ]
+
+
+def _all_warnings(design: Design) -> list[str]:
+    checked = () if design.verification is None else design.verification.warnings
+    return list(dict.fromkeys([*design.warnings, *design.estimate.warnings, *checked]))

@@ -1,0 +1,127 @@
+"""A model as it was understood: enough to check it and to sketch it."""
+
+import numpy as np
+
+from rbcontrol._checks import Array
+from rbcontrol.assessment.margins import structural_poles
+from rbcontrol.files.units import MASS, Units
+from rbcontrol.loops.feedback import NoControl
+from rbcontrol.models.devices.actuators import Actuator, ForceActuator
+from rbcontrol.models.model import Model
+from rbcontrol.models.responses import Response, response_dimension
+from rbcontrol.models.structures.structure import Structure
+from rbcontrol.results.base import Number, Saved
+
+_MOST_MODES = 24
+# The first frequency of nearly every building lies within these.
+_USUAL_HERTZ = (0.04, 40.0)
+
+
+class SavedPole(Saved):
+    frequency_hz: Number
+    damping_ratio: float | None
+
+
+class SavedMode(SavedPole):
+    participation: list[float | None]
+
+
+class SavedActuator(Saved):
+    kind: str
+    levels: tuple[int, int] | None
+    damper: int | None
+
+
+class SavedSensor(Saved):
+    name: str
+    story: int | None
+
+
+class SavedDamper(Saved):
+    story: int
+
+
+class SavedQuantity(Saved):
+    value: Number
+    unit: str
+
+
+class SavedModel(Saved):
+    """A state-space structure has no mass or modes."""
+
+    floors: int
+    directions: int
+    states: int
+    poles: list[SavedPole]
+    actuators: list[SavedActuator]
+    sensors: list[SavedSensor]
+    dampers: list[SavedDamper]
+    total_mass: SavedQuantity | None = None
+    modes: list[SavedMode] = []
+
+    @property
+    def warnings(self) -> list[str]:
+        """A slip in the units of masses or stiffnesses shows in the first frequency."""
+        if not self.floors or not self.poles:
+            return []
+        hertz = self.poles[0].frequency_hz
+        if _USUAL_HERTZ[0] < hertz < _USUAL_HERTZ[1]:
+            return []
+        return [
+            f"The first mode is at {hertz:.3g} Hz, which is unusual for a building. "
+            "Check the units of the masses and stiffnesses."
+        ]
+
+
+def saved_model(model: Model, units: Units) -> SavedModel:
+    structure = model.structure
+    saved = SavedModel(
+        floors=structure.floors,
+        directions=structure.directions,
+        states=NoControl().plant(model, ()).structure_states,
+        poles=saved_poles(structural_poles(model, NoControl())),
+        actuators=[_saved_actuator(actuator) for actuator in model.actuators],
+        sensors=[
+            SavedSensor(name=sensor.measured.name(structure.directions), story=sensor.story)
+            for sensor in model.sensors
+        ],
+        dampers=[SavedDamper(story=damper.story) for damper in model.dampers],
+    )
+    if not isinstance(structure, Structure):
+        return saved
+    modes = structure.modes()
+    lowest = [
+        SavedMode(frequency_hz=hertz, damping_ratio=ratio, participation=shares.tolist())
+        for hertz, ratio, shares in zip(
+            modes.frequencies_hz[:_MOST_MODES],
+            modes.damping_ratios,
+            modes.participation,
+            strict=False,
+        )
+    ]
+    mass = SavedQuantity(value=structure.total_mass(), unit=units.label(MASS))
+    return saved.adding(total_mass=mass, modes=lowest)
+
+
+def saved_poles(poles: Array) -> list[SavedPole]:
+    size = np.maximum(np.abs(poles), 1e-300)
+    return [
+        SavedPole(frequency_hz=omega / (2 * np.pi), damping_ratio=-pole.real / omega)
+        for pole, omega in zip(poles[:_MOST_MODES], size, strict=False)
+    ]
+
+
+def _saved_actuator(actuator: Actuator) -> SavedActuator:
+    return SavedActuator(
+        kind=actuator.kind,
+        levels=None if actuator.story is None else actuator.levels,
+        damper=actuator.damper if isinstance(actuator, ForceActuator) else None,
+    )
+
+
+def unit_of(response: Response, units: Units) -> str:
+    dimension = response_dimension(response.kind, response.direction)
+    if dimension is None:
+        return "own units"
+    label = units.label(dimension)
+    return "rad" + label[1:] if response.direction == "rotation" else label
