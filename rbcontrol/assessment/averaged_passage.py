@@ -23,14 +23,17 @@ from rbcontrol.loops.population import Population, physical, solved_loops
 from rbcontrol.reliability.estimate import Estimate
 from rbcontrol.reliability.passage.crossing_sampling import Crossings
 from rbcontrol.reliability.passage.first_passage import FirstPassage
+from rbcontrol.reliability.passage.hazard import log_probability_of, probability_slope
 from rbcontrol.reliability.passage.isee import ElementaryEvents
-from rbcontrol.reliability.passage.outcrossing import log_probability_of, probability_slope
+from rbcontrol.reliability.passage.outcrossing import outcrossing
 from rbcontrol.reliability.sampling import Stopping, Tally, run_batches, weighted_fields
 from rbcontrol.stochastic.streams import Streams
 
 _ADAPTATIONS = 4
 _SEARCH_SIZES, _ESTIMATE_SIZES, _TERM_SIZES = (2048, 24), (16384, 192), (256, 4)  # pool, picks
 _PATHS_PER_PICK = 8
+# An average with a larger coefficient of variation than this gets a warning.
+_ROUGH_AVERAGE = 0.2
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -137,15 +140,18 @@ class RobustPassage:
         terms = picks.log_weights + [log_probability_of(value) for value in values]
         shares = special.softmax(terms)
         cov = math.sqrt(picks.cov**2 + max(shares @ shares - 1 / len(shares), 0.0))
-        nominal = self.hazard(self.population.nominal).hazard(K).estimate()
-        rough = (f"The average over the parameters is itself uncertain, by about {cov:.0%}.",)
+        nominal = self.passage(self.population.nominal.system(K))
+        warnings = outcrossing(nominal, correction=self.correction, weighted=self.weighted).warnings
+        warnings += self.population.remarks(picks.flagged)
+        if cov > _ROUGH_AVERAGE:
+            warnings += (
+                f"The average over the parameters is itself uncertain, by about {cov:.0%}.",
+            )
         return AveragedEstimate(
             method="outcrossing",
             log_probability=float(special.logsumexp(terms)),
             evaluations=len(terms),
-            warnings=nominal.warnings
-            + self.population.remarks(picks.flagged)
-            + rough * (cov > 0.2),
+            warnings=warnings,
             parameter_cov=cov,
         )
 

@@ -17,7 +17,7 @@ from rbcontrol.loops.plant import Plant
 from rbcontrol.models.model import Model
 from rbcontrol.models.responses import Response
 from rbcontrol.reliability.passage.first_passage import FirstPassage
-from rbcontrol.reliability.passage.outcrossing import Hazard, HeldOrder, log_probability_of
+from rbcontrol.reliability.passage.hazard import Hazard, HeldOrder, hazard, log_probability_of
 
 # Stands for the logarithm of a probability of exactly 0.
 NEVER = -1e16
@@ -69,13 +69,13 @@ class HazardObjective(Objective):
 
     def hazard(self, K: Array) -> Hazard:
         problem = self.problem(self.plant.system(K))
-        return Hazard(problem, self.correction, self.weighted, self.holding, held=self.held)
+        return hazard(problem, self.correction, self.weighted, self.holding, held=self.held)
 
     def evaluate(self, K: Array) -> Evaluation:
-        hazard = self.hazard(K)
+        found = self.hazard(K)
         return Evaluation(
-            max(hazard.log_total, NEVER),
-            lambda: self.plant.pull_back(K, hazard.log_total_gradient()),
+            max(found.log_total, NEVER),
+            lambda: self.plant.pull_back(K, found.log_total_gradient()),
         )
 
     def hold(self, K: Array | None) -> None:

@@ -16,6 +16,7 @@ from rbcontrol.assessment.samplers import Sampling
 from rbcontrol.design.optimization import judge
 from rbcontrol.errors import AnalysisError, InputError
 from rbcontrol.loops.closed_loop import Controller, as_controller, needs_tuning
+from rbcontrol.loops.feedback import Feedback
 from rbcontrol.loops.reduction import Reduction
 from rbcontrol.models.model import Model
 from rbcontrol.models.responses import RESPONSES
@@ -102,7 +103,7 @@ def _require_unnumbered(model: Model, controller: Controller, criterion: Criteri
     if (
         any(RESPONSES[kind] == "actuator" for kind in numbered)
         or not needs_tuning(controller)
-        or getattr(controller, "mask", None) is not None
+        or (isinstance(controller, Feedback) and controller.mask is not None)
     ):
         raise InputError(
             "Choosing actuators renumbers them, so no limit, sensor, gain or mask may refer to one "

@@ -14,8 +14,9 @@ from rbcontrol.assessment.samplers import Sampling
 from rbcontrol.dynamics.system import LinearSystem
 from rbcontrol.errors import RbcontrolError
 from rbcontrol.loops.closed_loop import fixed_law
-from rbcontrol.loops.feedback import Feedback, ObserverFeedback
+from rbcontrol.loops.feedback import DynamicFeedback, Feedback, ObserverFeedback
 from rbcontrol.loops.regulators import Regulator
+from rbcontrol.models.devices.actuators import Tendon
 from rbcontrol.models.model import Model
 from rbcontrol.models.parameters import NotAlike, stacked
 from rbcontrol.reliability.estimate import Estimate
@@ -76,7 +77,8 @@ def _built_together(points: Sequence[Point]) -> list[FirstPassage]:
     if len(points) < 2 or not isinstance(laws[0], Feedback) or not all(map(is_quick, points)):
         raise NotAlike
     model = stacked([point.model for point in points])
-    if len({(type(law), getattr(law, "order", 0)) for law in laws}) > 1:
+    orders = {law.order for law in laws if isinstance(law, DynamicFeedback)}
+    if len(set(map(type, laws))) > 1 or len(orders) > 1:
         raise NotAlike
     shared = first.criterion.thresholds(first.model)
     plant = fixed_law(first.model, laws[0]).plant(model, shared.responses)
@@ -87,7 +89,7 @@ def _built_together(points: Sequence[Point]) -> list[FirstPassage]:
     if not all(np.isfinite(m).all() for m in (A, E, C)):
         raise NotAlike
     follows_model = any(limit.rms_multiple for limit in first.criterion.limits) or any(
-        getattr(actuator, "prestress", None) is not None for actuator in model.actuators
+        isinstance(each, Tendon) and each.prestress is not None for each in model.actuators
     )
     system, problems = LinearSystem(A[0], E[0], C[0], plant.names), list[FirstPassage]()
     for i, (own_model, _, criterion, _, _) in enumerate(points):

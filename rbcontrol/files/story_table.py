@@ -54,7 +54,7 @@ def read_story_table(
             try:
                 factors[name] = units.factor(unit, columns[name])
             except InputError as error:
-                hint = " Call a column of forces 'weight'." * (name == "mass")
+                hint = " Call a column of forces 'weight'." if name == "mass" else ""
                 raise InputError(f"{path}, column '{name}': {error}{hint}") from None
         elif name != "story":
             if name and name not in _NOTES:

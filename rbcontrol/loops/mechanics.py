@@ -7,7 +7,7 @@ import numpy as np
 from rbcontrol._checks import Array
 from rbcontrol.dynamics.block import Block, above, as_factor, beside
 from rbcontrol.errors import InputError
-from rbcontrol.models.devices.actuators import Actuator, ForceActuator
+from rbcontrol.models.devices.actuators import Actuator
 from rbcontrol.models.devices.mass_damper import MassDamper
 from rbcontrol.models.model import Model
 from rbcontrol.models.responses import RESPONSES, Point, Response, check_index
@@ -57,13 +57,12 @@ class Mechanics:
 
     def line(self, actuator: Actuator) -> Array:
         """The actuator's stretch; by virtual work, also the pattern of its force."""
-        if isinstance(actuator, ForceActuator):
-            if actuator.damper is not None:
-                return self.damper_stroke(actuator.damper)
-            if actuator.input is not None:
-                columns = self.structure.input_columns()
-                check_index(actuator.input, columns.shape[1], "input")
-                return self._extend(columns[:, actuator.input - 1])
+        if actuator.driven_damper is not None:
+            return self.damper_stroke(actuator.driven_damper)
+        if actuator.own_input is not None:
+            columns = self.structure.input_columns()
+            check_index(actuator.own_input, columns.shape[1], "input")
+            return self._extend(columns[:, actuator.own_input - 1])
         return self.between(*actuator.levels, actuator.direction, actuator.point)
 
     def row(self, response: Response, actuators: Sequence[Actuator]) -> Array:
@@ -131,7 +130,7 @@ def _own_block(
     structure: StateSpaceStructure, model: Model, responses: Sequence[Response]
 ) -> Block:
     assert structure.B is not None and structure.D is not None and structure.F is not None
-    numbers = [getattr(actuator, "input", None) or 0 for actuator in model.actuators]
+    numbers = [actuator.own_input or 0 for actuator in model.actuators]
     if model.dampers or 0 in numbers or any(response.kind != "output" for response in responses):
         raise InputError(
             "A state-space structure has no stories. Place force actuators by input number, and "

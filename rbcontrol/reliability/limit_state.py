@@ -102,4 +102,6 @@ class LimitState:
         return margins
 
     def remarks(self, flagged: int) -> tuple[str, ...]:
-        return (f"g was NaN in {flagged:,} evaluations, which count as failures.",) * bool(flagged)
+        if not flagged:
+            return ()
+        return (f"g was NaN in {flagged:,} evaluations, which count as failures.",)

@@ -139,7 +139,7 @@ def _run(subsets: Subsets, space: StandardSpace, streams: Streams, number: int) 
         flagged=flagged,
         margins=np.concatenate(margins),
         masses=np.concatenate(masses),
-        bounds=bounds[1:] + [0.0] * bool(chosen),
+        bounds=[*bounds[1:], 0.0] if chosen else bounds[1:],
         acceptance=acceptance[1:],
         failures=space.physical(level.normals[level.chosen & (number == 0)]),
     )

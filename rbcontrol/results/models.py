@@ -6,7 +6,7 @@ from rbcontrol._checks import Array
 from rbcontrol.assessment.margins import structural_poles
 from rbcontrol.files.units import MASS, Units
 from rbcontrol.loops.feedback import NoControl
-from rbcontrol.models.devices.actuators import Actuator, ForceActuator
+from rbcontrol.models.devices.actuators import Actuator
 from rbcontrol.models.model import Model
 from rbcontrol.models.responses import Response, response_dimension
 from rbcontrol.models.structures.structure import Structure
@@ -115,7 +115,7 @@ def _saved_actuator(actuator: Actuator) -> SavedActuator:
     return SavedActuator(
         kind=actuator.kind,
         levels=None if actuator.story is None else actuator.levels,
-        damper=actuator.damper if isinstance(actuator, ForceActuator) else None,
+        damper=actuator.driven_damper,
     )
 
 

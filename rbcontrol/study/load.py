@@ -18,6 +18,7 @@ from rbcontrol.files.units import Units
 from rbcontrol.study.consistency import inconsistencies
 from rbcontrol.study.schema.base import Context, explained
 from rbcontrol.study.schema.root import StudyFile, UnitsSection
+from rbcontrol.study.schema.tasks import Sweep
 
 MOST_MEGABYTES = 5
 MOST_NESTING = 20
@@ -44,7 +45,7 @@ class Study:
         """Changes with any value of the study and with any byte of the files that it reads."""
         # Defaults are left out, so that a key added by a later release changes no fingerprint.
         given = self.file.model_dump(mode="json", exclude_defaults=True)
-        order = list(getattr(self.file.task, "vary", ()))
+        order = list(self.file.task.vary) if isinstance(self.file.task, Sweep) else []
         text = json.dumps([given, order, self.context.digests], sort_keys=True)
         return hashlib.sha256(text.encode()).hexdigest()
 

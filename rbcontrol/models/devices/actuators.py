@@ -63,6 +63,16 @@ class Actuator(ABC):
         return self.story - 1 if self.base is None else self.base, self.story
 
     @property
+    def driven_damper(self) -> int | None:
+        """The number of the mass damper that it pushes, if that is its place."""
+        return None
+
+    @property
+    def own_input(self) -> int | None:
+        """The number of the structure's own input column, if that is its place."""
+        return None
+
+    @property
     @abstractmethod
     def force_per_command(self) -> float | Array:
         """The force along the actuator's own line, for a command of 1."""
@@ -122,6 +132,14 @@ class ForceActuator(Actuator):
         if len(given) != 1:
             raise InputError("Place a force actuator by exactly one of story, damper and input.")
         store(self, **{given[0]: whole_number(getattr(self, given[0]), given[0])})
+
+    @property
+    def driven_damper(self) -> int | None:
+        return self.damper
+
+    @property
+    def own_input(self) -> int | None:
+        return self.input
 
     @property
     def force_per_command(self) -> float:

@@ -18,7 +18,7 @@ def as_columns(value: object, name: str) -> Array:
 def require_shape(name: str, array: Array, rows: int | None, columns: int | None, why: str) -> None:
     for axis, (wanted, word) in enumerate(((rows, "rows"), (columns, "columns"))):
         if wanted is not None and array.shape[axis] != wanted:
-            hint = " Check whether it is transposed." * (array.shape[1 - axis] == wanted)
+            hint = " Check whether it is transposed." if array.shape[1 - axis] == wanted else ""
             raise InputError(
                 f"{name} must have {wanted} {word}, {why}, but has shape {array.shape}.{hint}"
             )

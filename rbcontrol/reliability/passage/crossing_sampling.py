@@ -30,7 +30,20 @@ from rbcontrol.reliability.passage.time_grid import (
 from rbcontrol.reliability.sampling import Stopping
 from rbcontrol.stochastic.streams import Seed, Streams
 
+# A time step that loses more than this share of the crossings is refused.
 _MOST_MISS = 0.5
+# A step of this many radians of the response is short enough to advise.
+_ADVISED_ANGLE = 0.6
+# The quadrature is off by about this share of the crossings that fall in the last step.
+_END_FACTOR = 0.6
+# The envelope's slope at the end is read from a grid of this many steps.
+_ENVELOPE_STEPS = 200
+# Higher levels than this add no more to the estimate of the miss.
+_HIGHEST_LEVEL = 10.0
+# A cubic strays from its ends by at most 4/27 of each slope, which this rounds up.
+_CUBIC_REACH = 0.15
+# An outward slope lies within this many deviations of its mean, and is found by bisection.
+_SLOPE_REACH, _BISECTIONS = 10.0, 24
 
 
 @one_blas_thread
@@ -43,9 +56,13 @@ def crossing_sampling(
     target_cov: float | None = None,
     budget: int | None = None,
 ) -> PathEstimate:
-    """Sample the first-passage probability in continuous time. The options are those of `isee`.
+    """Sample the first-passage probability of a `problem` in continuous time, without bias.
 
-    Every output needs a derivative: C E = 0.
+    Draws `samples` paths; with `target_cov`, goes on until that is met or `budget` paths are
+    spent. `dt` is the time step in seconds, chosen from the response if it is left out. `rng` is a
+    seed or a generator. Every output needs a derivative: C E = 0.
+
+    Returns a sample estimate, with its coefficient of variation, 95 % interval and `dt`.
     """
     require_first_passage(problem, "crossing_sampling")
     stopping, streams = Stopping(samples, target_cov, budget), Streams.from_seed(rng)
@@ -71,7 +88,7 @@ class Crossings(ConditionedSampler):
         dt = problem.duration / steps
         miss = self._miss(dt)
         if miss > _MOST_MISS:
-            enough = 0.6 / float(self.scales.shares @ self.scales.omega)
+            enough = _ADVISED_ANGLE / float(self.scales.shares @ self.scales.omega)
             raise InputError(
                 f"A time step of {dt:.3g} s cannot follow this response, so crossings would be "
                 f"lost. Give a dt below {enough:.2g} s, or shorten the duration."
@@ -82,32 +99,50 @@ class Crossings(ConditionedSampler):
             system.A, system.E, both, self.scales.initial, dt, problem.noise_factors(steps)
         )
         self.level, self.drift, self.spread = self._statistics(paths)
-        warnings = (
-            f"A time step of {dt:.3g} s is too long to follow the response between grid times, "
-            "so the estimate may be off. Give a shorter dt.",
-        ) * (miss + self._end_error(dt) > WARNED_MISS)
+        warnings: tuple[str, ...] = ()
+        if miss + self._end_error(dt) > WARNED_MISS:
+            warnings = (
+                f"A time step of {dt:.3g} s is too long to follow the response between grid "
+                "times, so the estimate may be off. Give a shorter dt.",
+            )
         super().__init__(paths, self._log_events(), warnings)
 
     def _end_error(self, dt: float) -> float:
         """About the error of summing over grid times: the count changes fast in the last step.
 
-        From rest, that step can hold many of the crossings, so even a given dt may be shortened.
+        That step holds a share dt (1/T + g) of an output's crossings, where g is the rate at which
+        they grow at the end: 0 if the start is stationary. From rest, with a level β = b/σ and an
+        envelope e(t), the crossings go with exp(−β²/2), so
+
+            g = β² (σ̇/σ + ė/e),    σ̇/σ = β² cov(z, ż) / b².
+
+        The last step can then hold many of them, so even a given dt may be shortened.
         """
-        scales, slopes = self.scales, self.rows @ self.problem.system.A
-        growth = scales.level**4 * np.abs(np.sum(self.rows @ scales.covariance * slopes, axis=1))
-        before, last = self.problem.noise_factors(200)[-2:, 0]
-        growth += (
-            scales.level**2
-            * max(1 - before / (last or 1.0), 0.0)
-            * bool(last)
-            * 200
-            / self.problem.duration
-        )
-        last_share = dt * (1 / self.problem.duration + (self.problem.start == "rest") * growth)
-        return 0.6 * float(scales.shares @ np.minimum(last_share, 1.0))
+        problem, scales = self.problem, self.scales
+        growth = np.zeros(len(self.rows))
+        if problem.start == "rest":
+            slopes = self.rows @ problem.system.A
+            rising = np.abs(np.sum(self.rows @ scales.covariance * slopes, axis=1))
+            growth = scales.level**4 * rising
+            before, last = problem.noise_factors(_ENVELOPE_STEPS)[-2:, 0]
+            if last > before:
+                growth += scales.level**2 * (1 - before / last) * _ENVELOPE_STEPS / problem.duration
+        last_share = dt * (1 / problem.duration + growth)
+        return _END_FACTOR * float(scales.shares @ np.minimum(last_share, 1.0))
 
     def _miss(self, dt: float) -> float:
-        """About the share of crossings that the cubics lose, from their error at mid-step."""
+        """About the share of crossings that the cubics lose, from their error at mid-step.
+
+        With z and v = ż dt at the start, middle and end of a step, the cubic is off there by
+
+            e = z₁ − (z₀ + z₂)/2 − (v₀ − v₂)/8,    e' = v₁ − 3(z₂ − z₀)/2 + (v₀ + v₂)/4.
+
+        Rice's rate goes with (σ̇/σ) exp(−β²/2) at the level β = b/σ, so it changes by at most
+
+            miss = β² (|cov(e, z₁)| + var e) / var z₁ + var e' / (2 var v₁).
+
+        This is averaged over the outputs, by their shares of the crossings.
+        """
         system, scales = self.problem.system, self.scales
         half, added = discretize(system.A, system.E, dt / 2)
         z, v, zero = self.rows, self.rows @ system.A * dt, 0 * self.rows
@@ -123,7 +158,7 @@ class Crossings(ConditionedSampler):
         error = z1 - (z0 + z2) / 2 - (v0 - v2) / 8
         slope_error = v1 - 1.5 * (z2 - z0) + (v0 + v2) / 4
         lost = (np.abs(covariance(error, z1)) + covariance(error, error)) / covariance(z1, z1)
-        missed = np.minimum(scales.level, 10.0) ** 2 * lost
+        missed = np.minimum(scales.level, _HIGHEST_LEVEL) ** 2 * lost
         missed += covariance(slope_error, slope_error) / covariance(v1, v1) / 2
         return float(scales.shares @ np.clip(missed, 0.0, 1.0))
 
@@ -182,8 +217,8 @@ def _outward_slopes(mean: Array, generator: np.random.Generator) -> Array:
     if not mean.any():
         return np.sqrt(2 * tail)
     wanted = np.exp(-tail) * _flux(0.0, mean)
-    low, width = np.maximum(mean - 10, 0.0), 20.0
-    for _ in range(24):
+    low, width = np.maximum(mean - _SLOPE_REACH, 0.0), 2 * _SLOPE_REACH
+    for _ in range(_BISECTIONS):
         width /= 2
         low = low + width * (_flux(low + width, mean) > wanted)
     return low + width / 2
@@ -212,15 +247,10 @@ def _count(paths: Array, double: Array, counts: Array) -> None:
             counts[s] += (abs(paths[0, i, s]) if double[i] else paths[0, i, s]) > 1
     for k in range(len(paths) - 1):
         for i in range(outputs):
-            z0, z1, v0, v1 = (
-                paths[k, i],
-                paths[k + 1, i],
-                paths[k, outputs + i],
-                paths[k + 1, outputs + i],
-            )
+            z0, z1 = paths[k, i], paths[k + 1, i]
+            v0, v1 = paths[k, outputs + i], paths[k + 1, outputs + i]
             for s in range(len(counts)):
-                # The cubic strays from its ends by at most 4/27 of each slope.
-                if max(abs(z0[s]), abs(z1[s])) + 0.15 * (abs(v0[s]) + abs(v1[s])) > 1:
+                if max(abs(z0[s]), abs(z1[s])) + _CUBIC_REACH * (abs(v0[s]) + abs(v1[s])) > 1:
                     counts[s] += _upcrossings(z0[s], v0[s], z1[s], v1[s])
                     if double[i]:
                         counts[s] += _upcrossings(-z0[s], -v0[s], -z1[s], -v1[s])

@@ -147,4 +147,4 @@ class SimulatedPassage:
             f"{flagged:,} paths diverged, and count as failures. "
             "If the model cannot collapse, shorten dt."
         )
-        return self.warnings + (diverged,) * bool(flagged)
+        return (*self.warnings, diverged) if flagged else self.warnings

@@ -14,7 +14,8 @@ from rbcontrol.reliability.estimate import Estimate
 from rbcontrol.reliability.passage.first_passage import FirstPassage, rough_outputs
 
 MOST_STEPS = 2_000_000
-_MOST_CHOSEN_STEPS = 50_000
+_FEWEST_CHOSEN_STEPS, _MOST_CHOSEN_STEPS = 50, 50_000
+# The share of crossings that a chosen time step may lose, and the share that gets a warning.
 _WANTED_MISS, WARNED_MISS = 0.005, 0.04
 
 
@@ -38,7 +39,7 @@ def count_steps(duration: float, dt: float) -> int:
 
 def choose_steps(duration: float, miss: Callable[[float], float]) -> int:
     """About the fewest steps for which `miss`, the share of crossings lost at a dt, is small."""
-    steps = 50
+    steps = _FEWEST_CHOSEN_STEPS
     while steps < _MOST_CHOSEN_STEPS and (excess := miss(duration / steps) / _WANTED_MISS) > 1:
         # No miss falls faster than the fourth power of the step, so this never overshoots.
         steps = math.ceil(max(1.1, excess**0.25) * steps)
@@ -87,11 +88,16 @@ class GridProblem:
         self.double = problem.sides == 2
 
     def _miss(self, dt: float) -> float:
-        """About the share of crossings that falls between grid points."""
+        """About the share of crossings that falls between grid points.
+
+        At a level β, a smooth peak of frequency ω is a parabola, and a rough output of intensity
+        (j σ)² follows Siegmund's correction for Brownian motion:
+
+            miss = 1 − exp(−(β ω dt)² / 24 − 0.5826 β j √dt).
+        """
         scales, system = self.scales, self.problem.system
         level = np.minimum(scales.level, 10.0) + 0.2
         jitter = scales.rough * np.linalg.norm(system.C @ system.E, axis=1) / scales.rms
-        # Smooth peaks are parabolas; rough ones follow Siegmund's correction for Brownian motion.
         missed = (level * scales.omega * dt) ** 2 / 24 + 0.5826 * level * jitter * math.sqrt(dt)
         return float(scales.shares @ -np.expm1(-missed))
 

@@ -5,7 +5,7 @@ import pytest
 import scipy.linalg
 
 import rbcontrol as rb
-from rbcontrol.reliability.passage.outcrossing import Hazard
+from rbcontrol.reliability.passage.hazard import hazard, log_probability_of
 from tests.cases import (
     at_levels,
     filters_in_series,
@@ -59,7 +59,7 @@ def test_gradient_matches_central_differences(name, correction, weighted):
     gradient = rb.outcrossing(
         problem, correction=correction, weighted=weighted, gradient=True
     ).gradient
-    held = Hazard(problem).held
+    held = hazard(problem).held
     for key in "AEC":
         matrix = getattr(system, key)
         # Every entry of a small A moves. Zeros of E and C stay, to keep C E = 0.
@@ -68,12 +68,14 @@ def test_gradient_matches_central_differences(name, correction, weighted):
             1e-6 * size * rng.normal(size=matrix.shape) * (0.001 if name == "five stories" else 1)
         )
         up, down = (
-            Hazard(
-                replace(problem, system=replace(system, **{key: matrix + side * step})),
-                correction,
-                weighted,
-                held=held,
-            ).log_probability
+            log_probability_of(
+                hazard(
+                    replace(problem, system=replace(system, **{key: matrix + side * step})),
+                    correction,
+                    weighted,
+                    held=held,
+                ).log_total
+            )
             for side in (1, -1)
         )
         assert np.sum(getattr(gradient, key) * step) == pytest.approx(

@@ -1,0 +1,230 @@
+"""The cumulative hazard of first passage, and its gradient: moments, rates, weights, sum.
+
+    H = Σ W_i (−log p_i + γ_i ν_i T),    W_i = w_i p_i / p,
+
+where p_i and p are the probabilities that limit i and all limits start safe, γ_i ν_i is the
+corrected crossing rate, and w_i is the correlation weight of Taflanidis and Beck. The failure
+probability is 1 − exp(−H). docs/methods.md gives the reasons.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from rbcontrol._checks import Array
+from rbcontrol.dynamics.moments import ModalRoute, Moments, SchurRoute, spectral_route
+from rbcontrol.dynamics.system import SystemGradient
+from rbcontrol.reliability.passage.crossing_rates import (
+    log_rate_elasticities,
+    log_rates,
+    start_hazards,
+)
+from rbcontrol.reliability.passage.first_passage import FirstPassage, refuse_rough, rough_outputs
+from rbcontrol.stochastic.genz import NO_LIMIT, GenzBox
+from rbcontrol.stochastic.genz_order import GenzOrder, choose_order
+
+# Thresholds over RMS. Above this range a limit cannot fail; below it the formulas underflow.
+_LEVEL_RANGE = (1e-100, 1e8)
+_TINY = 1e-200
+# Below this log H, the probability equals H to round-off.
+_RARE = -30.0
+# Two outputs whose correlation is this near ±1 are one.
+_SAME_OUTPUT = 1e-11
+# A limit with less of the largest hazard than this needs no weight of its own.
+_NEGLIGIBLE = 1e-12
+# Genz points for each limit: fewer where there are many limits, since the cost is quadratic.
+_POINTS, _POINTS_OF_MANY, _MANY_LIMITS = 512, 128, 16
+# The power of the variance that divides each row of a `shape`: b/σ, σ̇²/σ², I_cv/σ², I_ce/σ⁴.
+_VARIANCE_POWERS = np.array([0.5, 1, 1, 2])
+
+
+class HeldOrder(NamedTuple):
+    """A Genz order and the limits it is for. A local search holds one, to stay continuous."""
+
+    limits: Array
+    order: GenzOrder
+
+
+class Rates(NamedTuple):
+    """Each of the `limits` by itself. Those that cannot fail, or that another implies, are out."""
+
+    limits: Array
+    correlation: Array
+    sides: Array
+    shape: Array  # the argument of `log_rates`
+    log_rates: Array  # log(γ ν)
+    safe: Array  # p_i
+    log_start: Array  # log(−log p_i)
+    start_slope: Array  # its derivative by the level
+    log_own: Array  # log(−log p_i + γ ν T)
+
+    @property
+    def level(self) -> Array:
+        return self.shape[0]
+
+    @property
+    def own(self) -> Array:
+        """Each limit's own hazard, over the largest."""
+        return np.exp(self.log_own - self.log_own.max())
+
+
+class Weights(NamedTuple):
+    """How the limits overlap. Without a `box`, every weight is 1."""
+
+    paper: Array  # w_i
+    conditional: Array  # W_i
+    all_safe: float = 1.0  # p
+    box: GenzBox | None = None
+    held: HeldOrder | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Hazard:
+    """`log_total` is log H: log(probability) if failure is rare, and still varying if it is not."""
+
+    route: ModalRoute | SchurRoute
+    correction: str
+    rms: Array
+    log_total: float = -np.inf
+    # Both are None if no limit can fail.
+    rates: Rates | None = None
+    weights: Weights | None = None
+
+    @property
+    def held(self) -> HeldOrder | None:
+        return None if self.weights is None else self.weights.held
+
+    def log_total_gradient(self) -> SystemGradient:
+        """The derivatives of log H by A, E and C."""
+        outputs = len(self.rms)
+        seed = Moments(np.zeros((outputs, outputs)), *np.zeros((3, outputs)))
+        if self.rates is not None and self.weights is not None:
+            by_shape, by_correlation = _pull_back(self.rates, self.weights, self.correction)
+            kept = self.rates.limits
+            variance = self.rms[kept] ** 2
+            by_log_variance = -_VARIANCE_POWERS @ by_shape
+            by_log_variance -= np.sum(by_correlation * self.rates.correlation, axis=1)
+            block = by_correlation / np.outer(self.rms[kept], self.rms[kept])
+            seed.covariance[np.ix_(kept, kept)] = block + np.diag(by_log_variance / variance)
+            by_moments = by_shape[1:] / self.rates.shape[1:] / variance
+            seed.second[kept], seed.first[kept] = by_moments[:2]
+            seed.energy[kept] = by_moments[2] / variance
+        return self.route.pull_back(seed)
+
+
+def hazard(
+    problem: FirstPassage,
+    correction: str = "energy",
+    weighted: bool = True,
+    gradient: bool = False,
+    points: int | None = None,
+    held: HeldOrder | None = None,
+) -> Hazard:
+    """With `gradient`, the moments take a route whose derivatives are accurate too."""
+    route = spectral_route(problem.system, gradient=gradient)
+    variance = np.maximum(np.diag(route.moments.covariance), 0.0)
+    refuse_rough(problem.system, rough_outputs(problem.system, variance, route.moments.second))
+    rms = np.sqrt(variance)
+
+    rates = _rates(problem, route.moments, rms, correction)
+    if rates is None:
+        return Hazard(route, correction, rms)
+
+    ones = np.ones(len(rates.limits))
+    weights = _weights(rates, points, held) if weighted and len(ones) > 1 else Weights(ones, ones)
+
+    # The union of the limits fails no less often than the worst one alone.
+    total = max(float(weights.conditional @ rates.own), 1.0)
+    return Hazard(
+        route, correction, rms, float(rates.log_own.max() + np.log(total)), rates, weights
+    )
+
+
+def _rates(problem: FirstPassage, moments: Moments, rms: Array, correction: str) -> Rates | None:
+    kept, correlation = _distinct_limits(problem, moments, rms)
+    if not kept.size:
+        return None
+    rms, sides = rms[kept], problem.sides[kept]
+    level = np.clip(problem.thresholds[kept] / rms, *_LEVEL_RANGE)
+    scaled = [moments.second[kept], moments.first[kept], moments.energy[kept] / rms**2]
+    shape = np.vstack([level, np.maximum(scaled / rms**2, 1e-30)])
+    crossings = log_rates(shape, sides, correction)
+    safe, log_start, start_slope = start_hazards(level, sides)
+    log_own = np.logaddexp(log_start, crossings + np.log(problem.duration))
+    return Rates(kept, correlation, sides, shape, crossings, safe, log_start, start_slope, log_own)
+
+
+def _weights(rates: Rates, points: int | None, held: HeldOrder | None) -> Weights:
+    """w_i is the probability that every other limit is safe while limit i is at its threshold."""
+    level, own = rates.level, rates.own
+    lower = np.where(rates.sides == 2, -level, -NO_LIMIT)
+    if held is None or not np.array_equal(held.limits, rates.limits):
+        points = points or (_POINTS if len(level) <= _MANY_LIMITS else _POINTS_OF_MANY)
+        held = HeldOrder(rates.limits, choose_order(rates.correlation, lower, level, own, points))
+    box = GenzBox(rates.correlation, lower, level, held.order)
+    probabilities = box.probabilities(np.append(own > _NEGLIGIBLE, True))
+    paper, all_safe = probabilities[:-1], probabilities[-1] + _TINY
+    conditional = np.minimum((paper * rates.safe + _TINY) / all_safe, 1.0)
+    return Weights(paper, conditional, all_safe, box, held)
+
+
+def _pull_back(rates: Rates, weights: Weights, correction: str) -> tuple[Array, Array]:
+    """The derivatives of log H by the log of each row of `shape`, and by the correlation."""
+    count, own, level = len(rates.limits), rates.own, rates.level
+    total = float(weights.conditional @ own)
+    worst_alone = total < 1
+    if worst_alone:
+        parts = 1.0 * (np.arange(count) == own.argmax())
+    else:
+        parts = weights.conditional * own / total
+
+    # Through each limit's own hazard.
+    at_start = np.exp(rates.log_start - rates.log_own)
+    by_shape = log_rate_elasticities(rates.shape, rates.sides, correction)
+    by_shape *= parts * (1 - at_start)
+    by_shape[0] += parts * at_start * rates.start_slope * level
+    if weights.box is None or worst_alone:
+        return by_shape, np.zeros((count, count))
+
+    # Through the weights W_i = w_i p_i / p, where they are not capped at 1.
+    free = weights.conditional < 1
+    by_product = free * own / (total * weights.all_safe)
+    by_paper = by_product * rates.safe * (own > _NEGLIGIBLE)
+    by_all_safe = -(parts @ free) / weights.all_safe
+    by_correlation, by_lower, by_upper = weights.box.pull_back(np.append(by_paper, by_all_safe))
+    density = rates.sides * np.exp(-(level**2) / 2) / np.sqrt(2 * np.pi)
+    by_level = by_upper - by_lower * (rates.sides == 2) + by_product * weights.paper * density
+    by_shape[0] += by_level * level
+    return by_shape, by_correlation
+
+
+def _distinct_limits(problem: FirstPassage, moments: Moments, rms: Array) -> tuple[Array, Array]:
+    """The limits that can fail and that no other one implies, and their correlation."""
+    live = np.flatnonzero(rms * _LEVEL_RANGE[1] > problem.thresholds)
+    scale = 1 / rms[live]
+    correlation = np.clip(moments.covariance[live][:, live] * np.outer(scale, scale), -1.0, 1.0)
+    np.fill_diagonal(correlation, 1.0)
+    copies = np.abs(correlation) > 1 - _SAME_OUTPUT
+    if copies.sum() == len(live):
+        return live, correlation
+    level, double = problem.thresholds[live] * scale, problem.sides[live] == 2
+    # implies[i, j]: whenever j fails, i has failed too.
+    implies = copies & (level[:, None] <= level * (1 + 1e-9))
+    implies &= double[:, None] | (~double & (correlation > 0))
+    earlier = np.triu(np.ones_like(copies), 1)
+    kept = ~(implies & (~implies.T | earlier)).any(axis=0)
+    return live[kept], np.ascontiguousarray(correlation[kept][:, kept])
+
+
+def log_probability_of(log_hazard: float) -> float:
+    """log(1 − exp(−H)) from log H."""
+    if log_hazard < _RARE:
+        return log_hazard
+    return float(np.log(-np.expm1(-np.exp(min(log_hazard, 10.0)))))
+
+
+def probability_slope(log_hazard: float) -> float:
+    """d log(probability) / d log H."""
+    total = np.exp(np.clip(log_hazard, _RARE, 6.5))
+    return float(total / np.expm1(total))
