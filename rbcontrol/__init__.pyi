@@ -51,6 +51,7 @@ from .models.structures.state_space import StateSpaceStructure as StateSpaceStru
 from .models.structures.story_laws import BoucWen as BoucWen
 from .models.structures.story_laws import Duffing as Duffing
 from .models.structures.story_laws import ElastoPlastic as ElastoPlastic
+from .models.tolerances import Tolerances as Tolerances
 from .models.uncertain import Uncertain as Uncertain
 from .reliability.adapted.sampler import adapted_sampling as adapted_sampling
 from .reliability.asymptotic import asymptotic_sampling as asymptotic_sampling

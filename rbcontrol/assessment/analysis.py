@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from rbcontrol.assessment.criteria import Criterion, RmsCriterion, instability
 from rbcontrol.assessment.margins import Margins, margins
 from rbcontrol.assessment.objectives import ControlEffort
 from rbcontrol.assessment.samplers import Sampling
+from rbcontrol.assessment.sturdiness import Sturdiness, sturdiness
 from rbcontrol.errors import InputError
 from rbcontrol.loops.closed_loop import Controller, as_controller, fixed_law
 from rbcontrol.loops.feedback import Feedback
@@ -21,10 +23,31 @@ from rbcontrol.reliability.estimate import Estimate
 from rbcontrol.stochastic.streams import Seed, Streams
 
 # The streams of one run. Nothing that is reported uses the samples that a search has seen.
-SEARCH, ESTIMATE, VERIFICATION, BASELINES, INSTABILITY = range(5)
+SEARCH, ESTIMATE, VERIFICATION, BASELINES, INSTABILITY, TOLERANCES = range(6)
 VERIFIED = Sampling()
 # An approximation is expected to lie within this factor of the sampled interval.
 TOLERATED_FACTOR = 1.5
+# Two sample estimates may differ by this many standard errors, and a sample estimate and an
+# approximation by this many beyond the tolerated factor.
+_SAMPLED_ERRORS, _APPROXIMATE_ERRORS = 3, 2
+# Instability gets a warning where it is more than this share of the failure probability.
+_MUCH_INSTABILITY = 0.1
+# Below this probability, the search for instability may not reach as deep as the estimate.
+_VERY_RARE = 1e-5
+
+
+@dataclass(frozen=True)
+class Retuning:
+    """Why a design was tuned for the tolerances, and what that cost.
+
+    `before` and `after` are probabilities without departures, by the approximation that the
+    search used: of the optimum that ignores the tolerances, and of this design. `before` is None
+    for a design that started from a neighbour which had been tuned for them.
+    """
+
+    reason: str
+    before: float | None
+    after: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,7 +57,8 @@ class Design:
     `names`, `thresholds` and `rms` describe each limit of the nominal loop, and `forces` is each
     actuator's RMS force. `regulator` is the LQR or LQG that gave the gains, if one did.
     `instability` is the probability that an uncertain loop is unstable.
-    `baselines` holds the designs to compare with, by name.
+    `baselines` holds the designs to compare with, by name. `sturdiness` says how the design fares
+    within the model's tolerances, and `retuning` why it was tuned for them, if it was.
     """
 
     model: Model
@@ -51,6 +75,8 @@ class Design:
     regulator: Regulator | None = None
     baselines: dict[str, "Design"] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    sturdiness: Sturdiness | None = None
+    retuning: Retuning | None = None
 
     @property
     def gains(self) -> Array:
@@ -73,9 +99,19 @@ class Design:
             np.array2string(self.gains, precision=4, threshold=48),
             f"estimate: {self.estimate!r}",
             f"verification: {self.verification!r}",
+            *self._tolerance_lines(),
             *(f"warning: {warning}" for warning in self.warnings),
         ]
         return "\n".join(lines)
+
+    def _tolerance_lines(self) -> list[str]:
+        lines = []
+        if self.sturdiness is not None:
+            verdict = "stable" if self.sturdiness.stable else "NOT stable"
+            lines.append(f"within tolerances: {verdict}, mean {self.sturdiness.mean!r}")
+        if self.retuning is not None:
+            lines.append(f"tuned for the tolerances: {self.retuning.reason}")
+        return lines
 
 
 def require_problem(model: object, criterion: object) -> None:
@@ -108,54 +144,149 @@ def analyze(
     rng: Seed = 0,
     progress: Progress = silent,
 ) -> Design:
-    """Estimate the failure probability of a given controller, and verify it by sampling."""
+    """Estimate the failure probability of a given controller, and verify it by sampling.
+
+    `controller` is a feedback law with its gains, a regulator with its weight, a
+    `control.StateSpace` from the readings to the commands, or None for no control. `criterion`
+    says what failure is. `verification` sets the sampler, and None leaves it out. `rng` seeds all
+    sampling, and `progress(stage, done, total)` is called on the way.
+
+    Returns a `Design`, in the model's units, with its margins and its trial against the model's
+    tolerances. Raises `UnstableError` if the loop is unstable on the exact model.
+    """
+    design = assess(model, controller, criterion, verification, rng, progress)
+    assert design.sturdiness is not None
+    advice: tuple[str, ...] = ()
+    if design.gains.any() and (not design.sturdiness.stable or _is_often_unstable(design)):
+        advice = ("Optimizing the gains takes the tolerances and any uncertainty into account.",)
+    return replace(design, warnings=design.warnings + advice)
+
+
+def assess(
+    model: Model,
+    controller: Controller,
+    criterion: Criterion,
+    verification: Sampling | None,
+    rng: Seed,
+    progress: Progress = silent,
+) -> Design:
+    """`analyze`, without the advice to optimize."""
     require_problem(model, criterion)
     controller, streams = as_controller(controller), Streams.from_seed(rng)
     limits = criterion.thresholds(model)
     law = fixed_law(model, controller, limits)
     plant = law.plant(model, limits.responses)
-    law = replace(law, gains=(K := law.required_gains(plant)))
-    rms = plant.system(K).rms()
-    progress("Estimating", 0, 1)
-    estimate, verified = criterion.estimate(model, law, streams.generator(ESTIMATE)), None
-    if verification is not None:
-        progress("Verifying", 0, 1)
-        verified = criterion.verify(
-            model, law, verification, estimate, streams.generator(VERIFICATION)
+    K = law.required_gains(plant)
+    law, rms = replace(law, gains=K), plant.system(K).rms()
+
+    found = probabilities(model, law, criterion, verification, streams, progress)
+    progress("Trying the tolerances", 0, 1)
+    sturdy = sturdiness(model, law, criterion, tolerance_streams(streams))
+    if found.instability is not None and K.any() and sturdy.mean and sturdy.worst:
+        mean, worst = (
+            beside_instability(each, found.instability) for each in (sturdy.mean, sturdy.worst)
         )
-    stability, unstable = margins(model, law), None
-    warnings = (() if verified is None else disagreement(estimate, verified)) + stability.warnings
-    if model.uncertain:
-        unstable = instability(model, law, streams.generator(INSTABILITY))
-        if unstable.probability > 0.1 * (verified or estimate).probability:
-            warnings += (
-                f"The uncertain loop is unstable with probability {unstable.probability:.2g}, "
-                "which is much of the failure probability. Optimize the gains with the "
-                "uncertainty.",
-            )
-    return Design(
+        sturdy = replace(sturdy, mean=mean, worst=worst)
+    stability = margins(model, law)
+    design = Design(
         model=model,
         criterion=criterion,
         controller=law,
-        estimate=estimate,
-        verification=verified,
+        estimate=found.estimate,
+        verification=found.verification,
         names=plant.names,
         thresholds=limits.values,
         rms=rms,
         forces=ControlEffort(model, law).forces(K),
         margins=stability,
-        instability=unstable,
+        instability=found.instability,
         regulator=controller if isinstance(controller, Regulator) else None,
-        warnings=warnings,
+        warnings=found.warnings + sturdy.warnings + stability.warnings,
+        sturdiness=sturdy,
+    )
+    if design.instability is None or not _is_often_unstable(design):
+        return design
+    often = (
+        f"The uncertain loop is unstable with probability {design.instability.probability:.2g}, "
+        "which is much of the failure probability."
+    )
+    return replace(design, warnings=(*design.warnings, often))
+
+
+def tolerance_streams(streams: Streams) -> Streams:
+    return Streams.from_seed(streams.generator(TOLERANCES))
+
+
+def _is_often_unstable(design: Design) -> bool:
+    if design.instability is None:
+        return False
+    return design.instability.probability > _MUCH_INSTABILITY * design.best_estimate.probability
+
+
+class Probabilities(NamedTuple):
+    estimate: Estimate
+    verification: Estimate | None
+    instability: Estimate | None
+    warnings: tuple[str, ...]
+
+
+def probabilities(
+    model: Model,
+    law: Feedback,
+    criterion: Criterion,
+    verification: Sampling | None,
+    streams: Streams,
+    progress: Progress = silent,
+    *,
+    seek_instability: bool = True,
+) -> Probabilities:
+    """Without `seek_instability`, it is sought only where failure is rare enough to need it."""
+    progress("Estimating", 0, 1)
+    estimate = criterion.estimate(model, law, streams.generator(ESTIMATE))
+    verified, warnings = None, tuple[str, ...]()
+    if verification is not None:
+        progress("Verifying", 0, 1)
+        generator = streams.generator(VERIFICATION)
+        verified = criterion.verify(model, law, verification, estimate, generator)
+        warnings = disagreement(estimate, verified)
+    if not model.uncertain or not (seek_instability or estimate.probability < _VERY_RARE):
+        return Probabilities(estimate, verified, None, warnings)
+    unstable = instability(model, law, streams.generator(INSTABILITY))
+    if law.gains is not None and law.gains.any():
+        estimate = beside_instability(estimate, unstable)
+        verified = verified and beside_instability(verified, unstable)
+    return Probabilities(estimate, verified, unstable, warnings)
+
+
+def beside_instability(estimate: Estimate, unstable: Estimate) -> Estimate:
+    """Failure is no rarer than instability, which a sampler that follows the responses can miss."""
+    assert unstable.interval is not None
+    least, most = unstable.interval
+    own_most = TOLERATED_FACTOR * estimate.probability
+    if estimate.interval is not None:
+        own_most = estimate.interval[1]
+    if own_most < least:
+        missed = "This is the probability of instability, which exceeds that of the limits."
+        return replace(unstable, warnings=(*estimate.warnings, missed))
+    if unstable.probability > 0 or own_most >= most:
+        return estimate
+    unknown = (
+        f"The limits are passed more rarely than {most:.1g}, but instability is only known "
+        "to be rarer than that."
+    )
+    interval = None if estimate.interval is None else (estimate.interval[0], most)
+    return replace(
+        estimate, ceiling=most, interval=interval, warnings=(*estimate.warnings, unknown)
     )
 
 
 def disagreement(estimate: Estimate, verification: Estimate) -> tuple[str, ...]:
     """A warning if the two differ by more than sampling error and approximation explain."""
     gap = abs(estimate.log_probability - verification.log_probability)
-    allowed = 3 * math.hypot(estimate.cov or 0.0, verification.cov or 0.0)
+    error = math.hypot(estimate.cov or 0.0, verification.cov or 0.0)
+    allowed = _SAMPLED_ERRORS * error
     if estimate.cov is None:
-        allowed = allowed * 2 / 3 + math.log(TOLERATED_FACTOR)
+        allowed = _APPROXIMATE_ERRORS * error + math.log(TOLERATED_FACTOR)
     if verification.interval is not None and math.isinf(verification.cov or 0.0):
         gap, allowed = estimate.probability, TOLERATED_FACTOR * verification.interval[1]
     if not gap > allowed:

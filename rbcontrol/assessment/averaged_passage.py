@@ -1,4 +1,4 @@
-"""First passage, averaged over uncertain parameters.
+"""First passage, averaged over uncertain parameters and over departures within tolerances.
 
 The average is ruled by the rare parameters that make failure likely, so they are sampled by
 importance. A cheap bound on each sample's probability, from batched Lyapunov equations and Rice's
@@ -6,7 +6,7 @@ formula, picks the few that get a full estimate or sample paths.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,23 +14,47 @@ import numpy as np
 from scipy import special
 
 from rbcontrol._checks import Array
-from rbcontrol.assessment.objectives import Evaluation, HazardObjective, Objective
+from rbcontrol.assessment.objectives import Evaluation, HazardObjective, MeanObjective, Objective
+from rbcontrol.assessment.rice_bound import MeanRiceBound, RiceTerms
 from rbcontrol.assessment.samplers import Sampling
 from rbcontrol.dynamics.system import LinearSystem
-from rbcontrol.errors import UnstableError
+from rbcontrol.errors import AnalysisError, UnstableError
 from rbcontrol.loops.plant import Plant
-from rbcontrol.loops.population import Population, physical, solved_loops
+from rbcontrol.loops.population import Population
 from rbcontrol.reliability.estimate import Estimate
 from rbcontrol.reliability.passage.crossing_sampling import Crossings
 from rbcontrol.reliability.passage.first_passage import FirstPassage
-from rbcontrol.reliability.passage.hazard import log_probability_of, probability_slope
+from rbcontrol.reliability.passage.hazard import log_probability_of
 from rbcontrol.reliability.passage.isee import ElementaryEvents
 from rbcontrol.reliability.passage.outcrossing import outcrossing
 from rbcontrol.reliability.sampling import Stopping, Tally, run_batches, weighted_fields
-from rbcontrol.stochastic.streams import Streams
+from rbcontrol.stochastic.streams import Streams, sobol_normals
 
-_ADAPTATIONS = 4
-_SEARCH_SIZES, _ESTIMATE_SIZES, _TERM_SIZES = (2048, 24), (16384, 192), (256, 4)  # pool, picks
+
+class _Sizes(NamedTuple):
+    """How many samples get the bound, and how many of those are picked for more."""
+
+    pool: int
+    picks: int
+
+
+_SEARCH_SIZES, _ESTIMATE_SIZES, _TERM_SIZES = _Sizes(2048, 24), _Sizes(16384, 192), _Sizes(256, 4)
+# Departures alone are bounded and evenly drawn, so fewer serve. These are for small loops.
+_DEPARTURE_SIZES = _Sizes(256, 24)
+_LEAST_SIZES = _Sizes(16, 6)
+# Beyond these numbers of states, the pool and the picks shrink with the square.
+_SMALL_LOOPS = _Sizes(40, 90)
+# The cross-entropy method takes this many steps, on pools of about this size, and tempers the
+# weights until they amount to this many samples.
+_ADAPTATIONS, _ADAPTATION_POOL, _LEAST_EFFECTIVE = 4, 512, 15
+# A centre that moves by less than this, in RMS over the standard normals, has settled.
+_SETTLED_CENTRE = 0.45
+# A search's members are picked by this power of their share in the mean, so that those which
+# only other gains would endanger are among them.
+_MEMBERS, _MEMBER_POWER = 24, 0.7
+# The bound is fitted on this many members. No limit counts for less than this share of its
+# bound, since one that others hide now may not stay hidden.
+_FITTED_MEMBERS, _LEAST_FACTOR = 6, 0.1
 _PATHS_PER_PICK = 8
 # An average with a larger coefficient of variation than this gets a warning.
 _ROUGH_AVERAGE = 0.2
@@ -49,6 +73,7 @@ class AveragedEstimate(Estimate):
 class _Picks(NamedTuple):
     """Σ exp(log_weights) · f(plant) estimates the mean of f without bias. None is not physical."""
 
+    factors: Array
     plants: list[Plant | None]
     log_weights: Array
     log_bounds: Array
@@ -63,65 +88,91 @@ class RobustPassage:
     correction: str
     weighted: bool
 
+    def problem(self, K: Array) -> FirstPassage:
+        """That of the nominal loop."""
+        return self.passage(self.population.nominal.system(K))
+
+    def affordable(self, sizes: _Sizes) -> _Sizes:
+        return sizes._replace(pool=self.population.affordable(sizes.pool))
+
+    def quick_sizes(self) -> _Sizes:
+        """Enough for a search, or for a mean that is good to several per cent."""
+        if self.population.variables:
+            return self.affordable(_SEARCH_SIZES)
+        shares = np.minimum(np.divide(_SMALL_LOOPS, self.population.nominal.states) ** 2, 1.0)
+        pool, picks = np.maximum(shares * _DEPARTURE_SIZES, _LEAST_SIZES)
+        return _Sizes(2 ** round(math.log2(pool)), round(picks))
+
     def log_bounds(self, K: Array, normals: Array) -> Array:
         """For each row of normals, the log of an upper bound on its failure probability."""
-        nominal = self.passage(self.population.nominal.system(K))
+        problem = self.problem(K)
 
         def log_bound(plant: Plant) -> Array:
-            loops = solved_loops(plant, K)
-            variance = np.maximum(loops.variances(loops.C), 1e-16 * nominal.thresholds**2)
-            cycles = (
-                np.sqrt(loops.variances(loops.C @ loops.A) / variance) * nominal.duration / np.pi
-            )
-            terms = np.log1p(cycles) - nominal.thresholds**2 / (2 * variance)
-            return np.minimum(special.logsumexp(np.nan_to_num(terms), axis=1), 0.0)
+            return np.minimum(RiceTerms(plant, K, problem).log_hazards(), 0.0)
 
         return np.nan_to_num(self.population.measure(normals, log_bound))
 
     def _pool(
         self, centre: Array, size: int, generator: np.random.Generator
     ) -> tuple[Array, Array]:
-        """Samples of a mixture (plain, shifted to `centre`, and widened), and their log weights."""
+        """Samples and their log weights.
+
+        The parameters come from a mixture: a quarter widened, a quarter plain, and half shifted
+        to `centre`. The departures come from their own distribution.
+        """
         count, quarter = len(centre), size // 4
-        wide = math.sqrt(1 + (2 + centre @ centre) / count)
+        wide = math.sqrt(1 + (2 + centre @ centre) / max(count, 1))
         normals = generator.standard_normal((size, count))
         normals[:quarter] *= wide
         normals[2 * quarter :] += centre
         by_wide = np.sum(normals**2, axis=1) * (1 - wide**-2) / 2 - count * math.log(wide)
         by_shift = normals @ centre - centre @ centre / 2
         mixture = np.logaddexp(np.logaddexp(by_wide, 0.0) - math.log(4), by_shift - math.log(2))
+        if departures := self.population.dimension - count:
+            normals = np.hstack([normals, sobol_normals(generator, size, departures)])
         return normals, -mixture - math.log(size)
 
-    def centre(self, K: Array, generator: np.random.Generator) -> Array:
-        """The mean of the parameters given failure, by a few steps of the cross-entropy method."""
-        centre = np.zeros(self.population.dimension)
-        for _ in range(_ADAPTATIONS):
-            normals, log_weights = self._pool(
-                centre, self.population.affordable(512) + 64, generator
-            )
+    def centre(self, K: Array, generator: np.random.Generator, start: Array | None = None) -> Array:
+        """The mean of the parameters given failure, by a few steps of the cross-entropy method.
+
+        From the `start` that other gains had, it ends as soon as it stops moving.
+        """
+        centre = np.zeros(len(self.population.variables)) if start is None else start
+        size = self.population.affordable(_ADAPTATION_POOL) + _ADAPTATION_POOL // 8
+        for _ in range(_ADAPTATIONS if centre.size else 0):
+            normals, log_weights = self._pool(centre, size, generator)
             log_shares = log_weights + self.log_bounds(K, normals)
             # Tempering keeps one sample from deciding the step.
             for power in 0.7 ** np.arange(40):
                 shares = special.softmax(power * log_shares)
-                if shares @ shares < 1 / 15:
+                if shares @ shares < 1 / _LEAST_EFFECTIVE:
                     break
-            centre = shares @ normals
+            before, centre = centre, shares @ normals[:, : centre.size]
+            if start is not None and np.mean((centre - before) ** 2) < _SETTLED_CENTRE**2:
+                break
         return centre
 
     def pick(
-        self, K: Array, centre: Array, sizes: tuple[int, int], generator: np.random.Generator
+        self,
+        K: Array,
+        centre: Array,
+        sizes: _Sizes,
+        generator: np.random.Generator,
+        power: float = 1.0,
     ) -> _Picks:
-        size, count = self.population.affordable(sizes[0]), sizes[1]
+        """From a new pool, each sample by the `power` of its share in the mean of the bound."""
+        size, count = sizes
         normals, log_weights = self._pool(centre, size, generator)
         log_bounds = self.log_bounds(K, normals)
-        shares = special.softmax(log_weights + log_bounds)
+        shares = special.softmax(power * (log_weights + log_bounds))
         # Systematic resampling, in order of the bound, spreads the picks over mild and severe.
         order = np.argsort(log_bounds, kind="stable")
         marks = (generator.random() + np.arange(count)) / count
         picked = order[np.searchsorted(np.cumsum(shares[order]), marks * (1 - 1e-12), side="right")]
         factors = self.population.factors(normals)
-        plants, real = self.population.plants(factors[picked]), physical(factors)
+        plants, real = self.population.plants(factors[picked]), self.population.physical(factors)
         return _Picks(
+            factors[picked],
             [plants.sample(i) if real[index] else None for i, index in enumerate(picked)],
             log_weights[picked] - np.log(count * shares[picked]),
             log_bounds[picked],
@@ -132,17 +183,23 @@ class RobustPassage:
     def hazard(self, plant: Plant) -> HazardObjective:
         return HazardObjective(plant, self.passage, self.correction, self.weighted)
 
-    def estimate(self, K: Array, generator: np.random.Generator) -> AveragedEstimate:
-        picks = self.pick(K, self.centre(K, generator), _ESTIMATE_SIZES, generator)
+    def log_terms(self, K: Array, picks: _Picks) -> Array:
+        """The log of each pick's part in the mean probability."""
         values = [
             math.inf if plant is None else self.hazard(plant)(K).value for plant in picks.plants
         ]
-        terms = picks.log_weights + [log_probability_of(value) for value in values]
+        return picks.log_weights + [log_probability_of(value) for value in values]
+
+    def estimate(
+        self, K: Array, generator: np.random.Generator, sizes: _Sizes | None = None
+    ) -> AveragedEstimate:
+        sizes = sizes or self.affordable(_ESTIMATE_SIZES)
+        picks = self.pick(K, self.centre(K, generator), sizes, generator)
+        terms = self.log_terms(K, picks)
         shares = special.softmax(terms)
         cov = math.sqrt(picks.cov**2 + max(shares @ shares - 1 / len(shares), 0.0))
-        nominal = self.passage(self.population.nominal.system(K))
-        warnings = outcrossing(nominal, correction=self.correction, weighted=self.weighted).warnings
-        warnings += self.population.remarks(picks.flagged)
+        nominal = outcrossing(self.problem(K), correction=self.correction, weighted=self.weighted)
+        warnings = nominal.warnings + self.population.remarks(picks.flagged)
         if cov > _ROUGH_AVERAGE:
             warnings += (
                 f"The average over the parameters is itself uncertain, by about {cov:.0%}.",
@@ -158,9 +215,9 @@ class RobustPassage:
     def verify(self, K: Array, sampling: Sampling, streams: Streams) -> Estimate:
         """Sample parameters and shaking together."""
         centre = self.centre(K, streams.generator(0, 0))
-        pilot = self.pick(K, centre, _SEARCH_SIZES, streams.generator(0, 1))
+        pilot = self.pick(K, centre, self.affordable(_SEARCH_SIZES), streams.generator(0, 1))
         log_unit = float(special.logsumexp(pilot.log_weights + pilot.log_bounds))
-        paths = _TERM_SIZES[1] * _PATHS_PER_PICK
+        paths = _TERM_SIZES.picks * _PATHS_PER_PICK
         budget = (
             None if sampling.target_cov is None else max((sampling.budget or 100_000) // paths, 2)
         )
@@ -173,8 +230,7 @@ class RobustPassage:
         fields["warnings"] += stopping.shortfall(tally.cov, fields["evaluations"])
         fields["warnings"] += self.population.remarks(tally.flagged)
         if sampling.dt is not None:
-            nominal = self.passage(self.population.nominal.system(K))
-            fields["warnings"] += _SAMPLERS[sampling.method](nominal, sampling.dt).warnings
+            fields["warnings"] += _SAMPLERS[sampling.method](self.problem(K), sampling.dt).warnings
         return Estimate(method=sampling.method, **fields)
 
 
@@ -195,11 +251,13 @@ class _JointDraw:
     log_unit: float
 
     def __call__(self, generator: np.random.Generator, count: int) -> Tally:
-        terms, flagged = np.zeros(count), 0
+        terms, flagged, sizes = np.zeros(count), 0, self.robust.affordable(_TERM_SIZES)
         for i in range(count):
-            picks = self.robust.pick(self.gains, self.centre, _TERM_SIZES, generator)
+            picks = self.robust.pick(self.gains, self.centre, sizes, generator)
             flagged += picks.flagged
-            for plant, log_weight, log_bound in zip(*picks[:3], strict=True):
+            for plant, log_weight, log_bound in zip(
+                picks.plants, picks.log_weights, picks.log_bounds, strict=True
+            ):
                 log_scale, mean = self._paths(plant, log_bound == 0, generator)
                 terms[i] += mean * math.exp(log_weight + log_scale - self.log_unit)
         return Tally.of(terms, flagged)
@@ -222,41 +280,71 @@ class _JointDraw:
         ).total / _PATHS_PER_PICK
 
 
-class RobustObjective(Objective):
-    """The log of the mean probability. Holding keeps the picks, for an exact gradient."""
-
-    sampled = True
+class RobustObjective(MeanObjective):
+    """The log of the mean of the outcrossing estimate."""
 
     def __init__(self, robust: RobustPassage, seed: int) -> None:
-        self.plant, self.robust, self.seed = robust.population.nominal, robust, seed
-        self.held: tuple[list[HazardObjective | None], Array] | None = None
+        super().__init__(robust.population, seed)
+        self.robust, self.sizes = robust, robust.quick_sizes()
+        self.last_centre: Array | None = None
+        self.fitted: tuple[Array, Array] | None = None  # gains, and their `_log_factors`
 
-    def _members(self, K: Array) -> tuple[list[HazardObjective | None], Array]:
-        generator = np.random.default_rng(self.seed)
-        picks = self.robust.pick(K, self.robust.centre(K, generator), _SEARCH_SIZES, generator)
-        return [
-            None if plant is None else self.robust.hazard(plant) for plant in picks.plants
-        ], picks.log_weights
-
-    def hold(self, K: Array | None) -> None:
-        self.held = None
-        if K is not None:
-            self.held = self._members(K)
-            for member in filter(None, self.held[0]):
-                if math.isfinite(member(K).value):
-                    member.hold(K)
+    def _centre(self, K: Array, generator: np.random.Generator) -> Array:
+        self.last_centre = self.robust.centre(K, generator, self.last_centre)
+        return self.last_centre
 
     def evaluate(self, K: Array) -> Evaluation:
         self.plant.system(K).covariance()  # raises if even the nominal loop is unstable
-        members, log_weights = self.held or self._members(K)
-        found = [Evaluation(math.inf) if member is None else member(K) for member in members]
-        terms = log_weights + [log_probability_of(each.value) for each in found]
+        robust, streams = self.robust, Streams(self.seed)
+        centre = self._centre(K, streams.generator(0))
+        picks = robust.pick(K, centre, self.sizes, streams.generator(1))
+        return Evaluation(float(special.logsumexp(robust.log_terms(K, picks))))
 
-        def gradient() -> Array:
-            total = np.zeros(K.shape)
-            for share, (value, by_gains) in zip(special.softmax(terms), found, strict=True):
-                if by_gains is not None:
-                    total += share * probability_slope(value) * by_gains()
-            return total
+    def severities(self, plant: Plant, K: Array, careful: bool = False) -> Array:
+        if careful:
+            samples = len(plant.rates) if plant.rates.ndim > 2 else 1
+            return np.array([self.robust.hazard(plant.sample(i))(K).value for i in range(samples)])
+        if self.fitted is None or self.fitted[0] is not K:
+            self.fitted = K, self._log_factors(K, [self.plant])
+        return RiceTerms(plant, K, self.robust.problem(K)).log_hazards(self.fitted[1])
 
-        return Evaluation(float(special.logsumexp(terms)), gradient)
+    def estimate(self, K: Array, generator: np.random.Generator) -> Estimate:
+        robust = self.robust
+        if self.population.dimension:
+            return robust.estimate(K, generator, self.sizes)
+        plant = self.population.plants(np.zeros((1, 0))).sample(0)
+        problem = robust.passage(plant.system(K))
+        return outcrossing(problem, correction=robust.correction, weighted=robust.weighted)
+
+    def members(self, K: Array, generator: np.random.Generator, size: float = 1) -> Objective:
+        robust = self.robust
+        sizes = self.sizes._replace(picks=round(size * min(_MEMBERS, self.sizes.pool // 2)))
+        picks = robust.pick(K, self._centre(K, generator), sizes, generator, _MEMBER_POWER)
+        # A sample that was picked twice is solved once.
+        factors, copies = np.unique(picks.factors, axis=0, return_inverse=True)
+        log_weights = np.full(len(factors), -np.inf)
+        np.logaddexp.at(log_weights, copies.ravel(), picks.log_weights)
+        members, problem = self.population.plants(factors), robust.problem(K)
+        some = picks.plants[:: max(len(picks.plants) // _FITTED_MEMBERS, 1)]
+        return MeanRiceBound(members, log_weights, self._log_factors(K, some), problem)
+
+    def _log_factors(self, K: Array, plants: Sequence[Plant | None]) -> Array:
+        """The log of each limit's part in the outcrossing hazard over its term of the bound."""
+        problem, logs = self.robust.problem(K), []
+        for plant in filter(None, plants):
+            try:
+                found = self.robust.hazard(plant).hazard(K)
+            except (AnalysisError, np.linalg.LinAlgError):
+                continue
+            if found.rates is not None and found.weights is not None:
+                bound = RiceTerms(plant, K, problem).logs[0]
+                parts = np.full(len(bound), -np.inf)
+                parts[found.rates.limits] = found.rates.log_own + np.log(
+                    found.weights.conditional + 1e-300
+                )
+                # Each member counts alike, whatever its own hazard.
+                logs.append(np.array([parts, bound]) - special.logsumexp(bound))
+        if not logs:
+            return np.zeros(len(problem.thresholds))
+        parts, bound = special.logsumexp(logs, axis=0)
+        return np.clip(np.nan_to_num(parts - bound), math.log(_LEAST_FACTOR), 0.0)

@@ -7,7 +7,7 @@ from functools import partial
 
 from rbcontrol._checks import Array, one_of, positive, store
 from rbcontrol.assessment.averaged_passage import RobustObjective, RobustPassage
-from rbcontrol.assessment.objectives import HazardObjective, Objective
+from rbcontrol.assessment.objectives import HazardObjective, MeanObjective, Objective
 from rbcontrol.assessment.rms_limits import (
     InstabilityProblem,
     NominalRms,
@@ -33,6 +33,9 @@ from rbcontrol.reliability.subset import subset_simulation
 from rbcontrol.stochastic.processes import Process
 from rbcontrol.stochastic.streams import Seed, Streams
 
+# Each sample needs all of a loop's poles, so the search for instability is kept short.
+_INSTABILITY_SAMPLES, _LEAST_INSTABILITY_SAMPLES, _INSTABILITY_LEVELS = 1000, 300, 6
+
 
 @dataclass(frozen=True, eq=False)
 class Criterion(ABC):
@@ -49,7 +52,14 @@ class Criterion(ABC):
         """What a search over the gains of `law` minimizes."""
 
     @abstractmethod
-    def estimate(self, model: Model, law: Feedback, rng: Seed) -> Estimate: ...
+    def mean_objective(
+        self, population: Population, limits: Thresholds, seed: int
+    ) -> MeanObjective:
+        """The same, over a population of plants."""
+
+    @abstractmethod
+    def estimate(self, model: Model, law: Feedback, rng: Seed) -> Estimate:
+        """The failure probability, by the criterion's own method."""
 
     @abstractmethod
     def verify(
@@ -70,9 +80,8 @@ def instability(model: Model, law: Feedback, rng: Seed) -> Estimate:
     """The probability that the uncertain loop is unstable, or a bound near 1e-7 on it."""
     population = Population(model, law, ())
     problem = InstabilityProblem(population, law.required_gains(population.nominal))
-    return subset_simulation(
-        problem, samples=max(population.affordable(1000), 300), max_levels=6, rng=rng
-    )
+    samples = max(population.affordable(_INSTABILITY_SAMPLES), _LEAST_INSTABILITY_SAMPLES)
+    return subset_simulation(problem, samples=samples, max_levels=_INSTABILITY_LEVELS, rng=rng)
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,11 +163,14 @@ class PeakCriterion(Criterion):
             self.weighted,
         )
 
+    def mean_objective(
+        self, population: Population, limits: Thresholds, seed: int
+    ) -> MeanObjective:
+        return RobustObjective(self.robust(population, limits), seed)
+
     def objective(self, model: Model, law: Feedback, limits: Thresholds, seed: int) -> Objective:
         if model.uncertain:
-            return RobustObjective(
-                self.robust(Population(model, law, limits.responses), limits), seed
-            )
+            return self.mean_objective(Population(model, law, limits.responses), limits, seed)
         plant = law.plant(model, limits.responses)
         return HazardObjective(
             plant, partial(self.passage, model, limits), self.correction, self.weighted
@@ -230,7 +242,12 @@ class RmsCriterion(Criterion):
     def objective(self, model: Model, law: Feedback, limits: Thresholds, seed: int) -> Objective:
         if not model.uncertain:
             return NominalRms(law.plant(model, limits.responses), limits.values)
-        return SubsetObjective(Population(model, law, limits.responses), limits.values, seed)
+        return self.mean_objective(Population(model, law, limits.responses), limits, seed)
+
+    def mean_objective(
+        self, population: Population, limits: Thresholds, seed: int
+    ) -> MeanObjective:
+        return SubsetObjective(population, limits.values, seed)
 
     def estimate(self, model: Model, law: Feedback, rng: Seed) -> Estimate:
         return self.verify(model, law, self.sampling, None, rng)

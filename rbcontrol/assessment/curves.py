@@ -1,4 +1,4 @@
-"""The papers' figures: probability against gain, and against threshold."""
+"""Probability against gain, threshold and stiffness."""
 
 import math
 from collections.abc import Callable
@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rbcontrol._checks import Array
+from rbcontrol._checks import Array, unchecked_copy
 from rbcontrol._progress import Progress
 from rbcontrol.assessment.analysis import Design
 from rbcontrol.assessment.criteria import PeakCriterion, RmsCriterion
 from rbcontrol.assessment.samplers import Sampling
 from rbcontrol.errors import RbcontrolError
+from rbcontrol.models.model import Model
 from rbcontrol.reliability.estimate import Estimate
 from rbcontrol.reliability.passage.first_passage import FirstPassage
 from rbcontrol.reliability.passage.outcrossing import outcrossing
@@ -28,6 +29,8 @@ CASES = {
 }
 _SAMPLED_EVERY = 6
 _SAMPLING = Sampling("crossing-sampling", 500, target_cov=0.1, budget=5000)
+# The stiffness is drawn out to twice its tolerance, but within these shares.
+_STIFFNESS_REACH = (0.3, 0.9)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,14 +48,15 @@ def _curve(
     problem_at: Callable[[float], FirstPassage],
     seed: int | None,
     progress: Progress,
+    cases: dict[str, tuple[str, bool]] = CASES,
 ) -> Curve:
     """Without a `seed`, no point is sampled."""
-    curve = Curve(factors, {name: np.full(len(factors), np.nan) for name in CASES}, [], [])
+    curve = Curve(factors, {name: np.full(len(factors), np.nan) for name in cases}, [], [])
     for i, factor in enumerate(factors):
         progress("Drawing the curves", i, len(factors))
         try:
             problem = problem_at(factor)
-            for name, (correction, weighted) in CASES.items():
+            for name, (correction, weighted) in cases.items():
                 curve.cases[name][i] = outcrossing(
                     problem, correction=correction, weighted=weighted
                 ).probability
@@ -64,20 +68,50 @@ def _curve(
     return curve
 
 
-def gain_curve(design: Design, seed: int | None, progress: Progress) -> Curve:
-    """With every command multiplied by 0 to 2: figures 2 and 3 of Taflanidis and Beck."""
-    criterion, model = design.criterion, design.model
+def _problem_on(design: Design, changed: Model) -> FirstPassage:
+    """The design's controller and thresholds, on a model that it does not know."""
+    criterion = design.criterion
     assert isinstance(criterion, PeakCriterion)
-    limits = criterion.thresholds(model)
-    plant = design.controller.plant(model, limits.responses)
-    is_command = np.arange(len(design.gains))[:, None] < len(model.actuators)
+    limits = criterion.thresholds(design.model)
+    plant = design.controller.plant(changed, limits.responses)
+    return criterion.passage(design.model, limits, plant.system(design.gains))
+
+
+def gain_curve(design: Design, seed: int | None, progress: Progress) -> Curve:
+    """With what every actuator does multiplied by 0 to 2, as in the gain margins.
+
+    For static gains these are figures 2 and 3 of Taflanidis and Beck.
+    """
 
     def problem_at(factor: float) -> FirstPassage:
-        return criterion.passage(
-            model, limits, plant.system(design.gains * np.where(is_command, factor, 1))
-        )
+        actuators = [
+            unchecked_copy(actuator, effectiveness=factor * actuator.effectiveness)
+            for actuator in design.model.actuators
+        ]
+        return _problem_on(design, replace(design.model, actuators=actuators))
 
     return _curve(np.linspace(0.0, 2.0, 37), problem_at, seed, progress)
+
+
+def stiffness_curve(design: Design, seed: int | None, progress: Progress) -> Curve:
+    """With every stiffness multiplied alike. The cases are the design and its baselines."""
+    criterion, structure = design.criterion, design.model.structure
+    assert isinstance(criterion, PeakCriterion)
+    reach = np.clip(2 * design.model.tolerances.stiffness, *_STIFFNESS_REACH)
+    factors, parts = np.linspace(1 - reach, 1 + reach, 25), structure.stiffness_parts()
+
+    def curve_of(name: str, other: Design, seed: int | None) -> Curve:
+        def problem_at(factor: float) -> FirstPassage:
+            stiffer = parts.applied(structure, np.full(len(parts.names), factor))
+            return _problem_on(other, replace(other.model, structure=stiffer))
+
+        case = {name: (criterion.correction, criterion.weighted)}
+        return _curve(factors, problem_at, seed, progress, case)
+
+    curve = curve_of("this design", design, seed)
+    for name, baseline in design.baselines.items():
+        curve.cases.update(curve_of(name, baseline, None).cases)
+    return curve
 
 
 def threshold_curve(design: Design, seed: int | None, progress: Progress) -> Curve:

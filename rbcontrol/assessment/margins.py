@@ -8,14 +8,21 @@ import scipy.linalg
 import scipy.optimize
 
 from rbcontrol._checks import Array
+from rbcontrol.assessment.disk_margin import DiskMargin, disk_margin
 from rbcontrol.dynamics.block import Block
+from rbcontrol.dynamics.frequency import FrequencyResponse
 from rbcontrol.dynamics.stability import balance, is_stable
 from rbcontrol.loops.assembly import assemble
 from rbcontrol.loops.feedback import Feedback, StateFeedback
 from rbcontrol.models.model import Model
+from rbcontrol.models.tolerances import MOST_GAIN_MARGIN
 
-_GAIN_RANGE = 1000.0
+# Gain margins are bracketed on this many factors, and then halved this many times.
+_GAIN_BRACKETS, _GAIN_BISECTIONS = 24, 10
+# A loop that a smaller error in the actuators' strength makes unstable gets a warning.
 _LEAST_GAIN_TOLERANCE = 0.15
+# The grid of frequencies has this many points, and reaches this factor beyond the poles.
+_GRID_POINTS, _GRID_REACH = 400, 100.0
 
 
 @dataclass(frozen=True)
@@ -24,6 +31,9 @@ class Margins:
 
     The loop stays stable while every command is multiplied by one factor between `gain_down` and
     `gain_up` (searched up to 1,000), or is delayed by less than `delay` seconds more.
+
+    `disk` is the disk margin α, from 0 to 2. All actuators may at once, each by itself, be off by
+    the factor `disk_gain` either way, or in phase by `disk_phase_degrees`.
     """
 
     damping_ratio: float
@@ -31,17 +41,23 @@ class Margins:
     gain_down: float
     gain_up: float
     delay: float
+    disk: float = 2.0
+
+    @property
+    def disk_gain(self) -> float:
+        return (2 + self.disk) / (2 - self.disk) if self.disk < 2 else math.inf
+
+    @property
+    def disk_phase_degrees(self) -> float:
+        return math.degrees(2 * math.atan(self.disk / 2))
 
     @property
     def warnings(self) -> tuple[str, ...]:
         tolerance = min(self.gain_up - 1, 1 - self.gain_down)
         if tolerance >= _LEAST_GAIN_TOLERANCE:
             return ()
-        return (
-            f"An error of {max(tolerance, 0.01):.0%} in the actuators' strength makes this "
-            "loop unstable. For a sturdier design, make their effectiveness uncertain, or bound "
-            "the gains.",
-        )
+        error = max(tolerance, 0.01)
+        return (f"An error of {error:.0%} in the actuators' strength makes this loop unstable.",)
 
 
 def loop_transfer(model: Model, law: Feedback) -> Block:
@@ -61,7 +77,7 @@ def _closed(loop: Block, factor: float) -> Array:
 def structural_poles(model: Model, law: Feedback) -> Array:
     """The closed loop's poles that belong most to the structure: one of a pair, slowest first."""
     plant = law.plant(model, ())
-    A = plant.closed(plant.rates, plant.commands(law.required_gains(plant)))[0]
+    A = plant.dynamics(law.required_gains(plant))
     poles, left, right = scipy.linalg.eig(balance(A)[0], left=True)
     participation, own = np.abs(left * right), plant.structure_states
     share = participation[:own].sum(axis=0) / (participation.sum(axis=0) + 1e-300)
@@ -71,58 +87,67 @@ def structural_poles(model: Model, law: Feedback) -> Array:
 
 
 def margins(model: Model, law: Feedback) -> Margins:
+    """Of a loop that is stable."""
     loop = loop_transfer(model, law)
     poles = np.linalg.eigvals(_closed(loop, 1.0))
     damping, decay = float(np.min(-poles.real / np.abs(poles))), float(np.min(-poles.real))
     if not (loop.C.any() or loop.D.any()):
         return Margins(damping, decay, 0.0, math.inf, math.inf)
-    down, up = (_gain_margin(loop, end) for end in (1 / _GAIN_RANGE, _GAIN_RANGE))
-    return Margins(damping, decay, down or 0.0, up or math.inf, _delay_margin(loop, poles))
+    down, up = (_gain_margin(loop, end) for end in (1 / MOST_GAIN_MARGIN, MOST_GAIN_MARGIN))
+    response = FrequencyResponse(loop)
+    grid = _frequencies(response, poles)
+    instant = np.abs(np.linalg.eigvals(loop.D)).max() >= 1  # then any delay is too much
+    delay = 0.0 if instant else _delay_margin(response, grid)
+    disk = disk_margin(response, grid).size
+    return Margins(damping, decay, down or 0.0, up or math.inf, delay, disk)
+
+
+def disk_margin_of(model: Model, law: Feedback) -> DiskMargin:
+    loop = loop_transfer(model, law)
+    response = FrequencyResponse(loop)
+    return disk_margin(response, _frequencies(response, np.linalg.eigvals(_closed(loop, 1.0))))
+
+
+def _frequencies(loop: FrequencyResponse, closed_poles: Array) -> Array:
+    """Resonances are narrow, so the grid holds each one, open-loop and closed-loop."""
+    size = np.abs(np.append(loop.poles, closed_poles))
+    size = size[size > 1e-9 * size.max()]
+    even = np.geomspace(size.min() / _GRID_REACH, size.max() * _GRID_REACH, _GRID_POINTS)
+    grid = np.sort(np.append(even, size))
+    return grid[np.append(True, np.diff(grid) > 1e-9 * grid[1:])]
 
 
 def _gain_margin(loop: Block, end: float) -> float | None:
     """The first factor, from 1 toward `end`, at which stability is lost."""
     stable = 1.0
-    for factor in end ** (np.linspace(0, 1, 25)[1:] ** 2):
+    for factor in end ** (np.linspace(0, 1, 1 + _GAIN_BRACKETS)[1:] ** 2):
         if not is_stable(_closed(loop, factor)):
-            for _ in range(10):
+            for _ in range(_GAIN_BISECTIONS):
                 middle = math.sqrt(stable * factor)
-                stable, factor = (
-                    (middle, factor) if is_stable(_closed(loop, middle)) else (stable, middle)
-                )
+                if is_stable(_closed(loop, middle)):
+                    stable = middle
+                else:
+                    factor = middle
             return float(stable)
         stable = factor
     return None
 
 
-def _delay_margin(loop: Block, closed: Array) -> float:
+def _delay_margin(loop: FrequencyResponse, grid: Array) -> float:
     """A delay τ first brings a pole to iω where an eigenvalue of the loop equals exp(iωτ)."""
-    if np.abs(np.linalg.eigvals(loop.D)).max() >= 1:
-        return 0.0
-    balanced, scale = balance(loop.A)
-    T, Z = scipy.linalg.schur(balanced, output="complex")
-    B, C, poles = Z.conj().T @ (loop.B / scale[:, None]), (loop.C * scale) @ Z, np.diag(T).copy()
-    shifted = np.asfortranarray(-T)
 
-    def loop_gains(omega: float) -> Array:
-        np.fill_diagonal(shifted, (1j + 1e-12) * omega - poles)
-        values = np.linalg.eigvals(
-            C @ scipy.linalg.solve_triangular(shifted, B, check_finite=False) + loop.D
-        )
-        return values[np.argsort(np.abs(values))]
+    def loop_gains(omega: Array | float) -> Array:
+        values = np.linalg.eigvals(loop((1j + 1e-12) * np.atleast_1d(omega)))
+        return np.take_along_axis(values, np.argsort(np.abs(values)), axis=1)
 
-    # Resonances are narrow, so the grid holds each one, open-loop and closed-loop.
-    size = np.abs(np.append(poles, closed))
-    size = size[size > 1e-9 * size.max()]
-    grid = np.unique(np.append(np.geomspace(size.min() / 100, size.max() * 100, 400), size))
-    outside = np.array([np.abs(loop_gains(omega)) > 1 for omega in grid])
-    least = math.inf
+    outside, least = np.abs(loop_gains(grid)) > 1, math.inf
     for i, rank in zip(*np.nonzero(outside[1:] != outside[:-1]), strict=True):
-        omega = scipy.optimize.brentq(
-            lambda omega, rank=rank: abs(loop_gains(omega)[rank]) - 1,
-            grid[i],
-            grid[i + 1],
-            disp=False,
-        )
-        least = min(least, float(np.angle(loop_gains(omega)[rank]) % (2 * np.pi) / omega))
+
+        def excess(omega: float, rank: int = rank) -> float:
+            return float(abs(loop_gains(omega)[0, rank]) - 1)
+
+        omega = grid[i]
+        if excess(grid[i]) * excess(grid[i + 1]) < 0:  # or else a gain of 1, to round-off
+            omega = scipy.optimize.brentq(excess, grid[i], grid[i + 1], disp=False)
+        least = min(least, float(np.angle(loop_gains(omega)[0, rank]) % (2 * np.pi) / omega))
     return least

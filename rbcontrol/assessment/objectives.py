@@ -9,18 +9,23 @@ import numpy as np
 import scipy.linalg
 
 from rbcontrol._checks import Array
+from rbcontrol.dynamics.batched_lyapunov import solve_lyapunov_batch
 from rbcontrol.dynamics.lyapunov import solve_lyapunov
 from rbcontrol.dynamics.system import LinearSystem, SystemGradient
 from rbcontrol.errors import AnalysisError
 from rbcontrol.loops.feedback import Feedback
 from rbcontrol.loops.plant import Plant
+from rbcontrol.loops.population import Population
 from rbcontrol.models.model import Model
 from rbcontrol.models.responses import Response
+from rbcontrol.reliability.estimate import Estimate
 from rbcontrol.reliability.passage.first_passage import FirstPassage
 from rbcontrol.reliability.passage.hazard import Hazard, HeldOrder, hazard, log_probability_of
 
 # Stands for the logarithm of a probability of exactly 0.
 NEVER = -1e16
+# `Growth` stops falling once every pole decays at this share of the typical frequency.
+_SAFE_GROWTH = -0.02
 
 
 class Evaluation(NamedTuple):
@@ -31,10 +36,9 @@ class Evaluation(NamedTuple):
 
 
 class Objective(ABC):
-    """`plant` is the nominal open loop. A `sampled` objective is slow and a little noisy."""
+    """`plant` is the open loop."""
 
     plant: Plant
-    sampled = False
 
     def __call__(self, K: Array) -> Evaluation:
         try:
@@ -50,6 +54,31 @@ class Objective(ABC):
 
     def log_probability(self, value: float) -> float:
         return value
+
+
+class MeanObjective(Objective):
+    """The failure probability over a `population`, from the same random numbers at every call.
+
+    It has no gradient. A search descends on its `members` instead, and judges by this.
+    """
+
+    def __init__(self, population: Population, seed: int) -> None:
+        self.plant, self.population, self.seed = population.nominal, population, seed
+
+    @abstractmethod
+    def members(self, K: Array, generator: np.random.Generator, size: float = 1) -> Objective:
+        """A smooth stand-in near K, on plants drawn where they matter; `size` times the usual."""
+
+    @abstractmethod
+    def severities(self, plant: Plant, K: Array, careful: bool = False) -> Array:
+        """For each sample, a number that rises with its danger; infinite if unstable.
+
+        It is cheap, unless it has to be `careful` enough to tell near rivals apart.
+        """
+
+    @abstractmethod
+    def estimate(self, K: Array, generator: np.random.Generator) -> Estimate:
+        """A quick estimate to report."""
 
 
 class HazardObjective(Objective):
@@ -103,6 +132,17 @@ class ControlEffort(Objective):
         rms = LinearSystem(*self.plant.closed(self.plant.rates, commands), C).rms()
         return np.where(direct.any(axis=1), np.inf, rms)
 
+    def of_batch(self, K: Array) -> Array:
+        """The effort of each sample of a plant that has many; NaN where one is unstable."""
+        if not K.any():
+            return np.zeros(1)
+        commands = self.plant.commands(K)
+        A, E = self.plant.closed(self.plant.rates, commands)
+        C, direct = self.plant.closed(self.plant.outputs, commands)
+        P = solve_lyapunov_batch(A.reshape(-1, *A.shape[-2:]), E @ E.mT)
+        squares = np.abs(np.sum(C @ P * C, axis=(-2, -1)))
+        return np.where(direct.any(axis=(-2, -1)), np.inf, np.sqrt(squares))
+
     def evaluate(self, K: Array) -> Evaluation:
         system = self.plant.system(K)
         A, E, C, P = system.A, system.E, system.C, system.covariance()
@@ -129,12 +169,14 @@ class Growth(Objective):
         A, E = self.plant.closed(self.plant.rates, self.plant.commands(K))
         poles, left, right = scipy.linalg.eig(A, left=True)
         worst = poles.real.argmax()
-        growth, floor = poles[worst].real / self.omega, -0.02
+        growth = poles[worst].real / self.omega
 
         def gradient() -> Array:
             row, column = left[:, worst].conj(), right[:, worst]
             by_a = (np.outer(row, column) / (row @ column + 1e-12)).real / self.omega
             by_c = np.zeros((len(self.plant.outputs), len(A)))
-            return self.plant.pull_back(K, SystemGradient(by_a * (growth > floor), 0 * E, by_c))
+            return self.plant.pull_back(
+                K, SystemGradient(by_a * (growth > _SAFE_GROWTH), 0 * E, by_c)
+            )
 
-        return Evaluation(max(growth, floor), gradient)
+        return Evaluation(max(growth, _SAFE_GROWTH), gradient)

@@ -2,21 +2,26 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from rbcontrol._checks import Array
-from rbcontrol.assessment.objectives import NEVER, Evaluation, Objective
+from rbcontrol.assessment.objectives import NEVER, Evaluation, MeanObjective, Objective
 from rbcontrol.dynamics.batched_lyapunov import solve_lyapunov_batch
 from rbcontrol.dynamics.system import SystemGradient
 from rbcontrol.loops.plant import Plant
-from rbcontrol.loops.population import Loops, Population, physical, solved_loops
+from rbcontrol.loops.population import Loops, Population, solved_loops
+from rbcontrol.reliability.estimate import Estimate
+from rbcontrol.reliability.subset import subset_simulation
 from rbcontrol.reliability.subset_chains import Subsets
 
 _SEARCH_SUBSETS = Subsets(1000, max_levels=10)
+# Neighbours in a chain are alike, so a search keeps only some.
 _KEPT_EVERY = 3
+# Failure is smoothed over this share of the interquartile range of log(RMS), but at least this far.
+_WIDTH_SHARE, _LEAST_WIDTH = 0.11, 1e-3
+_QUICK_SAMPLES, _LEAST_SAMPLES = 2000, 500
 
 
 def _log_ratios(loops: Loops, thresholds: Array) -> tuple[Array, Array]:
@@ -61,7 +66,7 @@ class InstabilityProblem(_Parameters):
 
     def margins(self, normals: Array) -> Array:
         def damping(plant: Plant) -> Array:
-            poles = np.linalg.eigvals(plant.closed(plant.rates, plant.commands(self.gains))[0])
+            poles = np.linalg.eigvals(plant.dynamics(self.gains))
             ratios = np.min(-poles.real / (np.abs(poles) + 1e-300), axis=-1)
             return np.where(plant.well_posed(self.gains), ratios, -1.0)
 
@@ -94,65 +99,76 @@ class NominalRms(Objective):
         return Evaluation(float(_log_ratios(solved_loops(self.plant, K), self.thresholds)[0][0]))
 
 
-class _Sample(NamedTuple):
+@dataclass(eq=False)
+class _SmoothOdds(Objective):
+    """The log-odds of failure on fixed, weighted samples, with the failure indicator smoothed."""
+
     plant: Plant
+    thresholds: Array
     log_weights: Array
     physical: Array
     width: float
 
-
-class SubsetObjective(Objective):
-    """The log-odds of failure, from a subset simulation with the same random numbers each time.
-
-    The samples of all levels, with their weights, stand for the whole distribution. With the
-    failure indicator smoothed, and the samples held, the objective has an exact gradient.
-    """
-
-    sampled = True
-
-    def __init__(self, population: Population, thresholds: Array, seed: int) -> None:
-        self.plant, self.population = population.nominal, population
-        self.thresholds, self.seed = thresholds, seed
-        self.held: _Sample | None = None
-
-    def hold(self, K: Array | None) -> None:
-        self.held = None if K is None else self._sample(K)
-
-    def _sample(self, K: Array) -> _Sample:
-        problem = RmsProblem(self.population, K, self.thresholds)
-        normals, weights, width = [], [], 0.0
-        for level in _SEARCH_SUBSETS.levels(problem, np.random.default_rng(self.seed)):
-            settled, mass = level.settled()
-            normals.append(level.normals[settled][::_KEPT_EVERY].copy())
-            weights.append(np.full(len(normals[-1]), mass * settled.sum() / len(normals[-1])))
-            if not width:
-                finite = np.log1p(-level.margins[np.isfinite(level.margins)] + 1e-15)
-                width = max(
-                    0.11 * float(np.ptp(np.percentile(finite, [25, 75]))) if finite.size else 0,
-                    1e-3,
-                )
-        factors = self.population.factors(np.vstack(normals))
-        return _Sample(
-            self.population.plants(factors), np.log(np.hstack(weights)), physical(factors), width
-        )
-
     def evaluate(self, K: Array) -> Evaluation:
-        self.plant.system(K).covariance()  # raises if even the nominal loop is unstable
-        plant, log_weights, is_physical, width = self.held or self._sample(K)
-        loops = solved_loops(plant, K)
-        x = np.where(is_physical, _log_ratios(loops, self.thresholds)[0], np.inf) / width
+        loops, width, log_weights = solved_loops(self.plant, K), self.width, self.log_weights
+        x = np.where(self.physical, _log_ratios(loops, self.thresholds)[0], np.inf) / width
         x = np.clip(x, -1e6, 1e6)
         failed, safe = (special.logsumexp(log_weights + special.log_ndtr(side)) for side in (x, -x))
+        # Past near-certain failure the odds only need to rise, so they are compressed.
+        odds = float(failed - safe)
+        odds_slope = 1 / (1 + max(odds, 0.0))
 
         def gradient() -> Array:
             log_density = log_weights - x**2 / 2 - math.log(width * math.sqrt(2 * math.pi))
             seeds = np.exp(log_density - failed) + np.exp(log_density - safe)
-            return _ratio_gradient(plant, K, loops, self.thresholds, seeds * odds_slope)
+            return _ratio_gradient(self.plant, K, loops, self.thresholds, seeds * odds_slope)
 
-        # Past near-certain failure the odds only need to rise, and must stay below the penalties.
-        odds = float(failed - safe)
-        odds_slope = 1 / (1 + max(odds, 0.0))
         return Evaluation(max(odds, NEVER) if odds < 0 else math.log1p(odds), gradient)
+
+
+class SubsetObjective(MeanObjective):
+    """The log-odds of failure, from a subset simulation.
+
+    The samples of all levels, with their weights, stand for the whole distribution.
+    """
+
+    def __init__(self, population: Population, thresholds: Array, seed: int) -> None:
+        super().__init__(population, seed)
+        self.thresholds = thresholds
+
+    def members(self, K: Array, generator: np.random.Generator, size: float = 1) -> Objective:
+        problem, every = (
+            RmsProblem(self.population, K, self.thresholds),
+            max(round(_KEPT_EVERY / size), 1),
+        )
+        normals, weights, width = [], [], 0.0
+        for level in _SEARCH_SUBSETS.levels(problem, generator):
+            settled, mass = level.settled()
+            normals.append(level.normals[settled][::every].copy())
+            weights.append(np.full(len(normals[-1]), mass * settled.sum() / len(normals[-1])))
+            width = width or _smoothing_width(level.margins)
+        factors = self.population.factors(np.vstack(normals))
+        plants, physical = self.population.plants(factors), self.population.physical(factors)
+        return _SmoothOdds(plants, self.thresholds, np.log(np.hstack(weights)), physical, width)
+
+    def evaluate(self, K: Array) -> Evaluation:
+        self.plant.system(K).covariance()  # raises if even the nominal loop is unstable
+        return Evaluation(self.members(K, np.random.default_rng(self.seed)).evaluate(K).value)
+
+    def severities(self, plant: Plant, K: Array, careful: bool = False) -> Array:
+        return _log_ratios(solved_loops(plant, K), self.thresholds)[0]
+
+    def estimate(self, K: Array, generator: np.random.Generator) -> Estimate:
+        samples = max(self.population.affordable(_QUICK_SAMPLES), _LEAST_SAMPLES)
+        problem = RmsProblem(self.population, K, self.thresholds)
+        return subset_simulation(problem, samples=samples, rng=generator)
 
     def log_probability(self, value: float) -> float:
         return -float(np.logaddexp(0.0, -value if value < 0 else -math.expm1(min(value, 50.0))))
+
+
+def _smoothing_width(margins: Array) -> float:
+    log_ratios = np.log1p(-margins[np.isfinite(margins)] + 1e-15)
+    if not log_ratios.size:
+        return _LEAST_WIDTH
+    return max(_WIDTH_SHARE * float(np.ptp(np.percentile(log_ratios, [25, 75]))), _LEAST_WIDTH)

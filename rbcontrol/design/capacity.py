@@ -11,20 +11,23 @@ from rbcontrol._runtime import one_blas_thread
 from rbcontrol.assessment.analysis import VERIFIED, Design, analyze, require_problem
 from rbcontrol.assessment.criteria import Criterion
 from rbcontrol.assessment.samplers import Sampling
-from rbcontrol.design.optimization import judge
+from rbcontrol.design.judging import judge
 from rbcontrol.errors import AnalysisError, InputError
 from rbcontrol.loops.closed_loop import Controller
 from rbcontrol.loops.feedback import NoControl
 from rbcontrol.loops.limits import Limit
 from rbcontrol.loops.reduction import Reduction
 from rbcontrol.models.model import Model
+from rbcontrol.search.found import Found
 from rbcontrol.search.goal import Goal, make_goal
-from rbcontrol.search.tuning import Found, idle_log_probability, tune
+from rbcontrol.search.tuning import tune, tune_from
 from rbcontrol.stochastic.streams import Seed
 
 _MOST_TRIALS = 40
-_MOST_GROWTH = 4.0**8
-_TOLERANCE = 1.005
+# Until the target is met the force grows by this factor, and in all by no more than the second.
+_GROWTH, _MOST_GROWTH = 4.0, 4.0**8
+# The bisection ends within this factor; for a mean, within the second, since that is noisy.
+_TOLERANCE, _MEAN_TOLERANCE = 1.005, 1.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +50,13 @@ def least_capacity(
     rng: Seed = 0,
     progress: Progress = silent,
 ) -> Capacity:
-    """The least limit on every actuator's force at which tuned gains meet the target, to 0.5 %.
+    """The least limit on every actuator's force at which tuned gains meet the target.
 
-    It replaces the criterion's own limits on actuator force.
+    It replaces the criterion's own limits on actuator force, and is found to 0.5 %, or to 2 % if
+    the gains are tuned for a mean. `target_probability` is for the model without departures, but
+    the gains survive the tolerances. The other arguments are as for `optimize`.
+
+    Returns a `Capacity`, whose `force` is in the model's units.
     """
     require_problem(model, criterion)
     if positive(target_probability, "target_probability") >= 1:
@@ -57,7 +64,7 @@ def least_capacity(
     others = [limit for limit in criterion.limits if limit.response != "actuator-force"]
     base = make_goal(model, replace(criterion, limits=others), rng, None, reduction)
     target = math.log(target_probability)
-    if idle_log_probability(base) <= target:
+    if base.log_probability(NoControl()) <= target:
         return Capacity(
             0.0, analyze(model, None, base.criterion, verification=verification, rng=rng)
         )
@@ -72,16 +79,22 @@ def least_capacity(
     for trial in range(_MOST_TRIALS):
         progress("Sizing the actuators", trial, max(12, trial + 1))
         goal = goal_at(force)
-        found = (
-            tune(goal, controller)
-            if met is None or met.regulator
-            else tune(goal, met.law, warm=True)
-        )
-        reached = goal.objective(found.law).log_probability(found.score)
-        low, high, met = (low, force, found) if reached <= target else (force, high, met)
-        if high < _TOLERANCE * low or force >= _MOST_GROWTH * first:
+        if met is None or met.regulator:
+            found = tune(goal, controller)
+        else:
+            found = tune_from(goal, met, met.law)
+        reached = found.log_probability
+        if reached <= target:
+            high, met = force, found
+        else:
+            low = force
+        is_noisy = found.retuning is not None or goal.is_mean
+        if (
+            high < (_MEAN_TOLERANCE if is_noisy else _TOLERANCE) * low
+            or force >= _MOST_GROWTH * first
+        ):
             break
-        force = 4 * low if met is None else math.sqrt(low * high) or high / 4
+        force = _GROWTH * low if met is None else math.sqrt(low * high) or high / _GROWTH
     if met is None:
         raise AnalysisError(
             f"No capacity meets the target: even with {low:.3g}, the least probability is "

@@ -75,7 +75,8 @@ def compare(
     """Judge each layout on samples of its own, and say which cannot be told apart.
 
     With `equal_effort`, a force, each regulator gets the weight that spends just that control
-    effort, and all gains are optimized with it as their cap.
+    effort, and all gains are optimized with it as their cap. The other arguments are as for
+    `analyze`. The ranking is without departures; each design has its own trial against them.
     """
     if len(layouts) < 2 or not all(isinstance(layout, Layout) for layout in layouts.values()):
         raise InputError("Give at least two layouts, as a mapping from names to Layout objects.")
@@ -100,6 +101,7 @@ def compare(
         if not distinguishable(designs[first].best_estimate, designs[second].best_estimate)
     ]
     warnings += [f"Layouts {a} and {b} cannot be told apart at this accuracy." for a, b in ties]
+    warnings += _other_order_within_tolerances(designs, ranking)
     if any(layout.criterion is not None for layout in layouts.values()):
         warnings.append(
             "The layouts have limits of their own, so the ranking is not like for like."
@@ -107,8 +109,22 @@ def compare(
     return Comparison(designs, tuple(ranking), tuple(ties), failures, tuple(warnings))
 
 
+def _other_order_within_tolerances(designs: dict[str, Design], ranking: list[str]) -> list[str]:
+    """The ranking is without departures. Say so if its winner clearly loses with them."""
+    trials = {name: designs[name].sturdiness for name in ranking}
+    means = {name: trial.mean for name, trial in trials.items() if trial and trial.mean}
+    if ranking[0] not in means:
+        return []
+    best = min(means, key=lambda name: means[name].log_probability)
+    if not distinguishable(means[best], means[ranking[0]]):
+        return []
+    return [f"In the mean over the tolerances, layout {best} is better than layout {ranking[0]}."]
+
+
 def distinguishable(lower: Estimate, higher: Estimate) -> bool:
     """At 95 % for sample estimates; by a clear factor for approximations."""
+    if lower.ceiling is not None:
+        return lower.ceiling < (higher.interval or (higher.probability,))[0]
     if lower.interval is not None and higher.interval is not None and math.isinf(lower.cov or 0.0):
         return lower.interval[1] < higher.interval[0]
     allowed = math.log(TOLERATED_FACTOR)

@@ -11,17 +11,22 @@ from rbcontrol.assessment.analysis import VERIFIED, Design, require_problem
 from rbcontrol.assessment.criteria import Criterion
 from rbcontrol.assessment.objectives import ControlEffort
 from rbcontrol.assessment.samplers import Sampling
-from rbcontrol.design.optimization import judge
+from rbcontrol.design.judging import judge
 from rbcontrol.errors import AnalysisError
 from rbcontrol.loops.closed_loop import Controller
 from rbcontrol.loops.reduction import Reduction
 from rbcontrol.models.model import Model
-from rbcontrol.search.descent import OVER_EFFORT, Fitness, Search, load_pygmo
+from rbcontrol.search.descent import Fitness, Search, Status, best_of, load_pygmo
+from rbcontrol.search.exact_gains import MOST_GLOBAL_GAINS, prepare
+from rbcontrol.search.found import Found
 from rbcontrol.search.goal import Goal, make_goal
-from rbcontrol.search.tuning import MOST_GLOBAL_GAINS, NO_PYGMO, Found, prepare, tune
+from rbcontrol.search.tuning import tune, tune_from
+from rbcontrol.search.verdicts import NO_PYGMO
 from rbcontrol.stochastic.streams import Seed
 
 _MEMBERS, _GENERATIONS = 40, 25
+# Each design starts from the best of NSGA-II's gains and of its neighbour's times these.
+_SHRINKINGS = (0.9, 0.7, 0.5, 0.25)
 
 
 @one_blas_thread
@@ -40,7 +45,9 @@ def effort_front(
     """Up to `points` designs, by rising effort, of which none is better than another in both.
 
     The last is that of `optimize`. pygmo's NSGA-II looks along the whole front for starts, and
-    each design is then polished under its own cap on the effort.
+    each design is then polished under its own cap on the effort. If the last is tuned for the
+    tolerances then all are, and are ranked by their mean probability. The other arguments are as
+    for `optimize`.
     """
     require_problem(model, criterion)
     points = whole_number(points, "points", 2, 200)
@@ -48,28 +55,28 @@ def effort_front(
     best = tune(goal, controller, progress)
     effort = ControlEffort(goal.model, best.law)
     most = float(np.exp(effort(best.law.gains).value))
-    starts = [] if best.regulator else _evolved(goal.nominal(), best, effort)
-    if not best.regulator and load_pygmo() is None and NO_PYGMO not in best.warnings:
-        best = best._replace(warnings=(*best.warnings, NO_PYGMO))
+    is_exact = best.retuning is None and not goal.is_mean
+    starts = [] if best.regulator or not is_exact else _evolved(goal.nominal(), best, effort)
+    if is_exact and not best.regulator and load_pygmo() is None and NO_PYGMO not in best.warnings:
+        best = best.warned(NO_PYGMO)
     front = [best]
     for number in range(points - 1, 0, -1):
         progress("Tracing the front", points - number, points)
         capped = replace(goal, max_effort=most * number / points)
         try:
-            if best.regulator:
-                front.append(tune(capped, controller))
-                continue
-            search, _ = prepare(capped, front[-1].law, None)
-            trials = [front[-1].law.gains * factor for factor in (0.9, 0.7, 0.5, 0.25)] + starts
-            start = min(trials, key=search.score)
-            front.append(tune(capped, replace(best.law, gains=start), warm=True))
+            start = controller if best.regulator else front[-1].law
+            if is_exact and not best.regulator:
+                search, _ = prepare(capped, start, None)
+                trials = [start.gains * factor for factor in _SHRINKINGS] + starts
+                start = replace(start, gains=best_of(*map(search.judged, trials)).gains)
+            front.append(tune_from(capped, best, start))
         except AnalysisError:
             break  # the loop needs more effort than this to be stable
     designs: list[Design] = []
     least = np.inf
     for found in reversed(front):
-        if found.score < least:
-            least = found.score
+        if found.merit < least:
+            least = found.merit
             designs.append(judge(goal, found, verification, progress))
     return tuple(designs)
 
@@ -84,7 +91,7 @@ class _TwoObjectives(Fitness):
 
     def fitness(self, x: Array) -> list[float]:
         K = self.search.space.decode(x)
-        return [self.search.score(K), min(self.effort(K).value, OVER_EFFORT)]
+        return [self.search.judged(K).rank, min(self.effort(K).value, float(Status.OVER_EFFORT))]
 
 
 def _evolved(goal: Goal, best: Found, effort: ControlEffort) -> list[Array]:

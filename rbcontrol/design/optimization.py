@@ -6,27 +6,28 @@ from dataclasses import replace
 from rbcontrol._checks import one_of
 from rbcontrol._progress import Progress, silent
 from rbcontrol._runtime import one_blas_thread
-from rbcontrol.assessment.analysis import BASELINES, VERIFIED, Design, analyze, require_problem
+from rbcontrol.assessment.analysis import (
+    VERIFIED,
+    Design,
+    require_problem,
+    tolerance_streams,
+)
 from rbcontrol.assessment.criteria import Criterion
 from rbcontrol.assessment.samplers import Sampling
-from rbcontrol.dynamics.stability import is_stable
-from rbcontrol.errors import AnalysisError, RbcontrolError, UnstableError
+from rbcontrol.assessment.sturdiness import is_stable_throughout
+from rbcontrol.design.judging import ALL_BASELINES, USUAL_BASELINES, judge, with_baselines
 from rbcontrol.loops.closed_loop import Controller
-from rbcontrol.loops.feedback import NoControl, StateFeedback
-from rbcontrol.loops.norm_regulators import H2, HInfinity
+from rbcontrol.loops.feedback import NoControl
 from rbcontrol.loops.reduction import Reduction, onto_full
 from rbcontrol.models.model import Model
+from rbcontrol.search.found import Found
 from rbcontrol.search.goal import Goal, make_goal
-from rbcontrol.search.tuning import Found, tune
-from rbcontrol.search.weight_search import Tuned, WeightSearch, best_regulator
+from rbcontrol.search.tuning import tune
 from rbcontrol.stochastic.streams import Seed, Streams
 
-USUAL_BASELINES = ("no-control", "lqr-or-lqg")
-ALL_BASELINES = (*USUAL_BASELINES, "h2", "h-infinity")
-_NAMES = {"lqr": "LQR", "lqg": "LQG", "h2": "H2", "h-infinity": "H∞"}
-# Tuning a regulator solves hundreds of Riccati equations, too slow for a mere baseline beyond this.
-_MOST_BASELINE_STATES = 200
 _MOST_ENLARGEMENTS = 2
+# A reduction that would keep more than this share of the states is not worth having.
+_MOST_KEPT_SHARE = 0.7
 
 
 @one_blas_thread
@@ -44,10 +45,14 @@ def optimize(
 ) -> Design:
     """Minimize the failure probability over a feedback law's gains, or a regulator's weight.
 
-    `max_effort` caps the root of the sum of the actuators' nominal mean-square forces. With a
-    `reduction` the search uses a smaller model, but all that is reported is of the full one. The
-    loop that is returned is stable. `baselines` are any of "no-control", "lqr-or-lqg" (the
-    best-tuned one on the same sensors), "h2" and "h-infinity".
+    An optimum that does not survive the model's tolerances is tuned again for them, as
+    `Tolerances` describes. The loop that is returned is stable.
+
+    `controller` is a feedback law, whose gains if given are one of the starts, or a regulator.
+    `max_effort`, a force, caps the root of the sum of the actuators' nominal mean-square forces.
+    With a `reduction` the search uses a smaller model, but all that is reported is of the full
+    one. `baselines` are any of "no-control", "lqr-or-lqg" (the best-tuned one on the same
+    sensors), "h2" and "h-infinity". The other arguments, and the result, are as for `analyze`.
     """
     require_problem(model, criterion)
     for name in baselines:
@@ -59,12 +64,16 @@ def optimize(
             break
         # The modes that were left out are unstable under these gains, so keep twice as many.
         states = 2 * reduction.states
-        reduction = replace(reduction, states=states) if states < 0.7 * _full_states(goal) else None
+        reduction = (
+            replace(reduction, states=states)
+            if states < _MOST_KEPT_SHARE * _full_states(goal)
+            else None
+        )
         goal = make_goal(model, criterion, goal.rng, max_effort, reduction)
         found = tune(goal, controller, progress)
         kept = "the full model" if reduction is None else f"{states} states"
         remark = f"The design for fewer states was unstable on the full model, so this used {kept}."
-        found = found._replace(warnings=(*found.warnings, remark))
+        found = found.warned(remark)
     design = judge(goal, found, verification, progress)
     return with_baselines(design, goal, baselines, verification, progress, found)
 
@@ -74,76 +83,8 @@ def _full_states(goal: Goal) -> int:
 
 
 def _stable_in_full(goal: Goal, found: Found) -> bool:
-    law = onto_full(found.law, goal.model)
-    plant = law.plant(replace(goal.model, projection=None), ())
-    return is_stable(plant.matrices(law.gains)[0])
-
-
-def judge(
-    goal: Goal, found: Found, verification: Sampling | None, progress: Progress = silent
-) -> Design:
-    """Analyze what a search found, on the full model and on fresh samples."""
-    model, law = replace(goal.model, projection=None), onto_full(found.law, goal.model)
-    try:
-        design = analyze(
-            model, law, goal.criterion, verification=verification, rng=goal.rng, progress=progress
-        )
-    except UnstableError as error:
-        if goal.model.projection is None:
-            raise
-        raise AnalysisError(
-            f"The design for the reduced model fails on the full one. {error} Or keep more states, "
-            "or give the sensors a low-pass filter and the actuators a bandwidth."
-        ) from None
-    warnings = found.warnings + design.warnings
-    if goal.model.projection is not None and not goal.model.uncertain:
-        objective = goal.objective(law, model)
-        promised = objective.log_probability(found.score)
-        if objective.log_probability(objective(design.gains).value) > promised + 0.4:
-            warnings += (
-                "The reduced model flatters this design. Keep more states for a better one.",
-            )
-    return replace(design, regulator=found.regulator, warnings=warnings)
-
-
-def with_baselines(
-    design: Design,
-    goal: Goal,
-    names: Sequence[str],
-    verification: Sampling | None,
-    progress: Progress = silent,
-    found: Found | None = None,
-) -> Design:
-    """Add each baseline that can be judged. For the others, say why not."""
-    baselines, warnings, streams = {}, design.warnings, Streams.from_seed(goal.rng)
-    for number, name in enumerate(names):
-        progress("Analyzing baselines", number, len(names))
-        own = replace(
-            goal, rng=int(streams.generator(BASELINES, ALL_BASELINES.index(name)).integers(2**62))
-        )
-        try:
-            if name == "no-control":
-                baselines["no control"] = judge(own, Found(0.0, NoControl()), verification)
-                continue
-            score, regulator, law = _tuned_baseline(name, design, goal, found)
-            baselines[f"best {_NAMES[regulator.kind]}"] = judge(
-                own, Found(score, law, regulator), verification
-            )
-        except RbcontrolError as error:
-            warnings += (f"There is no baseline for {name}. {error}",)
-    return replace(design, baselines=baselines, warnings=warnings)
-
-
-def _tuned_baseline(name: str, design: Design, goal: Goal, found: Found | None) -> Tuned:
-    if name != "lqr-or-lqg":
-        return WeightSearch(goal, (H2 if name == "h2" else HInfinity)(cost="limits")).best()
-    if found is not None and found.classical is not None:
-        return found.classical
-    if NoControl().plant(goal.model, ()).states > _MOST_BASELINE_STATES:
-        raise AnalysisError(
-            f"The model has over {_MOST_BASELINE_STATES} states. Optimize with a reduction."
-        )
-    tuned = best_regulator(goal, sensed=not isinstance(design.controller, StateFeedback))
-    if tuned is None:
-        raise AnalysisError("No weight gives a stable loop whose limited responses are all smooth.")
-    return tuned
+    law, model = onto_full(found.law, goal.model), replace(goal.model, projection=None)
+    if not law.plant(model, ()).is_stable(law.gains):
+        return False
+    streams = tolerance_streams(Streams.from_seed(goal.rng))
+    return model.tolerances.tune == "never" or is_stable_throughout(model, law, streams)

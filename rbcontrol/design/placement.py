@@ -13,15 +13,16 @@ from rbcontrol._runtime import one_blas_thread
 from rbcontrol.assessment.analysis import VERIFIED, Design, require_problem
 from rbcontrol.assessment.criteria import Criterion
 from rbcontrol.assessment.samplers import Sampling
-from rbcontrol.design.optimization import judge
+from rbcontrol.design.judging import judge
 from rbcontrol.errors import AnalysisError, InputError
 from rbcontrol.loops.closed_loop import Controller, as_controller, needs_tuning
 from rbcontrol.loops.feedback import Feedback
 from rbcontrol.loops.reduction import Reduction
 from rbcontrol.models.model import Model
 from rbcontrol.models.responses import RESPONSES
+from rbcontrol.search.found import Found
 from rbcontrol.search.goal import Goal, make_goal
-from rbcontrol.search.tuning import Found, tune
+from rbcontrol.search.tuning import tune
 from rbcontrol.stochastic.streams import Seed
 
 _MOST_EXHAUSTIVE = 60
@@ -34,12 +35,15 @@ Choice = tuple[int, ...]
 class Placement:
     """The `chosen` actuators, numbered from 1 among the candidates, and their design.
 
-    `tried` gives the approximate probability of every choice that was tuned, best first.
+    `tried` gives the approximate probability of every choice that was tuned, best first. Once one
+    choice has to be tuned for the tolerances, all are compared by their mean over them, and
+    `by_mean` is true.
     """
 
     chosen: Choice
     design: Design
     tried: dict[Choice, float]
+    by_mean: bool = False
 
 
 @one_blas_thread
@@ -58,14 +62,29 @@ def best_placement(
     """Choose `count` of the model's actuators, tuning the controller for each choice.
 
     Up to 60 choices are all tried. Beyond that, actuators are added one at a time and then
-    swapped while that helps, which may miss the best.
+    swapped while that helps, which may miss the best. The other arguments are as for `optimize`.
     """
     require_problem(model, criterion)
     count = whole_number(count, "count", 1, len(model.actuators))
     _require_unnumbered(model, controller, criterion)
     base = make_goal(model, criterion, rng, max_effort, reduction)
     candidates = range(1, len(model.actuators) + 1)
-    tuned: dict[Choice, tuple[float, Found | None]] = {}
+    tuned: dict[Choice, Found | None] = {}
+    means: dict[Choice, float] = {}
+
+    def by_mean() -> bool:
+        return any(found is not None and found.retuning is not None for found in tuned.values())
+
+    def merit(choice: Choice) -> float:
+        if (found := tuned[choice]) is None:
+            return math.inf
+        if found.retuning is not None or not by_mean():
+            return found.merit
+        if choice not in means:
+            means[choice] = replace(_keeping(base, choice), tolerant=True).log_probability(
+                found.law
+            )
+        return means[choice]
 
     def best_of(choices: Iterable[Iterable[int]]) -> Choice:
         listed = [tuple(sorted(choice)) for choice in choices]
@@ -75,7 +94,7 @@ def best_placement(
         ):
             progress("Trying placements", done, len(new))
             tuned[choice] = outcome
-        return min(listed, key=lambda choice: tuned[choice][0])
+        return min(listed, key=merit)
 
     exhaustive = math.comb(len(candidates), count) <= _MOST_EXHAUSTIVE
     best = best_of(combinations(candidates, count)) if exhaustive else ()
@@ -86,14 +105,16 @@ def best_placement(
         best, before = best_of([best, *swaps]), best
         if best == before:
             break
-    if (found := tuned[best][1]) is None:
+    if (found := tuned[best]) is None:
         raise AnalysisError(f"No choice of {count} actuator(s) gives a stable loop. Choose more.")
     if not exhaustive:
         partly = "Not every placement was tried, so a better one may exist."
-        found = found._replace(warnings=(*found.warnings, partly))
-    ranked = sorted((log, choice) for choice, (log, _) in tuned.items() if len(choice) == count)
+        found = found.warned(partly)
+    ranked = sorted((merit(choice), choice) for choice in tuned if len(choice) == count)
     tried = {choice: math.exp(min(log, 0.0)) for log, choice in ranked}
-    return Placement(best, judge(_keeping(base, best), found, verification, progress), tried)
+    return Placement(
+        best, judge(_keeping(base, best), found, verification, progress), tried, by_mean()
+    )
 
 
 def _require_unnumbered(model: Model, controller: Controller, criterion: Criterion) -> None:
@@ -118,10 +139,8 @@ def _keeping(goal: Goal, choice: Choice) -> Goal:
     )
 
 
-def _tuned(base: Goal, controller: Controller, choice: Choice) -> tuple[float, Found | None]:
-    goal = _keeping(base, choice)
+def _tuned(base: Goal, controller: Controller, choice: Choice) -> Found | None:
     try:
-        found = tune(goal, controller)
+        return tune(_keeping(base, choice), controller)
     except AnalysisError:
-        return math.inf, None
-    return goal.objective(found.law).log_probability(found.score), found
+        return None

@@ -1,5 +1,6 @@
 """Judging the points of a sweep. A point that fails says why, and stops no other."""
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -8,9 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from rbcontrol._checks import Array, unchecked_copy
-from rbcontrol.assessment.analysis import ESTIMATE, VERIFICATION, disagreement, require_problem
+from rbcontrol.assessment.analysis import probabilities, require_problem, tolerance_streams
 from rbcontrol.assessment.criteria import Criterion, PeakCriterion
+from rbcontrol.assessment.objectives import ControlEffort
 from rbcontrol.assessment.samplers import Sampling
+from rbcontrol.assessment.sturdiness import Sturdiness, sturdiness
 from rbcontrol.dynamics.system import LinearSystem
 from rbcontrol.errors import RbcontrolError
 from rbcontrol.loops.closed_loop import fixed_law
@@ -22,8 +25,9 @@ from rbcontrol.models.parameters import NotAlike, stacked
 from rbcontrol.reliability.estimate import Estimate
 from rbcontrol.reliability.passage.first_passage import FirstPassage
 from rbcontrol.reliability.passage.outcrossing import outcrossing
+from rbcontrol.search.found import Found
 from rbcontrol.search.goal import make_goal
-from rbcontrol.search.tuning import Found, tune
+from rbcontrol.search.tuning import tune
 from rbcontrol.stochastic.streams import Streams
 
 
@@ -44,6 +48,10 @@ class Outcome:
     verification: Estimate | None = None
     found: Found | None = None
     warnings: tuple[str, ...] = ()
+    # The law with its gains, and the control effort that it spends.
+    law: Feedback | None = None
+    effort: float = math.nan
+    sturdiness: Sturdiness | None = None
 
 
 def is_quick(point: Point) -> bool:
@@ -59,20 +67,20 @@ def is_quick(point: Point) -> bool:
 
 
 def analyze_points(points: Sequence[Point]) -> list[Outcome | RbcontrolError]:
-    problems = None
+    built = None
     with suppress(NotAlike, RbcontrolError):
-        problems = _built_together(points)
+        built = _built_together(points)
     outcomes: list[Outcome | RbcontrolError] = []
     for i, point in enumerate(points):
         try:
-            outcomes.append(_judged(point) if problems is None else _quickly(point, problems[i]))
+            outcomes.append(_judged(point) if built is None else _quickly(point, *built[i]))
         except RbcontrolError as error:
             outcomes.append(error)
     return outcomes
 
 
-def _built_together(points: Sequence[Point]) -> list[FirstPassage]:
-    """Building a small problem costs half an estimate, unless many are built at once."""
+def _built_together(points: Sequence[Point]) -> list[tuple[FirstPassage, float]]:
+    """Each problem and its effort. Building one costs half an estimate, unless many are at once."""
     first, laws = points[0], [point.controller for point in points]
     if len(points) < 2 or not isinstance(laws[0], Feedback) or not all(map(is_quick, points)):
         raise NotAlike
@@ -81,7 +89,8 @@ def _built_together(points: Sequence[Point]) -> list[FirstPassage]:
     if len(set(map(type, laws))) > 1 or len(orders) > 1:
         raise NotAlike
     shared = first.criterion.thresholds(first.model)
-    plant = fixed_law(first.model, laws[0]).plant(model, shared.responses)
+    law = fixed_law(first.model, laws[0])
+    plant = law.plant(model, shared.responses)
     K = stacked([law.required_gains(plant) for law in laws if isinstance(law, Feedback)])
     if not plant.well_posed(K).all():
         raise NotAlike
@@ -102,14 +111,16 @@ def _built_together(points: Sequence[Point]) -> list[FirstPassage]:
             problems.append(criterion.passage(own_model, limits, own))
         else:
             raise NotAlike
-    return problems
+    efforts = np.broadcast_to(ControlEffort(model, law).of_batch(K), len(points))
+    return list(zip(problems, efforts.tolist(), strict=True))
 
 
-def _quickly(point: Point, problem: FirstPassage) -> Outcome:
+def _quickly(point: Point, problem: FirstPassage, effort: float) -> Outcome:
     criterion = point.criterion
     assert isinstance(criterion, PeakCriterion)
     estimate = outcrossing(problem, correction=criterion.correction, weighted=criterion.weighted)
-    return Outcome(estimate, problem.system.names)
+    assert isinstance(point.controller, Feedback)
+    return Outcome(estimate, problem.system.names, law=point.controller, effort=effort)
 
 
 def _judged(point: Point) -> Outcome:
@@ -118,17 +129,22 @@ def _judged(point: Point) -> Outcome:
     limits, streams = criterion.thresholds(model), Streams.from_seed(seed)
     law = fixed_law(model, controller, limits)
     plant = law.plant(model, limits.responses)
-    plant.system(law.required_gains(plant)).covariance()  # an unstable nominal loop is no design
-    estimate = criterion.estimate(model, law, streams.generator(ESTIMATE))
-    if sampling is None:
-        return Outcome(estimate, plant.names)
-    verified = criterion.verify(model, law, sampling, estimate, streams.generator(VERIFICATION))
+    K = law.required_gains(plant)
+    plant.system(K).covariance()  # an unstable nominal loop is no design
+    law = replace(law, gains=K)
+    found = probabilities(model, law, criterion, sampling, streams, seek_instability=False)
+    checked = () if found.verification is None else found.verification.warnings
+    effort = float(np.linalg.norm(ControlEffort(model, law).forces(K)))
     return Outcome(
-        estimate,
-        plant.names,
-        verified,
-        warnings=disagreement(estimate, verified) + verified.warnings,
+        found.estimate, plant.names, found.verification, None, found.warnings + checked, law, effort
     )
+
+
+def _better(cold: Found, warm: Found | None) -> Found:
+    """A mean over the tolerances does not compare with a probability without them."""
+    if warm is None or (warm.log_mean is None) != (cold.log_mean is None):
+        return cold
+    return warm if warm.merit <= cold.merit else cold
 
 
 def retune_point(
@@ -152,8 +168,11 @@ def retune_point(
             with suppress(RbcontrolError):
                 found = tune(goal, replace(law, gains=start), warm=True)
         if found is None or found.warnings:
-            found = min(filter(None, [found, tune(goal, law)]), key=lambda each: each.score)
+            found = _better(tune(goal, law), found)
         outcome = _judged(point._replace(controller=found.law))
+        streams = tolerance_streams(Streams.from_seed(point.seed))
+        sturdy = sturdiness(point.model, found.law, point.criterion, streams)
     except RbcontrolError as error:
         return error
-    return replace(outcome, found=found, warnings=found.warnings + outcome.warnings)
+    warnings = found.warnings + outcome.warnings + sturdy.warnings
+    return replace(outcome, found=found, warnings=warnings, sturdiness=sturdy)

@@ -15,7 +15,9 @@ from rbcontrol.dynamics.stability import balance
 from rbcontrol.errors import AnalysisError
 
 _MOST_STATES_IN_LANES = 20  # BLAS is faster on larger matrices
+_MOST_STATES_INVERTED_HERE = 36
 _DOUBLINGS = 42
+_TRIED_SHIFTS = 16
 _SOLVED, _UNSTABLE, _INACCURATE = range(3)
 
 
@@ -30,9 +32,7 @@ def solve_lyapunov_batch(A: Array, Q: Array) -> Array:
     )
     typical = np.nan_to_num(np.median(A[:7], axis=0), posinf=0.0, neginf=0.0)
     _, scale = balance(typical)
-    sizes = np.abs(np.linalg.eigvals(typical))
-    sizes = sizes[sizes > 1e-12 * sizes.max()]
-    shift = float(np.sqrt(sizes.min() * sizes.max())) if sizes.size else 1.0
+    shift = _best_shift(np.linalg.eigvals(typical))
     P, status = np.empty(A.shape), np.empty(len(A), np.int8)
     lanes = LANES if A.shape[1] <= _MOST_STATES_IN_LANES else 1
     _solve(A, Q, scale, shift, lanes, P, status)
@@ -43,6 +43,18 @@ def solve_lyapunov_batch(A: Array, Q: Array) -> Array:
         except AnalysisError:
             continue
     return P
+
+
+def _best_shift(poles: Array) -> float:
+    """The p with the least largest |p + λ| / |p − λ|, which needs the fewest doublings."""
+    sizes = np.abs(poles)
+    poles, sizes = (each[sizes > 1e-12 * sizes.max()] for each in (poles, sizes))
+    if not sizes.size:
+        return 1.0
+    shifts = np.geomspace(sizes.min(), sizes.max(), _TRIED_SHIFTS)[:, None]
+    # An undamped or unstable pole is taken as a lightly damped one.
+    decay = np.maximum(np.abs(poles.real), 1e-4 * sizes)
+    return float(shifts[np.min(decay * shifts / (shifts**2 + sizes**2), axis=1).argmax(), 0])
 
 
 @kernel
@@ -69,8 +81,21 @@ def _invert(M: Array, swaps: Array) -> None:
             M[i, k], M[i, swaps[k]] = M[i, swaps[k]], M[i, k]
 
 
+@kernel
+def _invert_by_lapack(M: Array) -> bool:
+    """In place. False, with M as it was, if it is singular or not finite."""
+    try:
+        M[:] = np.linalg.inv(M)
+    except Exception:  # Numba can catch no narrower kind
+        return False
+    return True
+
+
 @inlined
 def _squared_norms(X: Array, norms: Array) -> None:
+    if len(norms) == 1:
+        norms[0] = X.ravel() @ X.ravel()
+        return
     norms[:] = 0.0
     for i in range(len(X)):
         for j in range(len(X)):
@@ -95,7 +120,8 @@ def _solve(
                     a[i, j, lane] = A[s, i, j] * inverse[i] * scale[j]
                     q[i, j, lane] = Q[shared, i, j] * inverse[i] * inverse[j]
                     one[i, j] = shift * (i == j) - a[i, j, lane]
-            _invert(one, swaps)
+            if n <= _MOST_STATES_INVERTED_HERE or not _invert_by_lapack(one):
+                _invert(one, swaps)
             for i in range(n):
                 for j in range(n):
                     second[i, j, lane] = one[i, j] * np.sqrt(2 * shift)

@@ -24,6 +24,23 @@ def is_stable(A: Array) -> bool:
     return bool(np.isfinite(A).all()) and lasting_pole(np.linalg.eigvals(A)) is None
 
 
+def eigenvectors(A: Array, poles: Array) -> tuple[Array, Array]:
+    """Rows yᵀ and xᵀ with yᵀ x = 1, left and right, for a few known poles, by inverse iteration."""
+    left, right = np.empty((2, len(poles), len(A)), complex)
+    start, diagonal = np.cos(np.arange(len(A)) ** 2.0) + 0j, np.diag_indices(len(A))
+    for i, pole in enumerate(poles):
+        shifted = np.asfortranarray(A, complex).copy("F")
+        shifted[diagonal] -= pole + 1e-9 * (abs(pole) or 1e-9)
+        factors, pivots, _ = lapack.zgetrf(shifted, overwrite_a=True)
+        for vectors, transposed in ((right, 0), (left, 1)):
+            vectors[i] = start
+            for _ in range(2):
+                solved = lapack.zgetrs(factors, pivots, vectors[i], trans=transposed)[0]
+                vectors[i] = solved / np.abs(solved).max()
+        left[i] /= left[i] @ right[i]
+    return np.nan_to_num(left), np.nan_to_num(right)
+
+
 def describe_pole(pole: complex) -> str:
     if pole.imag == 0:
         return f"{pole.real:.4g} 1/s"

@@ -1,7 +1,7 @@
 """Linear feedback laws. Each is u = −K y for its own choice of y."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -40,6 +40,13 @@ class Feedback:
 
     def plant(self, model: Model, responses: Sequence[Response]) -> Plant:
         """The open loop on which this law is static."""
+        return self._around(self._open_loop(model, responses))
+
+    def _around(self, plant: Plant) -> Plant:
+        """The plant with the controller's own states added."""
+        return plant
+
+    def _open_loop(self, model: Model, responses: Sequence[Response]) -> Plant:
         if not model.sensors:
             raise InputError(f"{self.kind} needs sensors. Add some, or use state feedback.")
         return assemble(model, responses, sensed=True)
@@ -82,7 +89,7 @@ class StateFeedback(Feedback):
     kind = "state-feedback"
     columns = "one column for each displacement, then each velocity"
 
-    def plant(self, model: Model, responses: Sequence[Response]) -> Plant:
+    def _open_loop(self, model: Model, responses: Sequence[Response]) -> Plant:
         return assemble(model, responses, sensed=False)
 
 
@@ -126,8 +133,7 @@ class DynamicFeedback(Feedback):
         """From a `control.StateSpace` from the readings y to the commands u, sign included."""
         return cls.from_block(Block(*continuous_matrices(system)))
 
-    def plant(self, model: Model, responses: Sequence[Response]) -> Plant:
-        plant = super().plant(model, responses)
+    def _around(self, plant: Plant) -> Plant:
         (inputs, sensors), order = plant.gain_shape, self.order
         taken = np.eye(inputs + order + sensors)
         return plant.through(
@@ -154,7 +160,9 @@ class DynamicFeedback(Feedback):
 class ObserverFeedback(Feedback):
     """u = −K x̂, with x̂ a Kalman filter's estimate of every state of the open loop.
 
-    Without an `observer` (from [u; y] to x̂), that of the best-tuned LQG is used.
+    Without an `observer` (from [u; y] to x̂), that of the best-tuned LQG is used. Tuning for
+    tolerances or uncertain parameters reduces that observer and tunes it too, unless there are
+    bounds or a mask. Its x̂ is then no longer an unbiased estimate.
     """
 
     observer: Block | None = None
@@ -164,9 +172,9 @@ class ObserverFeedback(Feedback):
         "one column for each state of the structure, the shaking, the actuators and the sensors"
     )
 
-    def plant(self, model: Model, responses: Sequence[Response]) -> Plant:
+    def _around(self, plant: Plant) -> Plant:
         assert self.observer is not None
-        return super().plant(model, responses).through(self.observer)
+        return plant.through(self.observer)
 
     def realization(self) -> Block:
         assert self.gains is not None and self.observer is not None
@@ -174,3 +182,22 @@ class ObserverFeedback(Feedback):
         commands = -self.gains @ C
         direct = np.zeros((inputs, B.shape[1] - inputs))
         return Block(A + B[:, :inputs] @ commands, B[:, inputs:], commands, direct)
+
+
+def with_command_factors(law: Feedback, model: Model, factors: Array) -> Plant:
+    """The law's plant, once for each row of `factors` on what the actuators do.
+
+    The controller does not know of the factors. They may be complex, for a shift of phase.
+    """
+    plant = law._open_loop(model, ())
+    columns = np.hstack([np.ones((len(factors), plant.free_columns)), factors])[:, None, :]
+    return law._around(
+        replace(plant, rates=plant.rates * columns, measured=plant.measured * columns)
+    )
+
+
+def controller_alone(law: Feedback, model: Model) -> Plant:
+    """A plant whose closed loop is the controller with nothing attached."""
+    inputs, sensors = law._open_loop(model, ()).gain_shape
+    nothing = np.zeros((0, inputs))
+    return law._around(Plant(nothing, nothing, np.zeros((sensors, inputs)), inputs, 0, ()))

@@ -7,6 +7,7 @@ import numpy as np
 
 from rbcontrol._checks import Array
 from rbcontrol.dynamics.block import Block, above, beside
+from rbcontrol.dynamics.stability import is_stable
 from rbcontrol.dynamics.system import LinearSystem, SystemGradient, refuse_direct_noise
 from rbcontrol.errors import UnstableError
 
@@ -96,6 +97,22 @@ class Plant:
         C, direct = self.closed(self.outputs, commands)
         refuse_direct_noise(direct, self.names)
         return *self.closed(self.rates, commands), C
+
+    def dynamics(self, K: Array) -> Array:
+        """A of the closed loop."""
+        return self.closed(self.rates, self.commands(K))[0]
+
+    def is_stable(self, K: Array) -> bool:
+        return bool(self.well_posed(K)) and is_stable(self.dynamics(K))
+
+    def disturbed(self, K: Array) -> Block:
+        """The closed loop u = −K y + v, from [w; v] to the outputs and then y."""
+        rows, free = np.vstack([self.rates, self.outputs, self.measured]), self.free_columns
+        difference = self._return_difference(K)
+        by_v = np.eye(self.inputs) if difference is None else np.linalg.inv(difference)
+        closed = np.hstack([*self.closed(rows, self.commands(K)), rows[:, free:] @ by_v])
+        n = self.states
+        return Block(closed[:n, :n], closed[:n, n:], closed[n:, :n], closed[n:, n:])
 
     def system(self, K: Array) -> LinearSystem:
         if not self.well_posed(K):

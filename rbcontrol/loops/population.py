@@ -1,4 +1,4 @@
-"""The closed loops of a model with uncertain parameters, many at a time."""
+"""The closed loops of a model with uncertain parameters or departures, many at a time."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -9,6 +9,7 @@ import scipy.linalg
 from rbcontrol._checks import Array
 from rbcontrol.dynamics.batched_lyapunov import solve_lyapunov_batch
 from rbcontrol.errors import InputError
+from rbcontrol.loops.departures import Departures
 from rbcontrol.loops.feedback import Feedback
 from rbcontrol.loops.plant import Plant
 from rbcontrol.models.model import Model
@@ -40,12 +41,24 @@ def solved_loops(plant: Plant, K: Array) -> Loops:
 
 
 class Population:
-    """The random variables are factors on the nominal values. The controller stays nominal."""
+    """The random variables are factors on the nominal values. The controller stays nominal.
 
-    def __init__(self, model: Model, law: Feedback, responses: Sequence[Response]) -> None:
-        if not model.uncertain:
+    With `departures` the model also departs: at the point `at`, or else at random. A random
+    point's shares then follow the factors in each row.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        law: Feedback,
+        responses: Sequence[Response],
+        departures: Departures | None = None,
+        at: Array | None = None,
+    ) -> None:
+        if not model.uncertain and departures is None:
             raise InputError("The model has no uncertain parameters. Add some, with Uncertain.")
         self.model, self.law, self.responses = model, law, responses
+        self.departures, self.at = departures, at
         self.nominal = law.plant(model, responses)
         self.parameters: list[Parameter] = []
         self.columns: list[int] = []  # the variable behind each parameter
@@ -67,7 +80,9 @@ class Population:
 
     @property
     def dimension(self) -> int:
-        return len(self.variables)
+        if self.departures is None or self.at is not None:
+            return len(self.variables)
+        return len(self.variables) + self.departures.dimension
 
     def affordable(self, samples: int) -> int:
         """Fewer samples, down to an eighth, where each loop is large and so costs more."""
@@ -78,14 +93,26 @@ class Population:
         return self._factor is None
 
     def factors(self, normals: Array) -> Array:
-        return self._marginals(normals if self._factor is None else normals @ self._factor.T)
+        own, others = np.hsplit(normals, [len(self.variables)])
+        if self.variables:
+            own = self._marginals(own if self._factor is None else own @ self._factor.T)
+        if self.departures is None or self.at is not None:
+            return own
+        return np.hstack([own, self.departures.drawn(others)])
+
+    def physical(self, factors: Array) -> Array:
+        """Whether no parameter has lost its sign, as a Gaussian mass can."""
+        return np.asarray((factors[:, : len(self.variables)] > 0).all(axis=1))
 
     def plants(self, factors: Array) -> Plant:
-        """The open loops. A row that is not `physical` is given the nominal one."""
-        factors = np.where(physical(factors)[:, None], factors, 1.0)
-        return self.law.plant(
-            varied(self.model, self.parameters, factors[:, self.columns]), self.responses
-        )
+        """The open loops. A row that is not `physical` is given the nominal parameters."""
+        model, (own, points) = self.model, np.hsplit(factors, [len(self.variables)])
+        if self.variables:
+            own = np.where(self.physical(factors)[:, None], own, 1.0)
+            model = varied(model, self.parameters, own[:, self.columns])
+        if self.departures is not None:
+            model = self.departures.applied(model, points if self.at is None else self.at)
+        return self.law.plant(model, self.responses)
 
     def measure(self, normals: Array, function: Callable[[Plant], Array]) -> Array:
         """One number for each row, from plants built in pieces that fit in the cache.
@@ -96,7 +123,7 @@ class Population:
         size = max(32, 2**17 // self.nominal.rates.size)
         for start in range(0, len(normals), size):
             values[start : start + size] = function(self.plants(factors[start : start + size]))
-        values[~physical(factors)] = np.nan
+        values[~self.physical(factors)] = np.nan
         return values
 
     def remarks(self, flagged: int) -> tuple[str, ...]:
@@ -109,8 +136,3 @@ class Population:
             f"count as failures. That alone has a probability of about {chance:.2g}. "
             "A lognormal distribution avoids it.",
         )
-
-
-def physical(factors: Array) -> Array:
-    """Whether no parameter has lost its sign, as a Gaussian mass can."""
-    return np.asarray((factors > 0).all(axis=1))

@@ -16,12 +16,19 @@ from rbcontrol.models.structures.shear import ShearBuilding
 from rbcontrol.models.structures.state_space import StateSpaceStructure
 from rbcontrol.models.structures.story_laws import StoryLaw
 from rbcontrol.models.structures.structure import Structure
+from rbcontrol.models.tolerances import Tolerances
 from rbcontrol.models.uncertain import Uncertain
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """Everything but the controller. Use any consistent units, with time in seconds."""
+    """Everything but the controller. Use any consistent units, with time in seconds.
+
+    The `structure` is shaken by the `excitation`, pushed by the `actuators` and read by the
+    `sensors`. `dampers` are mass dampers, and `nonlinear` holds the laws of stories that yield.
+    Probabilities are averaged over the `uncertain` parameters. Every design is tried against the
+    `tolerances`.
+    """
 
     structure: Structure | StateSpaceStructure
     excitation: Excitation
@@ -31,6 +38,7 @@ class Model:
     dampers: Sequence[MassDamper] = ()
     uncertain: Sequence[Uncertain] = ()
     nonlinear: Sequence[StoryLaw] = ()
+    tolerances: Tolerances = field(default_factory=Tolerances)
     # Set by `Reduction`: the structure's states are then those of this projection.
     projection: Projection | None = field(default=None, repr=False)
 
@@ -38,7 +46,11 @@ class Model:
         if not isinstance(self.structure, Structure | StateSpaceStructure):
             raise InputError("structure must be a ShearBuilding or another rbcontrol structure.")
         if not isinstance(self.excitation, Excitation):
-            raise InputError("excitation must be WhiteNoise, KanaiTajimi or CloughPenzien.")
+            raise InputError("excitation must be a KanaiTajimi or another rbcontrol shaking.")
+        if not isinstance(self.tolerances, Tolerances):
+            raise InputError(
+                "tolerances must be a Tolerances. To have none, give Tolerances(0, 0, 0, 'never')."
+            )
         store(
             self,
             actuators=parts(self.actuators, Actuator, "actuators"),

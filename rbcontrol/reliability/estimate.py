@@ -16,6 +16,8 @@ class Estimate:
     `kind` is "approximation" or "sample estimate". `cov` (the coefficient of variation) and
     `interval` (95 %) describe sampling error, and are None for an approximation.
     `log_probability` stays finite where `probability` underflows. `beta` is −Φ⁻¹(probability).
+    With a `ceiling`, the probability leaves out a cause of failure that is only known to be rarer
+    than that, so quote "below the ceiling".
     """
 
     method: str
@@ -24,6 +26,7 @@ class Estimate:
     cov: float | None = None
     interval: tuple[float, float] | None = None
     warnings: tuple[str, ...] = ()
+    ceiling: float | None = None
     kind: str = field(init=False)
     probability: float = field(init=False)
     beta: float = field(init=False)
@@ -43,7 +46,9 @@ class Estimate:
 
     def __repr__(self) -> str:
         text = f"{self.probability:.3g}, {self.kind} by {self.method}"
-        if self.interval is not None:
+        if self.ceiling is not None:
+            text = f"below {self.ceiling:.1g}, {self.kind} by {self.method}"
+        elif self.interval is not None:
             text += f", 95 % interval {self.interval[0]:.3g} to {self.interval[1]:.3g}"
         return f"Estimate({text})" + "".join(f"\n  warning: {line}" for line in self.warnings)
 

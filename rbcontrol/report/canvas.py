@@ -108,7 +108,7 @@ def positives(values: Any) -> Array:
 
 def error_bars(estimates: Sequence[SavedEstimate]) -> tuple[Array, Array]:
     """Probabilities, and the distances to the ends of their intervals."""
-    centre = positives([estimate.probability for estimate in estimates])
+    centre = positives([0 if each.ceiling else each.probability for each in estimates])
     ends = numbers([estimate.interval or [np.nan] * 2 for estimate in estimates]).reshape(-1, 2)
     return centre, np.abs(ends.T - centre)
 

@@ -19,6 +19,7 @@ from rbcontrol.report.canvas import (
 )
 from rbcontrol.report.design_chapters import designs_table, gains_table, rms_plots
 from rbcontrol.report.sketch import sketch
+from rbcontrol.report.sturdiness import sturdiness_tables
 from rbcontrol.report.wording import number
 from rbcontrol.results.contents import SavedComparison
 from rbcontrol.results.designs import SavedDesign
@@ -30,6 +31,7 @@ def comparison_chapters(comparison: SavedComparison, force: str) -> list[Chapter
     ranked = {name: layouts[name] for name in comparison.ranking}
     results: list[Table | Plot] = [
         designs_table("The layouts, from least to most likely to fail.", "Layout", ranked, force),
+        *sturdiness_tables("Layout", ranked),
         Plot("comparison", caption, partial(_overview, layouts, force)),
         _responses(layouts, force),
         *rms_plots(layouts),
@@ -76,7 +78,9 @@ def _overview(layouts: dict[str, SavedDesign], force: str) -> Figure:
     make_logarithmic(dress(panels[0], PROBABILITY, ""), "x")
     panels[0].errorbar(centre, places, xerr=spread, fmt="o", color=COLOURS[0], capsize=3)
     for place, estimate in enumerate(estimates):
-        if estimate.probability == 0 and estimate.interval and estimate.interval[1]:
+        if estimate.ceiling is not None:
+            panels[0].plot(estimate.ceiling, place, "<", color=COLOURS[0])
+        elif estimate.probability == 0 and estimate.interval and estimate.interval[1]:
             panels[0].plot(estimate.interval[1], place, "<", color=COLOURS[0])  # a bound
     panels[0].tick_params(axis="x", which="minor", labelbottom=False)
     low, high = np.log10(panels[0].get_xlim())

@@ -7,6 +7,7 @@ from itertools import zip_longest
 from rbcontrol.report import design_plots, wording
 from rbcontrol.report.blocks import Chapter, Plot, Table
 from rbcontrol.report.sketch import sketch
+from rbcontrol.report.sturdiness import gain_range, sturdiness_tables
 from rbcontrol.report.wording import number, percent
 from rbcontrol.results.designs import SavedDesign, SavedJudgement
 from rbcontrol.results.models import SavedModel, SavedPole
@@ -56,6 +57,7 @@ def _reliability(design: SavedDesign, force_unit: str) -> Chapter:
     chapter = Chapter("Reliability")
     for name, curve, draw in (
         ("gain", design.gain_curve, design_plots.gain_curve),
+        ("stiffness", design.stiffness_curve, design_plots.stiffness_curve),
         ("threshold", design.threshold_curve, design_plots.threshold_curve),
     ):
         if curve is not None:
@@ -64,6 +66,8 @@ def _reliability(design: SavedDesign, force_unit: str) -> Chapter:
                 "approximations, and end where the loop is unstable. "
                 "The upright line is this design."
             )
+            if name == "stiffness":
+                caption += " The tolerance is shaded."
             chapter.blocks.append(Plot(f"{name}_curve", caption, partial(draw, design, curve)))
     chapter.blocks.extend(rms_plots({"this design": design}))
     designs = {"this design": design} | design.baselines
@@ -71,6 +75,7 @@ def _reliability(design: SavedDesign, force_unit: str) -> Chapter:
         chapter.blocks.append(
             designs_table("This design and its baselines.", "Design", designs, force_unit)
         )
+    chapter.blocks.extend(sturdiness_tables("Design", designs))
     caption = "How near the responses come to their limits; the nearest are shown."
     chapter.blocks.append(Plot("limits", caption, partial(design_plots.limit_use, design)))
     rows = [
@@ -108,7 +113,7 @@ def designs_table(
     caption: str, first: str, designs: Mapping[str, SavedJudgement], force_unit: str
 ) -> Table:
     header = [first, "Probability", "95 % interval", "Found as", f"Effort ({force_unit})"]
-    header += ["Gain margin", "Delay margin (ms)"]
+    header += ["Gain margins", "Delay margin (ms)", "Disk margin"]
     rows = []
     for name, design in designs.items():
         estimate, margins = design.best_estimate, design.margins
@@ -118,7 +123,7 @@ def designs_table(
             wording.interval(estimate),
             wording.method(estimate.kind, estimate.method),
         ]
-        stable = [number(margins.gain_up, missing="> 1000"), number(delay, missing="∞")]
+        stable = [gain_range(margins), number(delay, missing="∞"), number(margins.disk, 2)]
         rows.append([name, *found, number(design.effort, missing="∞"), *stable])
     caption += " Effort is the root of the sum of the actuators' mean-square forces."
     return Table(caption, header, rows)

@@ -28,14 +28,14 @@ CASE_NAMES = {
 }
 
 
-def _five_cases(curve: SavedCurve, chosen: float, x_label: str) -> Figure:
-    """The five analytical cases as lines, and the sampled points with their intervals."""
+def _lines(curve: SavedCurve, chosen: float, x_label: str) -> Figure:
+    """The analytical cases as lines, and the sampled points with their intervals."""
     figure, axes = new_plot(x_label, PROBABILITY, log_y=True, height=4.5)
     for index, (name, values) in enumerate(curve.cases.items()):
         axes.plot(
             chosen * numbers(curve.factors),
             positives(values),
-            label=CASE_NAMES[name],
+            label=CASE_NAMES.get(name, name),
             **style(index),
         )
     if curve.sampled:
@@ -59,16 +59,26 @@ def _five_cases(curve: SavedCurve, chosen: float, x_label: str) -> Figure:
 def gain_curve(design: SavedDesign, curve: SavedCurve) -> Figure:
     gains = numbers(design.gains)
     chosen, x_label = 1.0, "Factor on all gains (–)"
+    if design.stiffness_curve is not None:  # a result without it has scaled the gains themselves
+        x_label = "Factor on what all actuators do (–)"
     if gains.size == 1:
         chosen, x_label = gains.item(), f"Gain ({design.controller.units[0][0] or '–'})"
-    return _five_cases(curve, chosen, x_label)
+    return _lines(curve, chosen, x_label)
+
+
+def stiffness_curve(design: SavedDesign, curve: SavedCurve) -> Figure:
+    figure = _lines(curve, 1.0, "Factor on the whole structure's stiffness (–)")
+    if design.sturdiness is not None:
+        reach = design.sturdiness.tolerances.stiffness
+        figure.axes[0].axvspan(1 - reach, 1 + reach, color=GREY, alpha=0.12, linewidth=0)
+    return figure
 
 
 def threshold_curve(design: SavedDesign, curve: SavedCurve) -> Figure:
     levels = numbers([limit.threshold for limit in design.limits]) / positives(design.rms)
     if np.allclose(levels, levels[0]):
-        return _five_cases(curve, levels[0], "Thresholds over RMS (–)")
-    return _five_cases(curve, 1.0, "Factor on all thresholds (–)")
+        return _lines(curve, levels[0], "Thresholds over RMS (–)")
+    return _lines(curve, 1.0, "Factor on all thresholds (–)")
 
 
 def limit_use(design: SavedDesign) -> Figure:

@@ -1,6 +1,7 @@
 """A study as it was understood, for `rbcontrol check`."""
 
 from rbcontrol.files.units import MASS
+from rbcontrol.report.sturdiness import tolerances_text
 from rbcontrol.report.wording import aligned, number, percent
 from rbcontrol.results.models import SavedMode
 from rbcontrol.results.outline import Outline
@@ -30,6 +31,7 @@ def outline_text(outline: Outline) -> str:
             text += f", participation {' and '.join(map(percent, mode.participation))}"
         lines.append((f"Mode {index}", text))
     lines.append(("Shaking", outline.shaking))
+    lines.append(("Tolerances", tolerances_text(outline.tolerances)))
     for name, layout in outline.layouts.items():
         counts = ", ".join(f"{count} {part}" for part, count in layout.parts.items())
         lines.append(

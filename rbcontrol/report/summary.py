@@ -3,13 +3,19 @@
 import math
 
 from rbcontrol.report import wording
+from rbcontrol.report.sturdiness import (
+    Line,
+    against_within_tolerances,
+    in_brief,
+    margin_lines,
+    sturdiness_lines,
+)
 from rbcontrol.report.sweep import sweep_summary
 from rbcontrol.report.wording import number
 from rbcontrol.results.contents import Contents, SavedComparison, SavedSweep
 from rbcontrol.results.designs import SavedDesign
 from rbcontrol.results.replays import SavedReplay
 
-Line = tuple[str, str]
 _MOST_GAINS_IN_A_LINE = 6
 
 
@@ -31,7 +37,7 @@ def _comparison(comparison: SavedComparison, force: str) -> list[Line]:
     for name in comparison.ranking:
         design = comparison.layouts[name]
         effort = f"{number(design.effort, missing='∞')} {force}"
-        spent = f"{len(design.forces)} actuator(s), effort {effort}"
+        spent = f"{len(design.forces)} actuator(s), effort {effort}{in_brief(design.sturdiness)}"
         lines.append((f"Layout {name}", f"{wording.in_full(design.best_estimate)}; {spent}"))
     return lines
 
@@ -61,21 +67,17 @@ def _design(design: SavedDesign, force: str) -> list[Line]:
     lines.append(("Estimated probability", wording.in_full(design.estimate)))
     if design.instability is not None:
         lines.append(("Probability of instability", wording.in_full(design.instability)))
+    lines += sturdiness_lines(design)
     for name, other in design.baselines.items():
+        change = wording.change(design.best_estimate, other.best_estimate)
         theirs = wording.in_full(other.best_estimate)
-        lines.append((f"Against {name}", f"{wording.change(design, other)}; that has {theirs}"))
+        lines.append((f"Against {name}", f"{change}; that has {theirs}"))
+        if (within := against_within_tolerances(design, other)) is not None:
+            lines.append(("  and within tolerances", within))
     lines.append(("Governing limit", wording.governing_limit(design)))
     lines += [(f"Record {replay.name}", _replayed(replay)) for replay in design.replays]
     if design.is_controlled:
-        delay, up = design.margins.delay, design.margins.gain_up
-        gain = "up to 1,000 times the gain" if up is None else f"up to {number(up)} times the gain"
-        more = "any more delay" if delay is None else f"{number(1000 * delay)} ms more delay"
-        lines.append(
-            (
-                "Nominally stable with" if design.instability else "Stays stable with",
-                f"{gain}, or {more}",
-            )
-        )
+        lines += margin_lines(design)
     return lines
 
 

@@ -33,6 +33,19 @@ from rbcontrol.results.contents import SavedSweep
 _MOST_ROWS = 60
 _MOST_DECADES = 12
 _MOST_MARKERS = 40
+_SHOWN_COLUMNS = (
+    "status",
+    "probability",
+    "kind",
+    "mean_probability",
+    "governing_limit",
+    "gain_1_1",
+    "weight",
+    "effort",
+    "gain_margin_up",
+    "delay_margin",
+    "disk_margin",
+)
 
 
 class _Sweep:
@@ -41,6 +54,21 @@ class _Sweep:
         self.columns, self.rows = saved.table.columns, saved.table.rows
         self.column = saved.table.column
         self.probability = numbers(self.column("probability"))
+        self.is_ceiling = np.zeros(len(self.rows), bool)
+        if "ceiling" in self.columns:
+            ceilings = numbers(self.column("ceiling"))
+            self.is_ceiling = np.isfinite(ceilings)
+            self.probability = np.fmax(self.probability, ceilings)
+
+    def chance(self, row: int) -> str:
+        if self.is_ceiling[row]:
+            return f"below {number(self.probability[row], 1)}"
+        return wording.chance(self.probability[row])
+
+    def cell(self, row: int, column: int) -> str:
+        if self.is_ceiling[row] and self.columns[column] == "probability":
+            return self.chance(row)
+        return _text(self.rows[row][column])
 
     def title(self, axis: int) -> str:
         return f"{self.axes[axis].path} ({self.axes[axis].unit or '–'})"
@@ -94,7 +122,7 @@ def sweep_summary(saved: SavedSweep) -> list[tuple[str, str]]:
         for name, pick in (("Least", np.nanargmin), ("Greatest", np.nanargmax)):
             index = int(pick(sweep.probability))
             method = wording.method(sweep.column("kind")[index], sweep.column("method")[index])
-            found = f"{wording.chance(sweep.probability[index])} ({method})"
+            found = f"{sweep.chance(index)} ({method})"
             lines.append((f"{name} probability", f"{found} at {sweep.place(index)}"))
     return lines
 
@@ -109,19 +137,17 @@ def sweep_chapters(saved: SavedSweep) -> list[Chapter]:
             caption = f"Failure probability against {sweep.axes[axis].path}.{sweep.held(axis)}"
             chapter.blocks.append(Plot(f"curve_{axis + 1}", caption, partial(_curve, sweep, axis)))
     shown = np.unique(np.linspace(0, len(sweep.rows) - 1, _MOST_ROWS).round().astype(int))
-    names = [
-        name
-        for name in ("status", "probability", "kind", "governing_limit", "gain_1_1", "weight")
-        if name in sweep.columns
-    ]
+    names = [name for name in _SHOWN_COLUMNS if name in sweep.columns]
     columns = [*range(len(sweep.axes)), *map(sweep.columns.index, names)]
     header = [
         *map(sweep.title, range(len(sweep.axes))),
         *(name.replace("_", " ") for name in names),
     ]
     caption = f"{len(shown):,} of the {len(sweep.rows):,} points. table.csv holds all."
+    if "delay_margin" in names:
+        caption += " The delay margin is in seconds, and the effort in the study's unit of force."
     chapter.blocks.append(
-        Table(caption, header, [[_text(sweep.rows[i][j]) for j in columns] for i in shown])
+        Table(caption, header, [[sweep.cell(i, j) for j in columns] for i in shown])
     )
     return [chapter, building_chapter(saved.model)]
 

@@ -15,6 +15,7 @@ from rbcontrol.report.canvas import (
     numbers,
 )
 from rbcontrol.report.design_chapters import designs_table
+from rbcontrol.report.sturdiness import sturdiness_tables
 from rbcontrol.results.designs import SavedDesign, SavedJudgement
 
 _MOST_PLACEMENTS = 20
@@ -32,7 +33,11 @@ def trade_off_chapters(design: SavedDesign, force: str) -> list[Chapter]:
         return [
             Chapter(
                 "Probability against effort",
-                [Plot("front", caption, partial(_front, design, force)), table],
+                [
+                    Plot("front", caption, partial(_front, design, force)),
+                    table,
+                    *sturdiness_tables("Design", designs),
+                ],
             )
         ]
     if design.placements:
@@ -43,6 +48,8 @@ def trade_off_chapters(design: SavedDesign, force: str) -> list[Chapter]:
         caption = (
             "The best choices, by the approximation that the search used. Candidates count from 1."
         )
+        if design.placements_by_mean:
+            caption += " The probabilities are means over the tolerances."
         return [
             Chapter("Placements", [Table(caption, ["Candidates", "Approximate probability"], rows)])
         ]

@@ -4,7 +4,7 @@ import math
 import re
 
 from rbcontrol.report.printable import printable
-from rbcontrol.results.designs import SavedDesign, SavedJudgement
+from rbcontrol.results.designs import SavedDesign
 from rbcontrol.results.estimates import SavedEstimate
 
 METHODS = {
@@ -36,6 +36,8 @@ def chance(probability: float | None) -> str:
 
 def probability(estimate: SavedEstimate) -> str:
     log = estimate.log_probability
+    if estimate.ceiling is not None:
+        return f"below {number(estimate.ceiling, 1)}"
     if estimate.probability == 0 and log is not None:
         return f"1e{log / math.log(10):.0f}"
     if estimate.probability == 0 and estimate.interval and estimate.interval[1]:
@@ -48,19 +50,22 @@ def method(kind: str, name: str) -> str:
 
 
 def interval(estimate: SavedEstimate) -> str:
-    if estimate.interval is None:
+    if estimate.interval is None or estimate.ceiling is not None:
         return "–"
     return " to ".join(chance(end) for end in estimate.interval)
 
 
 def in_full(estimate: SavedEstimate) -> str:
     spread = "" if estimate.interval is None else f"; 95 % interval {interval(estimate)}"
+    if estimate.ceiling is not None:
+        spread = "; instability is not known to be rarer"
     return f"{probability(estimate)} ({method(estimate.kind, estimate.method)}{spread})"
 
 
-def change(design: SavedDesign, baseline: SavedJudgement) -> str:
-    """How the design's probability compares with a baseline's."""
-    ours, theirs = design.best_estimate, baseline.best_estimate
+def change(ours: SavedEstimate, theirs: SavedEstimate, least_gap: float = 0.02) -> str:
+    """How one probability compares with another. A gap in their logs below `least_gap` is none."""
+    if ours.ceiling is not None or theirs.ceiling is not None:
+        return _change_beside_ceiling(ours, theirs)
     if ours.log_probability is None or theirs.log_probability is None:
         if (
             ours.log_probability is None
@@ -69,10 +74,18 @@ def change(design: SavedDesign, baseline: SavedJudgement) -> str:
             return "less likely to fail"
         return "too rare to compare"
     gap = theirs.log_probability - ours.log_probability
-    if abs(gap) <= max(1.96 * math.hypot(ours.cov or 0, theirs.cov or 0), 0.02):
+    if abs(gap) <= max(1.96 * math.hypot(ours.cov or 0, theirs.cov or 0), least_gap):
         return "about as likely to fail"
     times = number(math.exp(abs(gap)), 2) if abs(gap) < 200 else f"1e{abs(gap) / math.log(10):.0f}"
     return f"{times} times {'less' if gap > 0 else 'more'} likely to fail"
+
+
+def _change_beside_ceiling(ours: SavedEstimate, theirs: SavedEstimate) -> str:
+    for bounded, other, word in ((ours, theirs, "less"), (theirs, ours, "more")):
+        if bounded.ceiling and other.ceiling is None and other.probability > bounded.ceiling:
+            times = number(other.probability / bounded.ceiling, 2)
+            return f"at least {times} times {word} likely to fail"
+    return "too rare to compare"
 
 
 def governing_limit(design: SavedDesign) -> str:

@@ -9,6 +9,7 @@ from rbcontrol.results.controllers import SavedController, saved_controller
 from rbcontrol.results.estimates import SavedCurve, SavedEstimate, SavedRmsCurve, saved_estimate
 from rbcontrol.results.models import SavedModel, SavedPole, saved_model, saved_poles, unit_of
 from rbcontrol.results.replays import SavedReplay
+from rbcontrol.results.sturdiness import SavedRetuning, SavedSturdiness, saved_sturdiness
 from rbcontrol.results.table import SavedTable
 
 
@@ -20,6 +21,7 @@ class SavedMargins(Saved):
     gain_down: Number
     gain_up: float | None
     delay: float | None
+    disk: float | None = None
 
 
 class SavedJudgement(Saved):
@@ -30,10 +32,16 @@ class SavedJudgement(Saved):
     effort: float | None
     margins: SavedMargins
     rms: list[Number]
+    sturdiness: SavedSturdiness | None = None
 
     @property
     def best_estimate(self) -> SavedEstimate:
         return self.verification or self.estimate
+
+    @property
+    def mean(self) -> SavedEstimate | None:
+        """The probability over the tolerances."""
+        return None if self.sturdiness is None else self.sturdiness.mean
 
 
 class SavedFrontPoint(SavedJudgement):
@@ -74,15 +82,18 @@ class SavedDesign(SavedJudgement):
     baselines: dict[str, SavedJudgement]
     instability: SavedEstimate | None
     warnings: list[str]
+    retuning: SavedRetuning | None = None
     rms_curve: SavedRmsCurve | None = None
     replays: list[SavedReplay] = []
     sensitivities: SavedSensitivities | None = None
     gain_curve: SavedCurve | None = None
     threshold_curve: SavedCurve | None = None
+    stiffness_curve: SavedCurve | None = None
     capacity: float | None = None
     front: list[SavedFrontPoint] = []
     table: SavedTable | None = None
     placements: list[SavedPlacement] = []
+    placements_by_mean: bool = False
 
     @property
     def is_controlled(self) -> bool:
@@ -96,6 +107,7 @@ def saved_judgement(design: Design) -> SavedJudgement:
         effort=design.effort,
         margins=SavedMargins.of(design.margins),
         rms=design.rms.tolist(),
+        sturdiness=saved_sturdiness(design),
     )
 
 
@@ -115,6 +127,7 @@ def saved_design(design: Design, units: Units) -> SavedDesign:
         poles=saved_poles(structural_poles(design.model, design.controller)),
         baselines={name: saved_judgement(other) for name, other in design.baselines.items()},
         instability=saved_estimate(design.instability),
+        retuning=None if design.retuning is None else SavedRetuning.of(design.retuning),
         warnings=model.warnings + _all_warnings(design),
     )
 

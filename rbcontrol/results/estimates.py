@@ -31,6 +31,7 @@ class SavedEstimate(Saved):
     cov: float | None
     interval: tuple[float, float] | None
     warnings: list[str]
+    ceiling: float | None = None
     kind: str
     probability: float
     beta: float | None
@@ -55,6 +56,7 @@ class SavedEstimate(Saved):
             cov=math.inf if unbounded else self.cov,
             interval=self.interval,
             warnings=tuple(self.warnings),
+            ceiling=self.ceiling,
         )
 
 

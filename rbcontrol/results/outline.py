@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from rbcontrol.files.units import Units
 from rbcontrol.results.models import SavedModel
+from rbcontrol.results.sturdiness import SavedTolerances
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class Outline:
     units: Units
     model: SavedModel
     shaking: str
+    tolerances: SavedTolerances
     layouts: dict[str, LayoutOutline]
     limits: list[LimitOutline]
     records: list[str]

@@ -8,8 +8,11 @@ from typing import Any
 from pydantic import SkipValidation
 
 from rbcontrol.assessment.analysis import Design
+from rbcontrol.assessment.margins import Margins
+from rbcontrol.assessment.sturdiness import Sturdiness
+from rbcontrol.models.tolerances import MOST_GAIN_MARGIN
 from rbcontrol.reliability.estimate import Estimate
-from rbcontrol.results.base import Saved
+from rbcontrol.results.base import Saved, plain_data
 
 Row = dict[str, Any]
 TABLE = "table.csv"
@@ -29,13 +32,34 @@ class SavedTable(Saved):
 
 def estimate_cells(estimate: Estimate) -> Row:
     low, high = estimate.interval or (None, None)
-    return {
+    cells = {
         "probability": estimate.probability,
         "kind": estimate.kind,
         "method": estimate.method,
         "interval_low": low,
         "interval_high": high,
         "beta": estimate.beta,
+    }
+    return cells if estimate.ceiling is None else cells | {"ceiling": estimate.ceiling}
+
+
+def margin_cells(margins: Margins) -> Row:
+    """A margin without end is given as the end of its search; for the delay, as null."""
+    return {
+        "gain_margin_down": margins.gain_down,
+        "gain_margin_up": min(margins.gain_up, MOST_GAIN_MARGIN),
+        "delay_margin": plain_data(margins.delay),
+        "disk_margin": margins.disk,
+    }
+
+
+def sturdiness_cells(sturdiness: Sturdiness | None) -> Row:
+    if sturdiness is None:
+        return {}
+    return {
+        "within_tolerances": "stable" if sturdiness.stable else "unstable",
+        "mean_probability": sturdiness.mean and sturdiness.mean.probability,
+        "worst_probability": sturdiness.worst and sturdiness.worst.probability,
     }
 
 
@@ -45,6 +69,8 @@ def design_cells(design: Design) -> Row:
         "effort": design.effort,
         "largest_force": design.forces.max(initial=0.0),
         **{f"rms {name}": rms for name, rms in zip(design.names, design.rms, strict=True)},
+        **sturdiness_cells(design.sturdiness),
+        **margin_cells(design.margins),
     }
 
 

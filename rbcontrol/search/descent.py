@@ -1,8 +1,9 @@
-"""A global search and a local polish over the gains."""
+"""A global search and a local polish over the gains, for one exact model."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from enum import IntEnum
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -15,17 +16,45 @@ from rbcontrol.assessment.objectives import ControlEffort, Evaluation, Growth, O
 from rbcontrol.search.gain_space import GainSpace
 
 _ROUNDS = 12
-_STEPS, _SAMPLED_STEPS = {"maxiter": 150, "ftol": 1e-7}, {"maxiter": 15, "ftol": 1e-3}
-# A polish ends when a whole round gains less than this in log(probability).
-_CONVERGED = 2e-3
-# Scores above these mark gains that use too much effort, and gains that are unstable.
-OVER_EFFORT, UNSTABLE = 1e3, 2e3
+_SLSQP_OPTIONS = {"maxiter": 150, "ftol": 1e-7}
+# A polish ends when a whole round gains less than this in log(probability). Far in the tail, each
+# further `_FAR_TAIL` in the logarithm allows as much again.
+_CONVERGED, _FAR_TAIL = 2e-3, 50
+# Differential evolution has this many members for each gain, within these bounds.
+_MEMBERS_PER_GAIN, _MEMBER_RANGE = 8, (20, 48)
+_GENERATIONS, _GENERATIONS_OF_ONE_GAIN = 40, 15
+# Its first members lie from this share to all of the way from a start to a random point.
+_NEAREST_MEMBER = 0.03
+# A refused step counts as this much worse than the start, in the units of the descent.
+_REFUSED = 10.0
+# SLSQP nears the cap on effort from outside, so it aims this far inside.
+_INSIDE_CAP = 1e-5
+
+
+class Status(IntEnum):
+    """From best to worst. The values exceed every score, so that a status can be added to one."""
+
+    ALLOWED = 0
+    OVER_EFFORT = 1000
+    UNSTABLE = 2010
 
 
 class Candidate(NamedTuple):
+    """`score` is the objective where the gains are allowed, and elsewhere slopes toward there."""
+
+    status: Status
     score: float
     gains: Array
     converged: bool = False
+
+    @property
+    def rank(self) -> float:
+        """One number that orders all candidates, best first."""
+        return self.status + self.score
+
+
+def best_of(*candidates: Candidate) -> Candidate:
+    return min(candidates, key=lambda candidate: candidate.rank)
 
 
 @dataclass
@@ -53,20 +82,19 @@ class Search:
         value, gradient = self.effort(K)
         return Evaluation(value - math.log(self.max_effort), gradient)
 
-    def score(self, K: Array) -> float:
-        """The objective where K is allowed. Elsewhere a finite penalty that slopes toward there."""
+    def judged(self, K: Array) -> Candidate:
         excess = self.excess_effort(K).value
         if 0 < excess < math.inf:
-            return OVER_EFFORT + excess
+            return Candidate(Status.OVER_EFFORT, excess, K)
         value = self.cost(K).value if excess <= 0 else math.inf
         if value < math.inf:
-            return value
+            return Candidate(Status.ALLOWED, value, K)
         growth = Growth(self.objective.plant, self.space.omega)(K).value
-        return UNSTABLE + 10 + math.asinh(100 * min(growth, 1e6))
+        return Candidate(Status.UNSTABLE, math.asinh(100 * min(growth, 1e6)), K)
 
     def candidate(self, K: Array) -> Candidate:
-        K = self.space.clip(K)
-        return Candidate(self.score(K), K)
+        """K, brought within its bounds."""
+        return self.judged(self.space.clip(K))
 
 
 class Fitness:
@@ -79,7 +107,7 @@ class Fitness:
         return self  # pygmo copies its problem at every turn
 
     def fitness(self, x: Array) -> list[float]:
-        return [self.search.score(self.search.space.decode(x))]
+        return [self.search.judged(self.search.space.decode(x)).rank]
 
     def get_bounds(self) -> tuple[Array, Array]:
         space = self.search.space
@@ -100,11 +128,11 @@ def global_search(
     """Differential evolution, by pygmo where it is installed and by SciPy elsewhere."""
     space, problem = search.space, Fitness(search)
     low, high = problem.get_bounds()
-    members = int(np.clip(8 * space.size, 20, 48))
-    generations = 15 if space.size == 1 else 40
+    members = int(np.clip(_MEMBERS_PER_GAIN * space.size, *_MEMBER_RANGE))
+    generations = _GENERATIONS_OF_ONE_GAIN if space.size == 1 else _GENERATIONS
     # Most of the box is unstable when there are many gains, so draw at every distance from a start.
     centres = np.array([space.encode(starts[i % len(starts)].gains) for i in range(members)])
-    spread = np.geomspace(0.03, 1.0, members)[:, None] ** (space.size > 1)
+    spread = np.geomspace(_NEAREST_MEMBER if space.size > 1 else 1.0, 1.0, members)[:, None]
     first = centres + spread * (generator.uniform(low, high, centres.shape) - centres)
     first[: len(starts)] = centres[: len(starts)]
     first = np.clip(first, low, high)
@@ -139,14 +167,8 @@ def polish(search: Search, start: Candidate, rounds: int = _ROUNDS) -> Candidate
         finally:
             search.objective.hold(None)
         found = search.candidate(gains)
-        if search.objective.sampled:  # far from where they were drawn, held samples mislead
-            nearer = [
-                search.candidate(best.gains + part * (gains - best.gains)) for part in (0.5, 0.2)
-            ]
-            found = min(found, *nearer, key=lambda candidate: candidate.score)
-        enough = _CONVERGED * (1 + abs(best.score) / 50) * (25 if search.objective.sampled else 1)
-        settled = found.score > best.score - enough
-        best = min(best, found, key=lambda candidate: candidate.score)
+        settled = found.rank > best.rank - _CONVERGED * (1 + abs(best.rank) / _FAR_TAIL)
+        best = best_of(best, found)
         if settled:
             return best._replace(converged=True)
     return best
@@ -158,18 +180,22 @@ def stabilize(search: Search, start: Candidate) -> Candidate:
     return search.candidate(polish(growth, growth.candidate(start.gains)).gains)
 
 
+def descent_unit(log_probability: float) -> float:
+    """What to divide an objective by. Far in the tail it is huge, and the steps should not be."""
+    return 1 + abs(log_probability) / 10 if math.isfinite(log_probability) else 1.0
+
+
 class _Descent:
     """One local search, in steps x from `origin`. It keeps the best allowed gains that it meets."""
 
     def __init__(self, search: Search, origin: Array) -> None:
         self.search, self.origin, self.space = search, origin, search.space
         self.basis = scipy.linalg.block_diag(*filter(len, self.space.local_basis(origin)))
-        self.best = Candidate(math.inf, origin)
+        self.least, self.best = math.inf, origin
         self.last: tuple[bytes, Evaluation, Evaluation] | None = None
-        # Far in the tail the logarithm is huge, and the first step should not be.
         start = self.evaluate(np.zeros(self.space.size))[0].value
-        self.unit = 1 + abs(start) / 10 if math.isfinite(start) else 1.0
-        self.refused = (start if math.isfinite(start) else 0.0) / self.unit + 10
+        self.unit = descent_unit(start)
+        self.refused = (start if math.isfinite(start) else 0.0) / self.unit + _REFUSED
 
     def evaluate(self, x: Array) -> tuple[Evaluation, Evaluation]:
         if self.last is None or self.last[0] != x.tobytes():
@@ -179,8 +205,8 @@ class _Descent:
             found = excess = Evaluation(math.inf)
             if np.isfinite(K).all() and (self.space.bounded or np.array_equal(K, inside)):
                 found, excess = self.search.cost(inside), self.search.excess_effort(inside)
-            if found.value < self.best.score and excess.value <= 0:
-                self.best = Candidate(found.value, inside)
+            if found.value < self.least and excess.value <= 0:
+                self.least, self.best = found.value, inside
             self.last = x.tobytes(), found, excess
         return self.last[1:]
 
@@ -201,10 +227,9 @@ class _Descent:
         if space.bounded:
             ends = [(end - self.origin)[space.free] for end in (space.lower, space.upper)]
             bounds = scipy.optimize.Bounds(*(ends / np.diag(self.basis)))
-        # The margin keeps the iterates, which approach the cap from outside, on its allowed side.
         effort = {
             "type": "ineq",
-            "fun": lambda x: -min(self.evaluate(x)[1].value, 10.0) - 1e-5,
+            "fun": lambda x: -min(self.evaluate(x)[1].value, _REFUSED) - _INSIDE_CAP,
             "jac": self.slope(1, -1.0),
         }
         scipy.optimize.minimize(
@@ -214,6 +239,6 @@ class _Descent:
             method="SLSQP",
             bounds=bounds,
             constraints=[] if self.search.effort is None else [effort],
-            options=_SAMPLED_STEPS if self.search.objective.sampled else _STEPS,
+            options=_SLSQP_OPTIONS,
         )
-        return self.best.gains
+        return self.best

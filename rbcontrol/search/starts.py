@@ -4,13 +4,17 @@ import numpy as np
 
 from rbcontrol._checks import Array
 from rbcontrol.dynamics.block import Block
-from rbcontrol.dynamics.reduction import balanced_projection
+from rbcontrol.dynamics.reduction import Projection, balanced_projection
 from rbcontrol.errors import AnalysisError
 from rbcontrol.loops.feedback import DynamicFeedback, Feedback, OutputFeedback
 from rbcontrol.loops.plant import Plant
 from rbcontrol.loops.regulators import reference_covariance
+from rbcontrol.search.found import Tuned
 from rbcontrol.search.goal import Goal
-from rbcontrol.search.weight_search import Tuned, best_regulator
+from rbcontrol.search.weight_search import best_regulator
+
+# The corners of a quiet controller's filters lie within e to this power of a typical frequency.
+_CORNER_SPREAD = 1.5
 
 
 def starting_gains(
@@ -49,7 +53,7 @@ def _quiet_filters(law: DynamicFeedback, plant: Plant, generator: np.random.Gene
     """Low-pass states that listen to the sensors and command nothing yet."""
     (inputs, sensors), order = np.subtract(plant.gain_shape, law.order), law.order
     rms, omega = _signal_sizes(plant)
-    corners = omega * np.exp(generator.uniform(-1.5, 1.5, order))
+    corners = omega * np.exp(generator.uniform(-_CORNER_SPREAD, _CORNER_SPREAD, order))
     B = corners[:, None] * generator.standard_normal((order, sensors)) / rms[:sensors]
     block = Block(-np.diag(corners), B, np.zeros((inputs, order)), np.zeros((inputs, sensors)))
     return _gains_of(block)
@@ -61,16 +65,21 @@ def _gains_of(block: Block) -> Array:
     return gains
 
 
+def controller_projection(controller: Block, order: int, goal: Goal) -> Projection:
+    """Balanced truncation, with each reading and each command measured by its natural size."""
+    A, B, C, _ = controller
+    plant = OutputFeedback().plant(goal.model, goal.limits.responses)
+    commands = plant.command_scale(plant.outputs, goal.limits.values)
+    # An unstable controller has no Gramians until its poles are shifted.
+    shift = max(0.0, 2 * np.linalg.eigvals(A).real.max()) * np.eye(len(A))
+    return balanced_projection(A - shift, B * _signal_sizes(plant)[0], C / commands[:, None], order)
+
+
 def _fitted_to_order(full: Block, quiet: Array, order: int, goal: Goal) -> Array:
     """An LQG cut down by balanced truncation, or filled up with quiet states, to `order` states."""
     A, B, C, D = full
     if full.order > order:
-        plant = OutputFeedback().plant(goal.model, goal.limits.responses)
-        commands = plant.command_scale(plant.outputs, goal.limits.values)
-        shift = max(0.0, 2 * np.linalg.eigvals(A).real.max()) * np.eye(len(A))
-        restrict, extend = balanced_projection(
-            A - shift, B * _signal_sizes(plant)[0], C / commands[:, None], order
-        )
+        restrict, extend = controller_projection(full, order, goal)
         A, B, C = restrict @ A @ extend, restrict @ B, C @ extend
     gains, cut = quiet.copy(), _gains_of(Block(A, B, C, D))
     gains[: len(cut), : cut.shape[1]] = cut

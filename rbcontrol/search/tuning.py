@@ -1,182 +1,157 @@
-"""Tuning any controller: starts, a global search, a polish, and a verdict."""
+"""Tuning any controller: first for the model as it is described, then if need be for tolerances."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
-from typing import NamedTuple
 
-import numpy as np
-
-from rbcontrol._checks import Array
-from rbcontrol._parallel import spread
 from rbcontrol._progress import Progress, silent
+from rbcontrol.assessment.analysis import Retuning, tolerance_streams
+from rbcontrol.assessment.sturdiness import is_stable_alone, is_stable_throughout
 from rbcontrol.errors import AnalysisError, InputError
 from rbcontrol.loops.closed_loop import Controller, as_controller
-from rbcontrol.loops.feedback import Feedback, NoControl, ObserverFeedback, StateFeedback
+from rbcontrol.loops.feedback import Feedback, NoControl, ObserverFeedback
 from rbcontrol.loops.reduction import onto_reduced
 from rbcontrol.loops.regulators import LQG, Regulator
-from rbcontrol.search.descent import (
-    OVER_EFFORT,
-    UNSTABLE,
-    Candidate,
-    Search,
-    global_search,
-    load_pygmo,
-    polish,
-    stabilize,
-)
-from rbcontrol.search.gain_space import GainSpace
+from rbcontrol.search import verdicts
+from rbcontrol.search.exact_gains import tune_exact_gains
+from rbcontrol.search.found import Found, Tuned
 from rbcontrol.search.goal import Goal
-from rbcontrol.search.starts import starting_gains
-from rbcontrol.search.weight_search import EXPONENTS, Tuned, WeightSearch, best_regulator
+from rbcontrol.search.guards import missed_margins
+from rbcontrol.search.mean_gains import tune_mean_gains
+from rbcontrol.search.mean_weights import best_for_mean
+from rbcontrol.search.weight_search import EXPONENTS, WeightSearch
+from rbcontrol.stochastic.streams import Streams
 
-# Differential evolution is of no use with more gains than this; several starts serve there.
-MOST_GLOBAL_GAINS = 24
-_NEAR_CERTAIN = math.log(0.99)
-NO_PYGMO = "pygmo is not installed, so SciPy searched in its place."
-_UNBOUNDED = (
-    "The probability keeps falling as the gains grow, so they stop at the edge of the search. "
-    "Limit the actuators' force, give them their real bandwidth and delay, or bound the gains."
-)
-
-
-class Found(NamedTuple):
-    """A tuned law, the regulator that gave it if one did, and the best LQR or LQG on the way."""
-
-    score: float
-    law: Feedback
-    regulator: Regulator | None = None
-    classical: Tuned | None = None
-    warnings: tuple[str, ...] = ()
+# A weight below this is at the edge of its search.
+_LEAST_WEIGHT = 10 ** (EXPONENTS[0] + 0.1)
 
 
 def tune(
     goal: Goal, controller: Controller, progress: Progress = silent, *, warm: bool = False
 ) -> Found:
-    """With `warm`, the controller's own gains are a good start, and the search stays local."""
+    """With `warm`, the controller's own gains are a good start, and the search stays local.
+
+    A goal that is `tolerant` from the outset skips the first search.
+    """
     controller = as_controller(controller)
     if isinstance(controller, NoControl) or not goal.model.actuators:
         raise InputError("There is nothing to optimize without actuators and a controller.")
-    if isinstance(controller, Feedback):
-        return _tune_gains(
-            goal, controller if warm else onto_reduced(controller, goal.model), progress, warm
-        )
-    progress("Tuning the weight", 0, 1)
-    search = WeightSearch(goal, controller)
-    score, regulator, law = search.best()
-    warnings = _verdict(goal, search.objective.log_probability(score))
-    if not warnings and (regulator.weight or 0.0) < 10 ** (EXPONENTS[0] + 0.1):
-        warnings = (_UNBOUNDED,)
-    return Found(score, law, regulator, None, warnings)
+    if isinstance(controller, Feedback) and not warm:
+        controller = onto_reduced(controller, goal.model)
+    if goal.tolerant:
+        return _for_tolerances(goal, controller, None, progress, warm)
+
+    first = _optimum(goal, controller, None, progress, warm)
+    reason = reason_to_retune(goal, first.law)
+    if reason is None:
+        return first
+    try:
+        found = _for_tolerances(replace(goal, tolerant=True), controller, first, progress, warm)
+    except AnalysisError:
+        return first.warned(_none_is_sturdy(goal, controller, first.law))
+    before, after = (math.exp(each.log_probability) for each in (first, found))
+    found = found._replace(retuning=Retuning(reason, before, after))
+    return found.warned(verdicts.NO_PYGMO) if verdicts.NO_PYGMO in first.warnings else found
 
 
-def prepare(goal: Goal, law: Feedback, classical: Tuned | None) -> tuple[Search, list[Candidate]]:
-    """The search, and its starts. The first start does the least that is allowed."""
-    objective = goal.objective(law)
-    gains = starting_gains(goal, law, objective.plant, classical, np.random.default_rng(goal.seed))
-    space = GainSpace(objective.plant, law, gains)
-    search = Search(objective, space, goal.effort(law), goal.max_effort or math.inf)
-    return search, [_usable(search, K) for K in gains]
+def tune_from(goal: Goal, neighbour: Found, start: Controller) -> Found:
+    """Tune for a goal like the neighbour's: for the tolerances at once, if that one was."""
+    warm = isinstance(start, Feedback)
+    if neighbour.retuning is None:
+        return tune(goal, start, warm=warm)
+    found = tune(replace(goal, tolerant=True), start, warm=warm)
+    after = math.exp(found.log_probability)
+    return found._replace(retuning=Retuning(neighbour.retuning.reason, None, after))
 
 
-def _tune_gains(goal: Goal, law: Feedback, progress: Progress, warm: bool) -> Found:
-    classical = None
-    if not warm:
-        progress("Tuning LQR or LQG", 0, 1)
-        classical = best_regulator(goal, sensed=not isinstance(law, StateFeedback))
-    if isinstance(law, ObserverFeedback) and law.observer is None:
-        # If no LQG could be tuned, trying once more raises the cause.
-        lqg = (classical or WeightSearch(goal, LQG(cost="limits")).best()).law
-        assert isinstance(lqg, ObserverFeedback)
-        law = replace(law, observer=lqg.observer)
-    search, starts = prepare(goal, law, classical)
-    warnings: tuple[str, ...] = ()
-    if not warm and search.space.size <= MOST_GLOBAL_GAINS:
-        progress("Searching globally", 0, 1)
-        nominal = replace(search, objective=goal.nominal().objective(law))
-        found = global_search(nominal, starts, np.random.default_rng(goal.seed))
-        starts.append(search.candidate(found.gains))
-        warnings += (NO_PYGMO,) * (load_pygmo() is None)
-    best = _polish_best(
-        search, starts, 1 if warm else 2 if search.objective.sampled else 4, progress
+def flaws(goal: Goal, law: Feedback) -> list[str]:
+    """What is wrong with a law that is stable on the exact model. Each follows "it"."""
+    model, found = goal.model, []
+    if not is_stable_throughout(model, law, tolerance_streams(Streams.from_seed(goal.rng))):
+        found.append("is unstable within the tolerances")
+    if not (model.tolerances.allow_unstable_controller or is_stable_alone(law)):
+        found.append("has a controller that is itself unstable")
+    return found + [f"misses the {kind.replace('_', ' ')}" for kind in missed_margins(model, law)]
+
+
+def reason_to_retune(goal: Goal, law: Feedback) -> str | None:
+    """Why an optimum that ignores the tolerances must give way to one tuned for them."""
+    when = goal.model.tolerances.tune
+    if when == "never":
+        return None
+    if found := flaws(goal, law):
+        return f"The optimum that ignores the tolerances {', and '.join(found)}."
+    return 'The tolerances have tune = "always".' if when == "always" else None
+
+
+def _optimum(
+    goal: Goal,
+    controller: Feedback | Regulator,
+    guide: Found | None,
+    progress: Progress,
+    warm: bool,
+) -> Found:
+    """For this goal alone. The result's probability is the one that the goal minimizes."""
+    if isinstance(controller, Regulator):
+        progress("Tuning the weight", 0, 1)
+        return _weight(goal, controller)
+    if not goal.is_mean:
+        return tune_exact_gains(goal, controller, progress, warm)
+    # Observer feedback starts from a sturdy LQG, and has no use for the exact model's optimum.
+    if guide is None and not warm and not isinstance(controller, ObserverFeedback):
+        guide = tune_exact_gains(goal.nominal(), controller, progress, warm=False)
+    return tune_mean_gains(goal, controller, guide and guide.law, progress, warm)
+
+
+def _weight(goal: Goal, regulator: Regulator) -> Found:
+    tuned = tuned_regulator(goal, [regulator], vary_noise=False)
+    log_probability = goal.objective(tuned.law).log_probability(tuned.score)
+    warnings = verdicts.no_help(goal, log_probability)
+    if not warnings and (tuned.regulator.weight or 0.0) < _LEAST_WEIGHT:
+        warnings = (verdicts.unbounded(goal, None),)
+    return Found(log_probability, tuned.law, tuned.regulator, None, warnings)
+
+
+def tuned_regulator(goal: Goal, regulators: Sequence[Regulator], vary_noise: bool) -> Tuned:
+    """The best of them for a mean, or else the first for the exact model."""
+    if goal.is_mean and (tuned := best_for_mean(goal, regulators, vary_noise)) is not None:
+        return tuned
+    if goal.tolerant:
+        raise AnalysisError(f"No weight of the {regulators[0].kind} survives the tolerances.")
+    tuned = WeightSearch(goal.nominal(), regulators[0]).best()
+    if goal.is_mean:  # no weight meets the demands on the controller; the caller will say so
+        return tuned._replace(score=goal.objective(tuned.law)(tuned.law.gains).value)
+    return tuned
+
+
+def _for_tolerances(
+    goal: Goal,
+    controller: Feedback | Regulator,
+    first: Found | None,
+    progress: Progress,
+    warm: bool,
+) -> Found:
+    found = _optimum(goal, controller, first, progress, warm)
+    if flaws(goal, found.law):
+        found = found.warned(_none_is_sturdy(goal, controller, found.law))
+    without_departures = replace(goal, tolerant=False).log_probability(found.law)
+    return found._replace(log_probability=without_departures, log_mean=found.log_probability)
+
+
+def _none_is_sturdy(goal: Goal, controller: Feedback | Regulator, law: Feedback) -> str:
+    wrong, mends = flaws(goal, law), []
+    if not wrong:
+        return "Tuning for the tolerances found nothing, so this is the optimum that ignores them."
+    if isinstance(controller, LQG):
+        mends.append("assume more noise")
+    if isinstance(controller, Regulator):
+        mends.append("optimize all gains")
+    elif controller.bounds is not None or controller.mask is not None:
+        mends.append("free more gains")
+    if any("itself" in flaw for flaw in wrong):
+        mends.append("set allow_unstable_controller")
+    mends.append("ask for less in the tolerances")
+    return (
+        f"No gains were found that meet all that the tolerances ask: this design "
+        f"{', and '.join(wrong)}. {', or '.join(mends).capitalize()}."
     )
-    # Judged by the objective alone, the result is never worse than a start.
-    allowed = [each for each in (best, *starts) if each.score < OVER_EFFORT]
-    plain = [
-        each._replace(score=each.score - search.space.extravagance(each.gains)[0])
-        for each in allowed
-    ]
-    best = min(plain, key=lambda each: each.score)._replace(converged=best.converged)
-    # A trifle in probability is not worth the margins that a search spends on it.
-    if classical is not None and isinstance(law, StateFeedback | ObserverFeedback):
-        best = next(
-            (
-                each._replace(converged=True)
-                for each in plain
-                if np.array_equal(each.gains, classical.law.gains)
-                and each.score < best.score + 0.03
-            ),
-            best,
-        )
-    hopeless = search.objective.log_probability(best.score) > _NEAR_CERTAIN
-    if starts[0].score <= best.score + 0.01 or (hopeless and starts[0].score < OVER_EFFORT):
-        best = starts[0]._replace(converged=True)
-    warnings += _verdict(goal, search.objective.log_probability(best.score))
-    if search.space.at_edge(best.gains):
-        warnings += (_UNBOUNDED,)
-    elif not best.converged:
-        warnings += ("The search ended at its cap on steps. Start again from these gains.",)
-    return Found(best.score, replace(law, gains=best.gains), None, classical, warnings)
-
-
-def _usable(search: Search, K: Array) -> Candidate:
-    """K if it is stable and within the effort; else K made smaller; else K stabilized."""
-    first = search.candidate(K)
-    for factor in 0.5 ** np.arange(12 if K.any() else 1):
-        if (found := search.candidate(factor * K) if factor < 1 else first).score < OVER_EFFORT:
-            return found
-    return stabilize(search, first) if first.score >= UNSTABLE else first
-
-
-def _polish_best(
-    search: Search, starts: list[Candidate], count: int, progress: Progress
-) -> Candidate:
-    """One round from each of the `count` best starts, and then the best of those to its end."""
-    stable = sorted((each for each in starts if each.score < UNSTABLE), key=lambda c: c.score)[
-        :count
-    ]
-    if not stable:
-        raise AnalysisError(
-            "No gains were found that make the loop stable. Widen the bounds, unmask more gains, "
-            "or add sensors or actuators that reach the undamped or unstable modes."
-        )
-    progress("Polishing", 0, 2)
-    polished = list(spread(partial(polish, search, rounds=1), stable))
-    progress("Polishing", 1, 2)
-    best = min(polished, key=lambda candidate: candidate.score)
-    best = best if best.converged else polish(search, best)
-    if best.score >= OVER_EFFORT:
-        raise AnalysisError("No stable gains were found within max_effort. Raise it.")
-    return best
-
-
-def idle_log_probability(goal: Goal) -> float:
-    """Without control; 0 if the structure is then unstable."""
-    objective = goal.objective(NoControl())
-    value = objective(np.zeros(objective.plant.gain_shape)).value
-    return objective.log_probability(value) if math.isfinite(value) else 0.0
-
-
-def _verdict(goal: Goal, log_probability: float) -> tuple[str, ...]:
-    """Say so if the best that was found is no better than no control."""
-    if log_probability > _NEAR_CERTAIN:
-        return (
-            "No gain helps: failure is near certain at every gain that was tried. "
-            "Check the thresholds, the level of shaking and their units.",
-        )
-    if log_probability >= idle_log_probability(goal) - 0.01:
-        return (
-            "No gain helps: the structure is as reliable without control. "
-            "Move the actuators or sensors, or raise the limit on their force.",
-        )
-    return ()

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from scipy import special
 
 from rbcontrol._checks import Array
 from rbcontrol._runtime import kernel
@@ -39,6 +40,14 @@ def standard_normals(generator: np.random.Generator, rows: int, columns: int) ->
     normals = np.empty(rows * columns)
     _fill(generator, normals)
     return normals.reshape(rows, columns)
+
+
+def sobol_normals(generator: np.random.Generator, rows: int, columns: int) -> Array:
+    """Standard normals from scrambled Sobol points, which cover their space evenly."""
+    from scipy.stats import qmc
+
+    points = qmc.Sobol(columns, rng=generator).random_base2((rows - 1).bit_length())
+    return special.ndtri(np.clip(points[:rows], 1e-12, 1 - 1e-12))
 
 
 @kernel

@@ -7,6 +7,7 @@ from rbcontrol.files.units import ACCELERATION, MASS, Units
 from rbcontrol.loops.closed_loop import closed_loop
 from rbcontrol.results.models import SavedModel, saved_model, unit_of
 from rbcontrol.results.outline import LayoutOutline, LimitOutline, Outline
+from rbcontrol.results.sturdiness import SavedTolerances
 from rbcontrol.study.load import Study
 from rbcontrol.study.run import Runner
 from rbcontrol.study.schema.root import StudyFile
@@ -23,6 +24,7 @@ def outline(study: Study) -> Outline:
         units=units,
         model=model,
         shaking=_shaking(file, units),
+        tolerances=SavedTolerances.of(file.tolerances.built),
         layouts={name: _layout(each, units, model) for name, each in files.items()},
         limits=_limits(first, units),
         records=[repr(section.built[0]) for section in file.records],

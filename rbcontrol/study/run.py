@@ -10,12 +10,13 @@ from rbcontrol._runtime import one_blas_thread
 from rbcontrol._version import __version__
 from rbcontrol.assessment.analysis import Design, analyze
 from rbcontrol.assessment.criteria import Criterion, PeakCriterion, RmsCriterion
-from rbcontrol.assessment.curves import gain_curve, rms_curve, threshold_curve
+from rbcontrol.assessment.curves import gain_curve, rms_curve, stiffness_curve, threshold_curve
 from rbcontrol.assessment.sensitivity import sensitivities
 from rbcontrol.design.capacity import least_capacity
 from rbcontrol.design.comparison import Layout, compare
 from rbcontrol.design.front import effort_front
-from rbcontrol.design.optimization import optimize, with_baselines
+from rbcontrol.design.judging import with_baselines
+from rbcontrol.design.optimization import optimize
 from rbcontrol.design.placement import best_placement
 from rbcontrol.loops.closed_loop import Controller
 from rbcontrol.loops.reduction import Reduction
@@ -39,7 +40,7 @@ from rbcontrol.study.schema.tasks import Analyze, Compare, Judged, OneDesign, Op
 from rbcontrol.study.sweep import retunes, run_sweep
 from rbcontrol.study.sweep_plan import SweepPlan
 
-# A curve takes nearly 200 estimates, which is not worth the wait on a larger model.
+# A curve takes up to 200 estimates, which is not worth the wait on a larger model.
 _MOST_CURVE_STATES = 200
 _LIBRARIES = ("numpy", "scipy", "numba", "control", "slycot", "pygmo")
 
@@ -136,7 +137,10 @@ class Runner:
                 SavedPlacement(actuators=list(choice), probability=probability)
                 for choice, probability in placed.tried.items()
             ]
-            design, extra = placed.design, {"placements": tried}
+            design, extra = (
+                placed.design,
+                {"placements": tried, "placements_by_mean": placed.by_mean},
+            )
         else:
             options |= {"max_effort": task.max_effort, "baselines": task.baselines}
             return self.with_curves(optimize(*self.problem, **options), task)
@@ -205,6 +209,9 @@ class Runner:
             return saved
         seed = None if design.verification is None else self.study.file.seed
         if design.gains.any():
-            return saved.adding(gain_curve=SavedCurve.of(gain_curve(design, seed, self.progress)))
+            return saved.adding(
+                gain_curve=SavedCurve.of(gain_curve(design, seed, self.progress)),
+                stiffness_curve=SavedCurve.of(stiffness_curve(design, seed, self.progress)),
+            )
         curve = threshold_curve(design, seed, self.progress)
         return saved.adding(threshold_curve=SavedCurve.of(curve))

@@ -12,19 +12,21 @@ import numpy as np
 from rbcontrol._checks import Array
 from rbcontrol._parallel import as_finished
 from rbcontrol._progress import Progress
+from rbcontrol.assessment.objectives import ControlEffort
 from rbcontrol.design.sweep_points import Outcome, Point, analyze_points, is_quick, retune_point
 from rbcontrol.errors import AnalysisError, InputError, RbcontrolError, UnstableError
-from rbcontrol.loops.closed_loop import needs_tuning
+from rbcontrol.loops.closed_loop import fixed_law, needs_tuning
 from rbcontrol.loops.feedback import NoControl
 from rbcontrol.reliability.passage.outcrossing import limit_shares
 from rbcontrol.results.base import plain_data
 from rbcontrol.results.contents import SavedAxis, SavedGrid, SavedSweep
 from rbcontrol.results.models import saved_model
-from rbcontrol.results.table import Row, estimate_cells, tabulated
+from rbcontrol.results.table import Row, estimate_cells, sturdiness_cells, tabulated
 from rbcontrol.study.checkpoint import Checkpoint
 from rbcontrol.study.load import Study, refuse
 from rbcontrol.study.schema.root import StudyFile
 from rbcontrol.study.schema.tasks import Sweep
+from rbcontrol.study.sweep_margins import MOST_LOOPS, SweepMargins
 from rbcontrol.study.sweep_plan import SweepPlan
 
 _MOST_POINTS_A_TASK = 100
@@ -41,6 +43,8 @@ _FIRST_COLUMNS = (
     "interval_high",
     "beta",
 )
+
+_UNTRIED = "These gains are from a checkpoint, and were never tried against the tolerances."
 
 # The index of each point, and the gains to start from.
 Task = tuple[list[int], Array | None]
@@ -70,6 +74,12 @@ def run_sweep(
     plan: SweepPlan, task: Sweep, checkpoint: Checkpoint, progress: Progress
 ) -> SavedSweep:
     study, retune = plan.study, retunes(plan.study, task)
+    quick = (
+        not retune
+        and is_quick(_point(study.file, task))
+        and NoControl().plant(study.file.model, ()).states <= _MOST_QUICK_STATES
+    )
+    margins = SweepMargins(plan, task, not quick, retune)
     finished = np.zeros(plan.size, bool)
     finished[[index for index, _ in checkpoint.rows()]] = True
 
@@ -77,7 +87,7 @@ def run_sweep(
         done = int(finished.sum())
         progress("Sweeping", done, plan.size)
         left = (each for each in tasks if not finished[each[0]].all())
-        for _, rows in as_finished(partial(_run_task, plan, task, retune), left):
+        for _, rows in as_finished(partial(_run_task, margins, task, retune), left):
             checkpoint.add(rows)
             finished[list(rows)], done = True, done + len(rows)
             progress("Sweeping", done, plan.size)
@@ -87,13 +97,9 @@ def run_sweep(
         run(([index], None) for index in anchors)
         run(_from_anchors(plan, anchors, checkpoint))
     else:
-        quick = (
-            is_quick(_point(study.file, task))
-            and NoControl().plant(study.file.model, ()).states <= _MOST_QUICK_STATES
-        )
         size = min(_MOST_POINTS_A_TASK, math.ceil(plan.size / 16)) if quick else 1
         run((list(range(i, min(i + size, plan.size))), None) for i in range(0, plan.size, size))
-    return _saved(plan, retune, checkpoint)
+    return _saved(margins, task, retune, checkpoint)
 
 
 def _from_anchors(plan: SweepPlan, anchors: range, checkpoint: Checkpoint) -> Iterable[Task]:
@@ -111,8 +117,8 @@ def _from_anchors(plan: SweepPlan, anchors: range, checkpoint: Checkpoint) -> It
             yield [index], None if nearest is None else np.array(gains[nearest])
 
 
-def _run_task(plan: SweepPlan, task: Sweep, retune: bool, work: Task) -> dict[int, Row]:
-    indices, start = work
+def _run_task(margins: SweepMargins, task: Sweep, retune: bool, work: Task) -> dict[int, Row]:
+    plan, (indices, start) = margins.plan, work
     points: dict[int, Point] = {}
     outcomes: dict[int, Outcome | RbcontrolError] = {}
     for index in indices:
@@ -129,9 +135,34 @@ def _run_task(plan: SweepPlan, task: Sweep, retune: bool, work: Task) -> dict[in
             outcomes |= dict(zip(points, analyze_points(list(points.values())), strict=True))
     except (ArithmeticError, np.linalg.LinAlgError) as error:
         if len(indices) > 1:  # find the point at fault
-            return {i: _run_task(plan, task, retune, ([i], start))[i] for i in indices}
+            return {i: _run_task(margins, task, retune, ([i], start))[i] for i in indices}
         outcomes[indices[0]] = AnalysisError(f"The numbers of this point are too extreme: {error}.")
-    return {index: _row(outcomes[index]) for index in indices}
+    rows = {index: _row(outcomes[index]) for index in indices}
+    for index, outcome in outcomes.items():
+        if isinstance(outcome, Outcome):
+            rows[index] |= _loop_cells(margins, index, points[index], outcome)
+    return rows
+
+
+def _loop_cells(margins: SweepMargins, index: int, point: Point, outcome: Outcome) -> Row:
+    assert outcome.law is not None
+    cells = {"effort": outcome.effort if math.isfinite(outcome.effort) else None}
+    return cells | margins.cells(index, point.model, outcome.law)
+
+
+def _brought_up_to_date(
+    margins: SweepMargins, task: Sweep, retune: bool, index: int, row: Row
+) -> Row:
+    """A checkpoint may hold rows without effort and margins, from a release that had neither."""
+    if row["status"] != "ok" or "effort" in row:
+        return row
+    if retune:
+        return row | {"message": f"{row['message']} {_UNTRIED}".strip()}
+    point = _point(margins.plan.study_at(margins.plan.values(index)), task)
+    law = fixed_law(point.model, point.controller, point.criterion.thresholds(point.model))
+    K = law.required_gains(law.plant(point.model, ()))
+    effort = float(np.linalg.norm(ControlEffort(point.model, law).forces(K)))
+    return row | {"effort": plain_data(effort)} | margins.cells(index, point.model, law)
 
 
 def _row(outcome: Outcome | RbcontrolError) -> Row:
@@ -149,6 +180,8 @@ def _row(outcome: Outcome | RbcontrolError) -> Row:
         row["gains"] = found.law.gains.tolist()
         if found.regulator is not None:
             row["weight"] = found.regulator.weight
+        row["tuned_for"] = "model" if found.retuning is None else "tolerances"
+        row |= sturdiness_cells(outcome.sturdiness)
     return row | {"message": " ".join(outcome.warnings + estimate.warnings)}
 
 
@@ -168,12 +201,14 @@ def _tidy(plan: SweepPlan, index: int, row: Row) -> Row:
     return cells | dict.fromkeys(_FIRST_COLUMNS) | row
 
 
-def _saved(plan: SweepPlan, retune: bool, checkpoint: Checkpoint) -> SavedSweep:
+def _saved(margins: SweepMargins, task: Sweep, retune: bool, checkpoint: Checkpoint) -> SavedSweep:
+    plan = margins.plan
     # Each row is packed until its turn, which keeps memory nearly flat.
     packed: list[bytes] = [b""] * plan.size
     counts: Counter[str] = Counter()
     for index, row in checkpoint.rows():
         if not packed[index]:
+            row = _brought_up_to_date(margins, task, retune, index, row)
             packed[index] = json.dumps(row).encode()
             counts["warned" if row["status"] == "ok" and row["message"] else row["status"]] += 1
     table = tabulated(_tidy(plan, index, json.loads(row)) for index, row in enumerate(packed))
@@ -188,6 +223,11 @@ def _saved(plan: SweepPlan, retune: bool, checkpoint: Checkpoint) -> SavedSweep:
         for status, remark in remarks.items()
         if counts[status]
     ]
+    if margins.too_many and not isinstance(plan.study.file.controller.built, NoControl):
+        warnings.append(
+            f"The table has no margins, since over {MOST_LOOPS:,} different loops would take some "
+            "ten times as long. To have them, or to silence this, set margins in the task."
+        )
     axes = [SavedAxis(path=a.path, unit=a.unit, logarithmic=a.logarithmic) for a in plan.axes]
     shape = list(plan.shape) if plan.shares is None else None
     return SavedSweep(

@@ -13,8 +13,8 @@ from towers import estimate, tower
 import rbcontrol as rb
 from rbcontrol.assessment.objectives import Evaluation, Objective
 from rbcontrol.search.descent import polish
+from rbcontrol.search.exact_gains import prepare
 from rbcontrol.search.goal import make_goal
-from rbcontrol.search.tuning import prepare
 from rbcontrol.search.weight_search import best_regulator
 from rbcontrol.study.load import load_study
 
@@ -63,7 +63,7 @@ def many_gains():
     file, law = study("eight_story_design"), rb.StateFeedback()
     goal = make_goal(file.model, file.criterion, 0)
     search, starts = prepare(goal, law, best_regulator(goal, sensed=False))
-    start, times = min(starts, key=lambda each: each.score), []
+    start, times = min(starts, key=lambda each: each.rank), []
     for objective in (search.objective, ByDifferences(search.objective, search.space.scale)):
         began = time.perf_counter()
         found = polish(replace(search, objective=objective), start)

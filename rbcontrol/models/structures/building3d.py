@@ -7,6 +7,10 @@ import numpy as np
 from rbcontrol._checks import Array, Numbers, finite_array, positive, positive_array, store
 from rbcontrol.dynamics.block import matrix
 from rbcontrol.models.responses import DIRECTIONS, Point
+from rbcontrol.models.structures.stiffness_parts import (
+    StoryParts,
+    story_parts,
+)
 from rbcontrol.models.structures.structure import (
     Structure,
     check_size,
@@ -63,6 +67,10 @@ class Building3D(Structure):
         K = stretch.mT @ (springs * stretch)
         M = _interleaved(self.masses, self.masses, self.inertias) * np.eye(size)
         return M, modal_damping(M, K, np.asarray(self.damping_ratio)[..., None]), K
+
+    def stiffness_parts(self) -> StoryParts:
+        ways = ("x", "y", "torsion")
+        return story_parts(self.floors, {f"stiffnesses_{way}": f" in {way}" for way in ways})
 
     def influence_matrix(self) -> Array:
         return np.tile(np.eye(3, 2), (self.floors, 1))

@@ -11,6 +11,10 @@ from rbcontrol.dynamics.system import check_states
 from rbcontrol.errors import InputError
 from rbcontrol.models.responses import DIRECTIONS, Point
 from rbcontrol.models.structures.state_space import as_columns, require_shape
+from rbcontrol.models.structures.stiffness_parts import (
+    ModeParts,
+    stiffness_modes,
+)
 from rbcontrol.models.structures.structure import (
     Structure,
     check_size,
@@ -115,6 +119,9 @@ class MatrixStructure(Structure):
             modes = np.minimum(np.arange(K.shape[-1]), self.damping_ratio.shape[-1] - 1)
             C = modal_damping(M, K, self.damping_ratio[..., modes])
         return M, C, K
+
+    def stiffness_parts(self) -> ModeParts:
+        return stiffness_modes(self.M, self.K)
 
     def influence_matrix(self) -> Array:
         return self.influence

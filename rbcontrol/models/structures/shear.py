@@ -8,6 +8,10 @@ import numpy as np
 from rbcontrol._checks import Array, Numbers, positive, positive_array, store
 from rbcontrol.errors import InputError
 from rbcontrol.models.responses import Point
+from rbcontrol.models.structures.stiffness_parts import (
+    StoryParts,
+    story_parts,
+)
 from rbcontrol.models.structures.structure import (
     Structure,
     check_size,
@@ -64,6 +68,9 @@ class ShearBuilding(Structure):
         if self.dampings is None:
             return M, modal_damping(M, K, np.asarray(self.damping_ratio)[..., None]), K
         return M, _chain(self.dampings), K
+
+    def stiffness_parts(self) -> StoryParts:
+        return story_parts(self.floors, {"stiffnesses": ""})
 
     def influence_matrix(self) -> Array:
         return np.ones((self.floors, 1))

@@ -7,6 +7,10 @@ import numpy as np
 from rbcontrol._checks import Array, Numbers, finite_array, store
 from rbcontrol.dynamics.system import check_states
 from rbcontrol.errors import InputError
+from rbcontrol.models.structures.stiffness_parts import (
+    ModeParts,
+    state_modes,
+)
 
 
 def as_columns(value: object, name: str) -> Array:
@@ -63,3 +67,7 @@ class StateSpaceStructure:
     @property
     def directions(self) -> int:
         return self.E.shape[-1]
+
+    def stiffness_parts(self) -> ModeParts:
+        """What the tolerance on stiffness applies to."""
+        return state_modes(self.A)

@@ -11,6 +11,10 @@ from rbcontrol._checks import Array
 from rbcontrol.dynamics.system import MOST_STATES
 from rbcontrol.errors import InputError
 from rbcontrol.models.responses import Point, check_index
+from rbcontrol.models.structures.stiffness_parts import (
+    ModeParts,
+    StoryParts,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +45,10 @@ class Structure(ABC):
     @abstractmethod
     def floor_rows(self, direction: str, point: Point | None) -> Array:
         """One row over x for each floor, which gives its displacement there."""
+
+    @abstractmethod
+    def stiffness_parts(self) -> StoryParts | ModeParts:
+        """What the tolerance on stiffness applies to."""
 
     @property
     @abstractmethod

@@ -18,6 +18,7 @@ from rbcontrol.study.schema.nonlinear import NonlinearSection
 from rbcontrol.study.schema.shaking import ExcitationSection
 from rbcontrol.study.schema.structures import StructureSection
 from rbcontrol.study.schema.tasks import Analyze, TaskSection
+from rbcontrol.study.schema.tolerances import TolerancesSection
 
 
 class UnitsSection(Section):
@@ -57,6 +58,7 @@ class StudyFile(Section):
     controller: ControllerSection = Uncontrolled.model_construct(kind="none")
     limits: list[LimitSection]
     uncertain: list[UncertainSection] = Field(default_factory=list)
+    tolerances: TolerancesSection = TolerancesSection.model_construct()
     layouts: list[LayoutSection] = Field(default_factory=list)
     records: list[RecordSection] = Field(default_factory=list)
     reliability: Reliability
@@ -88,6 +90,7 @@ class StudyFile(Section):
             dampers=[section.built for section in self.dampers],
             uncertain=[section.built for section in self.uncertain],
             nonlinear=[section.built for section in self.nonlinear],
+            tolerances=self.tolerances.built,
         )
 
     @cached_property

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from rbcontrol.design.optimization import ALL_BASELINES, USUAL_BASELINES
+from rbcontrol.design.judging import ALL_BASELINES, USUAL_BASELINES
 from rbcontrol.errors import InputError
 from rbcontrol.loops.reduction import REDUCTIONS, Reduction
 from rbcontrol.study.schema.base import (
@@ -98,6 +98,7 @@ class Sweep(Section):
     retune: Switch | None = None
     max_effort: Force | None = Field(None, gt=0)
     verify: Switch = False
+    margins: Switch | None = None
 
 
 TaskSection = Annotated[Analyze | Optimize | Compare | Sweep, BY_KIND, ANY_CASE]

@@ -1,0 +1,170 @@
+"""Hunting a region of plants for the one whose closed loop has the least damping.
+
+Sampling finds a large unstable part of a region, but not a small one in a far corner. So from the
+worst samples the hunt follows each lightly damped pole's derivative to the region's edge. It can
+still miss: this is a test, and no proof.
+"""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from rbcontrol._checks import Array
+from rbcontrol.loops.plant import Plant
+from rbcontrol.loops.population import Population
+
+# Poles with more damping than this are not followed. Many are repeated, with useless derivatives.
+_WELL_DAMPED = 0.4
+_POLES_FOLLOWED = 4
+# Poles whose sizes are within this share count as one. Each move after a pole makes it count as
+# this much better damped, so that the others get their turn.
+SAME_POLE, _BOREDOM = 0.07, 0.002
+# The Ω of `pole_damping` on the real axis, and how far from it Ω fades, in slow frequencies.
+_REAL_REACH, _NEARLY_REAL = 4.0, 0.3
+_NUDGE = 1e-5
+# Plants are built in batches of about this many numbers.
+_BATCH_NUMBERS = 2**21
+
+
+def _stand_off(poles: Array, omega: float) -> Array:
+    return (_REAL_REACH * omega) ** 2 * np.exp(-((poles.imag / (_NEARLY_REAL * omega)) ** 2))
+
+
+def pole_damping(poles: Array, omega: float) -> Array:
+    """−Re λ / √(|λ|² + Ω²), where Ω is 0 but for poles near the real axis.
+
+    That is the damping ratio of a mode. A real pole's would jump from 1 to −1 as it passes
+    through 0, and Ω makes it fall in good time. `omega` is the open loop's `slow_frequency`.
+    """
+    return -poles.real / np.sqrt(np.abs(poles) ** 2 + _stand_off(poles, omega))
+
+
+def damping_slope(poles: Array, omega: float) -> Array:
+    """The complex g for which a change dλ changes `pole_damping` by Re(g dλ)."""
+    stand_off = _stand_off(poles, omega)
+    size = np.sqrt(np.abs(poles) ** 2 + stand_off)
+    by_real = -1 / size + poles.real**2 / size**3
+    by_imaginary = poles.real * poles.imag * (1 - stand_off / (_NEARLY_REAL * omega) ** 2) / size**3
+    return by_real - 1j * by_imaginary
+
+
+def slow_frequency(plant: Plant) -> float:
+    """The size of the open loop's slowest pole."""
+    sizes = np.abs(np.linalg.eigvals(plant.split(plant.rates)[0]))
+    return float(sizes[sizes > 1e-9 * sizes.max()].min()) if sizes.any() else 1.0
+
+
+class Region(ABC):
+    """A convex set of points, each of which stands for a plant."""
+
+    @abstractmethod
+    def plants(self, points: Array) -> Plant: ...
+
+    @abstractmethod
+    def lowest(self, slopes: Array) -> Array:
+        """For each row of `slopes`, the point at which slopes · point is least."""
+
+
+class Box(Region):
+    """The departures of a population that has no uncertain parameters."""
+
+    def __init__(self, population: Population) -> None:
+        self.population = population
+
+    def plants(self, points: Array) -> Plant:
+        return self.population.plants(points)
+
+    def lowest(self, slopes: Array) -> Array:
+        return (slopes < 0).astype(float)
+
+
+class Ball(Region):
+    """The standard normals of a population, out to `radius`."""
+
+    def __init__(self, population: Population, radius: float) -> None:
+        self.population, self.radius = population, radius
+
+    def plants(self, points: Array) -> Plant:
+        return self.population.plants(self.population.factors(points))
+
+    def lowest(self, slopes: Array) -> Array:
+        return -self.radius * slopes / (np.linalg.norm(slopes, axis=1, keepdims=True) + 1e-300)
+
+
+class Tried(NamedTuple):
+    """Points, each with its loop's least damping and the size of the pole that has it."""
+
+    points: Array
+    damping: Array
+    sizes: Array
+
+    def joined(self, other: "Tried") -> "Tried":
+        return Tried(*map(np.concatenate, zip(self, other, strict=True)))
+
+
+def least_damping(plant: Plant, K: Array, omega: float) -> tuple[Array, Array]:
+    """Of each sample, and the size of that pole. An instant loop that is unstable has −1."""
+    poles = np.atleast_2d(np.linalg.eigvals(plant.dynamics(K)))
+    damping = pole_damping(poles, omega)
+    sizes = np.abs(poles[np.arange(len(poles)), damping.argmin(axis=1)])
+    return np.where(plant.well_posed(K), damping.min(axis=1), -1.0), sizes
+
+
+def tried_at(region: Region, K: Array, omega: float, points: Array) -> Tried:
+    damping, sizes = np.empty((2, len(points)))
+    start, batch = 0, 8
+    while start < len(points):
+        some = slice(start, start + batch)
+        plants = region.plants(points[some])
+        damping[some], sizes[some] = least_damping(plants, K, omega)
+        start, batch = start + batch, max(1, _BATCH_NUMBERS // plants.states**2)
+    return Tried(points, damping, sizes)
+
+
+def hunt(region: Region, K: Array, omega: float, starts: Array, moves: int) -> Tried:
+    """Try the `starts`. Then, `moves` times, go on from the worst point not yet moved from."""
+    tried, left = tried_at(region, K, omega, starts), list[Array]()
+    followed: list[float] = []
+    for _ in range(moves if starts.shape[1] else 0):
+        waiting = np.flatnonzero(_are_new(tried.points, left))
+        if not waiting.size:
+            break
+        visits = np.isclose(tried.sizes[waiting, None], followed, rtol=SAME_POLE, atol=0).sum(
+            axis=1
+        )
+        lead = waiting[np.argmin(tried.damping[waiting] + _BOREDOM * visits)]
+        left.append(tried.points[lead])
+        followed.append(tried.sizes[lead])
+        targets = np.unique(_targets(region, K, omega, left[-1]), axis=0)
+        targets = targets[_are_new(targets, list(tried.points))]
+        tried = tried.joined(tried_at(region, K, omega, targets))
+    return tried
+
+
+def _are_new(points: Array, known: list[Array]) -> Array:
+    seen = {point.tobytes() for point in known}
+    return np.array([point.tobytes() not in seen for point in points], bool)
+
+
+def _targets(region: Region, K: Array, omega: float, point: Array) -> Array:
+    """Where the most endangered poles would, to first order, have their least damping."""
+    nudged = point + _NUDGE * np.eye(len(point) + 1, len(point), k=-1)
+    A = region.plants(nudged).dynamics(K)
+    if A.ndim == 2:
+        return nudged[:0]
+    poles, right = np.linalg.eig(A[0])
+    damping = pole_damping(poles, omega)
+    followed = (damping < _WELL_DAMPED) & (poles.imag >= 0)
+    try:
+        left = np.linalg.inv(right)[followed]
+    except np.linalg.LinAlgError:
+        return nudged[:0]
+    # dλ = yᵀ dA x, for a pole's left and right eigenvectors y and x.
+    moved = np.sum(left.T * ((A[1:] - A[0]) @ right[:, followed]), axis=1) / _NUDGE
+    slopes = np.nan_to_num((moved * damping_slope(poles[followed], omega)).real.T)
+    ends = region.lowest(slopes)
+    expected = damping[followed] + np.sum(slopes * (ends - point), axis=1)
+    ends = ends[np.argsort(expected)[:_POLES_FOLLOWED]]
+    # The worst may lie inside, where a mode meets one of the controller's.
+    return np.vstack([ends, (ends[:1] + point) / 2])

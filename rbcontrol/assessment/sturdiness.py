@@ -1,0 +1,201 @@
+"""Trying a controller against the model's tolerances."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rbcontrol._checks import Array
+from rbcontrol.assessment.criteria import Criterion
+from rbcontrol.assessment.departure_text import Departure, described
+from rbcontrol.assessment.objectives import MeanObjective
+from rbcontrol.assessment.pole_hunt import Box, Tried, hunt, slow_frequency
+from rbcontrol.dynamics.stability import is_stable
+from rbcontrol.errors import RbcontrolError
+from rbcontrol.loops.departures import Departures
+from rbcontrol.loops.feedback import Feedback, NoControl
+from rbcontrol.loops.population import Population
+from rbcontrol.models.model import Model
+from rbcontrol.reliability.estimate import Estimate
+from rbcontrol.stochastic.streams import Streams
+
+# A hunt on a small loop starts from this many random corners and as many inner points, besides
+# the regular ones, and makes this many moves.
+_RANDOM_STARTS, _MOVES = 24, 14
+_STIFFNESS_LEVELS = 7
+# Beyond this many states a hunt shrinks with the square, down to the corners where all move alike.
+_SMALL_LOOP = 80
+# The climb to the worst departure starts from this many corners, and takes at most so many steps.
+_CLIMBS, _CLIMB_STEPS = 3, 5
+# The cheap measure of severity names this many rivals, and the careful one chooses among them.
+_RIVALS = 6
+# Damping below this is round-off.
+UNDAMPED = 1e-10
+
+
+@dataclass(frozen=True, eq=False)
+class Sturdiness:
+    """How a controller fares within the model's tolerances.
+
+    `stable` says that none of the `tried` departures made the loop unstable. They are found by
+    sampling and by search, so this is a test, and no proof. `stable_controller` says that the
+    controller is stable by itself.
+
+    `mean` is the failure probability over uniform departures, in half of which all stories, and
+    all actuators, move together. An unstable loop counts as 1. `worst` is the probability at
+    `worst_departure`, and `most_harmful` is the one departure that hurts most alone. These are
+    None where the linear approximation does not apply. A departure maps "stiffness",
+    "effectiveness" and "delay" to the change of each part: a share, or seconds.
+    """
+
+    stable: bool
+    stable_controller: bool
+    tried: int
+    mean: Estimate | None = None
+    worst: Estimate | None = None
+    worst_departure: Departure | None = None
+    most_harmful: Departure | None = None
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        warnings: tuple[str, ...] = ()
+        if not self.stable:
+            assert self.worst_departure is not None
+            warnings += (
+                "This loop is unstable within the tolerances, so its probability holds only for "
+                "a building that equals its model. "
+                f"It is unstable with {described(self.worst_departure)}.",
+            )
+        if not self.stable_controller:
+            warnings += (
+                "The controller is itself unstable. Its commands grow without bound if an actuator "
+                "saturates or a sensor drops out.",
+            )
+        return warnings
+
+
+def hunt_departures(
+    model: Model,
+    law: Feedback,
+    departures: Departures,
+    generator: np.random.Generator,
+    suspects: Array | None = None,
+) -> Tried:
+    """Look for instability within the tolerances, with any uncertain parameters at their means."""
+    population = Population(model.nominal(), law, (), departures)
+    K, omega = law.required_gains(population.nominal), slow_frequency(NoControl().plant(model, ()))
+    share = min((_SMALL_LOOP / population.nominal.states) ** 2, 1.0)
+    count = round(share * _RANDOM_STARTS)
+    inner = generator.random((2 * count, departures.size))
+    starts = [
+        departures.together(max(round(share * _STIFFNESS_LEVELS), 2)),
+        inner[:count].round(),
+        inner[count:],
+    ]
+    if suspects is not None:
+        starts.append(suspects)
+    if share == 1:
+        starts.append(departures.one_by_one())
+    points = np.vstack(starts) if departures.size else np.zeros((1, 0))
+    return hunt(Box(population), K, omega, points, round(share * _MOVES))
+
+
+def is_stable_alone(law: Feedback) -> bool:
+    """Whether the controller is stable with nothing attached."""
+    block = law.realization()
+    return not block.order or is_stable(block.A)
+
+
+def _departures(model: Model, law: Feedback) -> Departures:
+    return Departures(model, controlled=law.gains is not None and bool(law.gains.any()))
+
+
+def is_stable_throughout(model: Model, law: Feedback, streams: Streams) -> bool:
+    """The hunt of `sturdiness`, without its probabilities."""
+    tried = hunt_departures(model, law, _departures(model, law), streams.generator(0))
+    return bool(tried.damping.min() > UNDAMPED)
+
+
+def sturdiness(model: Model, law: Feedback, criterion: Criterion, streams: Streams) -> Sturdiness:
+    """`law` must have its gains, and be stable on the exact model."""
+    departures = _departures(model, law)
+    tried = hunt_departures(model, law, departures, streams.generator(0))
+    found = Sturdiness(
+        bool(tried.damping.min() > UNDAMPED), is_stable_alone(law), len(tried.points)
+    )
+    if not found.stable:
+        found = replace(
+            found, worst_departure=departures.named(_mildest_unstable(departures, tried))
+        )
+    if not (model.is_linear and departures.size):
+        return found
+    try:
+        return _with_probabilities(found, model, law, criterion, streams)
+    except RbcontrolError:
+        return found  # the approximation refuses this problem, as it does one with rough responses
+
+
+def _mildest_unstable(departures: Departures, tried: Tried) -> Array:
+    unstable = tried.points[tried.damping <= UNDAMPED]
+    return unstable[np.abs(unstable - departures.exact).sum(axis=1).argmin()]
+
+
+def _with_probabilities(
+    found: Sturdiness, model: Model, law: Feedback, criterion: Criterion, streams: Streams
+) -> Sturdiness:
+    departures, limits = _departures(model, law), criterion.thresholds(model)
+    K = law.gains
+    assert K is not None
+
+    def over(own: Model, at: Array | None = None) -> MeanObjective:
+        population = Population(own, law, limits.responses, departures, at)
+        return criterion.mean_objective(population, limits, 0)
+
+    exact = over(model.nominal())
+
+    def severities(points: Array) -> Array:
+        pieces = np.array_split(points, 1 + len(points) * exact.plant.rates.size // 2**21)
+        return np.concatenate(
+            [exact.severities(exact.population.plants(each), K) for each in pieces if len(each)]
+        )
+
+    def most_severe(points: Array) -> tuple[Array, float]:
+        careful = exact.severities(exact.population.plants(points), K, careful=True)
+        return points[careful.argmax()], float(careful.max())
+
+    singles = departures.one_by_one()
+    singles = singles[np.argsort(-severities(singles), kind="stable")]
+    found = replace(
+        found,
+        mean=over(model).estimate(K, streams.generator(1)),
+        most_harmful=departures.named(most_severe(singles[:_RIVALS])[0]),
+    )
+    if found.stable:
+        # The corner at which each departure is at the end that hurts more by itself.
+        harmful = departures.exact
+        for single in singles[::-1]:
+            harmful = np.where(single != departures.exact, single, harmful)
+        corners = np.vstack([departures.together(), harmful])
+        corners = corners[np.argsort(-severities(corners), kind="stable")][:_RIVALS]
+        steps = _CLIMB_STEPS if exact.plant.states <= 2 * _SMALL_LOOP else 0
+        peaks = [_climb(severities, corner, steps) for corner in corners[:_CLIMBS]]
+        worst, severity = most_severe(np.unique(np.vstack([corners, *peaks]), axis=0))
+        found = replace(found, stable=severity < np.inf, worst_departure=departures.named(worst))
+        if found.stable:
+            return replace(found, worst=over(model, worst).estimate(K, streams.generator(2)))
+    return replace(found, worst=Estimate(method="poles", log_probability=0.0, evaluations=1))
+
+
+def _climb(severities: Callable[[Array], Array], corner: Array, steps: int) -> Array:
+    """Flip every departure whose flip alone hurts, or else the one whose flip hurts most."""
+    value = severities(corner[None])[0]
+    for _ in range(steps):
+        flips = np.where(np.eye(len(corner), dtype=bool), 1 - corner, corner)
+        flipped = severities(flips)
+        if not flipped.max() > value:
+            break
+        all_flipped = np.where(flipped > value, 1 - corner, corner)
+        corner, value = flips[flipped.argmax()], flipped.max()
+        if (joint := severities(all_flipped[None])[0]) > value:
+            corner, value = all_flipped, joint
+    return corner

@@ -1,0 +1,125 @@
+"""From what a search found to a design: judged on the full model, and set beside baselines."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from rbcontrol._progress import Progress, silent
+from rbcontrol.assessment.analysis import BASELINES, Design, assess
+from rbcontrol.assessment.samplers import Sampling
+from rbcontrol.errors import AnalysisError, RbcontrolError, UnstableError
+from rbcontrol.loops.feedback import NoControl, StateFeedback
+from rbcontrol.loops.norm_regulators import H2, HInfinity
+from rbcontrol.loops.reduction import onto_full
+from rbcontrol.loops.regulators import Regulator
+from rbcontrol.search.found import Found, Tuned
+from rbcontrol.search.goal import Goal
+from rbcontrol.search.tuning import reason_to_retune, tuned_regulator
+from rbcontrol.search.weight_search import best_regulator, classical_regulators
+from rbcontrol.stochastic.streams import Streams
+
+USUAL_BASELINES = ("no-control", "lqr-or-lqg")
+ALL_BASELINES = (*USUAL_BASELINES, "h2", "h-infinity")
+_NAMES = {"lqr": "LQR", "lqg": "LQG", "h2": "H2", "h-infinity": "H∞"}
+# Tuning a regulator solves hundreds of Riccati equations, too slow for a mere baseline beyond this.
+_MOST_BASELINE_STATES = 200
+# A reduced model that promises this much less, in log(probability), gets a warning.
+_FLATTERY = 0.4
+# Two means differ clearly, beyond their sampling error, by this factor.
+_CLEARLY = 1.2
+
+
+def judge(
+    goal: Goal, found: Found, verification: Sampling | None, progress: Progress = silent
+) -> Design:
+    """Analyze what a search found, on the full model and on fresh samples."""
+    model, law = replace(goal.model, projection=None), onto_full(found.law, goal.model)
+    is_reduced = goal.model.projection is not None
+    try:
+        design = assess(model, law, goal.criterion, verification, goal.rng, progress)
+    except UnstableError as error:
+        if not is_reduced:
+            raise
+        raise AnalysisError(
+            f"The design for the reduced model fails on the full one. {error} Or keep more states, "
+            "or give the sensors a low-pass filter and the actuators a bandwidth."
+        ) from None
+    warnings = found.warnings + design.warnings
+    assert design.sturdiness is not None
+    if design.sturdiness.warnings and model.tolerances.tune == "never":
+        warnings += ('Without tune = "never", the search would mend that.',)
+    if is_reduced and not model.uncertain:
+        in_full = replace(goal, model=model, tolerant=False).log_probability(law)
+        if in_full > found.log_probability + _FLATTERY:
+            warnings += (
+                "The reduced model flatters this design. Keep more states for a better one.",
+            )
+    return replace(design, regulator=found.regulator, retuning=found.retuning, warnings=warnings)
+
+
+def with_baselines(
+    design: Design,
+    goal: Goal,
+    names: Sequence[str],
+    verification: Sampling | None,
+    progress: Progress = silent,
+    found: Found | None = None,
+) -> Design:
+    """Add each baseline that can be judged. For the others, say why not."""
+    baselines, warnings, streams = {}, design.warnings, Streams.from_seed(goal.rng)
+    # Like is compared with like: beside a design tuned for the tolerances, the baselines are too.
+    goal = replace(goal, tolerant=design.retuning is not None)
+    for number, name in enumerate(names):
+        progress("Analyzing baselines", number, len(names))
+        seed = streams.generator(BASELINES, ALL_BASELINES.index(name)).integers(2**62)
+        own = replace(goal, rng=int(seed))
+        try:
+            if name == "no-control":
+                baselines["no control"] = judge(own, Found(0.0, NoControl()), verification)
+                continue
+            _, regulator, law = _sturdy_baseline(name, design, goal, found and found.classical)
+            baseline = judge(own, Found(0.0, law, regulator), verification)
+            baselines[f"best {_NAMES[regulator.kind]}"] = baseline
+        except RbcontrolError as error:
+            warnings += (f"There is no baseline for {name}. {error}",)
+    if found is not None and design.retuning is None:
+        warnings += _beaten_within_tolerances(design, baselines)
+    return replace(design, baselines=baselines, warnings=warnings)
+
+
+def _beaten_within_tolerances(design: Design, baselines: dict[str, Design]) -> tuple[str, ...]:
+    """For an optimum that was kept: a baseline that it beats only on the exact model."""
+    ours = design.sturdiness.mean if design.sturdiness else None
+    if ours is None or design.model.tolerances.tune == "never":
+        return ()
+    for name, other in baselines.items():
+        theirs = other.sturdiness.mean if other.sturdiness else None
+        wins = design.best_estimate.log_probability < other.best_estimate.log_probability
+        if wins and theirs is not None and theirs.probability * _CLEARLY < ours.probability:
+            return (
+                f"This design beats {name} without departures, but not in the mean over the "
+                'tolerances. To tune for that mean, set tune = "always" in the tolerances.',
+            )
+    return ()
+
+
+def _sturdy_baseline(name: str, design: Design, goal: Goal, classical: Tuned | None) -> Tuned:
+    """`classical` is the best LQR or LQG for this goal, if the search has met it."""
+    sensed = not isinstance(design.controller, StateFeedback)
+    regulators: list[Regulator] = classical_regulators(sensed)
+    tuned = classical
+    if name != "lqr-or-lqg":
+        regulators, tuned = [(H2 if name == "h2" else HInfinity)(cost="limits")], None
+    elif tuned is None and NoControl().plant(goal.model, ()).states > _MOST_BASELINE_STATES:
+        raise AnalysisError(
+            f"The model has over {_MOST_BASELINE_STATES} states. Optimize with a reduction."
+        )
+    elif tuned is None and not goal.is_mean:
+        tuned = best_regulator(goal, sensed)
+        if tuned is None:
+            raise AnalysisError(
+                "No weight gives a stable loop whose limited responses are all smooth."
+            )
+    tuned = tuned or tuned_regulator(goal, regulators, vary_noise=True)
+    if goal.tolerant or reason_to_retune(goal, tuned.law) is None:
+        return tuned
+    return tuned_regulator(replace(goal, tolerant=True), regulators, vary_noise=True)

@@ -1,0 +1,84 @@
+"""How far the real building may differ from its model."""
+
+from dataclasses import KW_ONLY, dataclass
+
+from rbcontrol._checks import one_of, positive, store
+from rbcontrol.errors import InputError
+
+TUNINGS = ("if-unstable", "always", "never")
+# Margins are searched up to this factor on the gain.
+MOST_GAIN_MARGIN = 1000.0
+# A longer delay is surely milliseconds that lost their unit.
+_LONGEST_DELAY = 0.5
+
+
+@dataclass(frozen=True)
+class Tolerances:
+    """The departures from the model that a controller must survive.
+
+    Each story's stiffness may be off by the share `stiffness`, either way. (For a user's own
+    matrices it is each low mode's stiffness, so its frequency is off by about half of that.) Each
+    actuator may be off by the share `effectiveness`, and have up to `delay` seconds more delay.
+
+    `tune` says when a search minimizes the mean probability over these departures, with
+    stability throughout: "if-unstable" (where the optimum for the exact model does not survive
+    them), "always" or "never".
+
+    A search can also be asked for least margins on the exact model: `gain_margin` (a factor on
+    all actuators, both up and down), `delay_margin` (seconds) and `disk_margin` (α, below 2).
+    A tuned controller is itself stable, unless `allow_unstable_controller`.
+    """
+
+    stiffness: float = 0.15
+    effectiveness: float = 0.2
+    delay: float = 0.002
+    tune: str = "if-unstable"
+    _: KW_ONLY
+    gain_margin: float | None = None
+    delay_margin: float | None = None
+    disk_margin: float | None = None
+    allow_unstable_controller: bool = False
+
+    def __post_init__(self) -> None:
+        one_of(self.tune, "tune", TUNINGS)
+        for name in ("stiffness", "effectiveness"):
+            share = positive(getattr(self, name), name, or_zero=True)
+            if share >= 1:
+                raise InputError(
+                    f"The tolerance on {name} is a share below 1, but is {share:g}. "
+                    f"For {share:g} %, write {share / 100:g}."
+                )
+            store(self, **{name: share})
+        store(self, delay=_seconds(positive(self.delay, "delay", or_zero=True), "delay"))
+        if not isinstance(self.allow_unstable_controller, bool):
+            raise InputError("allow_unstable_controller must be true or false.")
+        self._check_margins()
+
+    def _check_margins(self) -> None:
+        for name in ("gain_margin", "delay_margin", "disk_margin"):
+            if getattr(self, name) is None:
+                continue
+            store(self, **{name: positive(getattr(self, name), name)})
+            if self.tune == "never":
+                raise InputError(f"{name} has no effect with tune = 'never'. Leave one out.")
+        if self.gain_margin is not None and not 1 < self.gain_margin < MOST_GAIN_MARGIN:
+            raise InputError(
+                f"gain_margin is a factor above 1 and below {MOST_GAIN_MARGIN:,.0f}, but is "
+                f"{self.gain_margin:g}. For 6 dB, write 2."
+            )
+        if self.delay_margin is not None:
+            _seconds(self.delay_margin, "delay_margin")
+        if self.disk_margin is not None and self.disk_margin >= 2:
+            raise InputError(
+                f"disk_margin must be below 2, but is {self.disk_margin:g}. "
+                "For 6 dB and 37°, write 0.67."
+            )
+
+
+def _seconds(delay: float, name: str) -> float:
+    if delay > _LONGEST_DELAY:
+        raise InputError(
+            f"{name} is {delay:g} s, and may be {_LONGEST_DELAY:g} s at most. "
+            f"For {delay:g} ms, write {delay / 1000:g}."
+        )
+    return delay
