@@ -30,6 +30,9 @@ FIVE_STORY_SAMPLED = {
     (False, 120): (1.05e-02, 0.008),
 }
 
+# For tests of the search on an exact model, which need no time spent on tolerances.
+EXACT = rb.Tolerances(0, 0, 0, "never")
+
 
 def shared_file(name):
     path = ROOT.parent / "shared" / name

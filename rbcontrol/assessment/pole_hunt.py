@@ -16,15 +16,17 @@ from rbcontrol.loops.population import Population
 
 # Poles with more damping than this are not followed. Many are repeated, with useless derivatives.
 _WELL_DAMPED = 0.4
-_POLES_FOLLOWED = 4
+# A point remembers this many poles, since a harmless one can be the weakest everywhere. A move
+# follows this many.
+_POLES_KEPT, _POLES_FOLLOWED = 8, 4
 # Poles whose sizes are within this share count as one. Each move after a pole makes it count as
 # this much better damped, so that the others get their turn.
-SAME_POLE, _BOREDOM = 0.07, 0.002
+_SAME_POLE, _BOREDOM = 0.05, 0.003
 # The Ω of `pole_damping` on the real axis, and how far from it Ω fades, in slow frequencies.
 _REAL_REACH, _NEARLY_REAL = 4.0, 0.3
 _NUDGE = 1e-5
-# Plants are built in batches of about this many numbers.
-_BATCH_NUMBERS = 2**21
+# Plants are built in batches of about this many numbers. The first, short one tells their size.
+_BATCH_NUMBERS, _FIRST_BATCH = 2**21, 8
 
 
 def _stand_off(poles: Array, omega: float) -> Array:
@@ -93,52 +95,68 @@ class Ball(Region):
 
 
 class Tried(NamedTuple):
-    """Points, each with its loop's least damping and the size of the pole that has it."""
+    """Points. Each has a row for the damping of its weakest poles, least first, and their size."""
 
     points: Array
-    damping: Array
+    dampings: Array
     sizes: Array
+
+    @property
+    def damping(self) -> Array:
+        return self.dampings[:, 0]
 
     def joined(self, other: "Tried") -> "Tried":
         return Tried(*map(np.concatenate, zip(self, other, strict=True)))
 
 
-def least_damping(plant: Plant, K: Array, omega: float) -> tuple[Array, Array]:
-    """Of each sample, and the size of that pole. An instant loop that is unstable has −1."""
-    poles = np.atleast_2d(np.linalg.eigvals(plant.dynamics(K)))
+def weakest_poles(plant: Plant, K: Array, omega: float) -> tuple[Array, Array]:
+    """Each sample's rows of `Tried`. An instant loop that is unstable has a damping of −1."""
+    A = plant.dynamics(K)
+    poles = np.atleast_2d(np.linalg.eigvals(A))
     damping = pole_damping(poles, omega)
-    sizes = np.abs(poles[np.arange(len(poles)), damping.argmin(axis=1)])
-    return np.where(plant.well_posed(K), damping.min(axis=1), -1.0), sizes
+    if np.isrealobj(A):  # one of each pair is enough
+        damping = np.where(poles.imag < 0, np.inf, damping)
+    order = np.argsort(damping, axis=1)[:, :_POLES_KEPT]
+    damping, sizes = (np.take_along_axis(each, order, axis=1) for each in (damping, np.abs(poles)))
+    damping[:, 0] = np.where(plant.well_posed(K), damping[:, 0], -1.0)
+    return damping, sizes
+
+
+def least_damping(plant: Plant, K: Array, omega: float) -> float:
+    """Of all samples."""
+    return float(weakest_poles(plant, K, omega)[0].min())
 
 
 def tried_at(region: Region, K: Array, omega: float, points: Array) -> Tried:
-    damping, sizes = np.empty((2, len(points)))
-    start, batch = 0, 8
+    """At one point or more."""
+    found, start, batch = [], 0, _FIRST_BATCH
     while start < len(points):
-        some = slice(start, start + batch)
-        plants = region.plants(points[some])
-        damping[some], sizes[some] = least_damping(plants, K, omega)
+        some = points[start : start + batch]
+        plants = region.plants(some)
+        rows = weakest_poles(plants, K, omega)
+        found.append([np.broadcast_to(each, (len(some), each.shape[1])) for each in rows])
         start, batch = start + batch, max(1, _BATCH_NUMBERS // plants.states**2)
-    return Tried(points, damping, sizes)
+    return Tried(points, *map(np.concatenate, zip(*found, strict=True)))
 
 
 def hunt(region: Region, K: Array, omega: float, starts: Array, moves: int) -> Tried:
-    """Try the `starts`. Then, `moves` times, go on from the worst point not yet moved from."""
+    """Try the `starts`. Then, `moves` times, go on from the weakest pole at a new point."""
     tried, left = tried_at(region, K, omega, starts), list[Array]()
     followed: list[float] = []
     for _ in range(moves if starts.shape[1] else 0):
         waiting = np.flatnonzero(_are_new(tried.points, left))
         if not waiting.size:
             break
-        visits = np.isclose(tried.sizes[waiting, None], followed, rtol=SAME_POLE, atol=0).sum(
-            axis=1
-        )
-        lead = waiting[np.argmin(tried.damping[waiting] + _BOREDOM * visits)]
-        left.append(tried.points[lead])
-        followed.append(tried.sizes[lead])
+        sizes = tried.sizes[waiting] + omega
+        visits = np.isclose(sizes[..., None], followed, rtol=_SAME_POLE, atol=0).sum(axis=2)
+        urgency = tried.dampings[waiting] + _BOREDOM * visits
+        lead, pole = np.unravel_index(urgency.argmin(), urgency.shape)
+        left.append(tried.points[waiting[lead]])
+        followed.append(float(sizes[lead, pole]))
         targets = np.unique(_targets(region, K, omega, left[-1]), axis=0)
         targets = targets[_are_new(targets, list(tried.points))]
-        tried = tried.joined(tried_at(region, K, omega, targets))
+        if len(targets):
+            tried = tried.joined(tried_at(region, K, omega, targets))
     return tried
 
 

@@ -19,9 +19,9 @@ from rbcontrol.models.model import Model
 from rbcontrol.reliability.estimate import Estimate
 from rbcontrol.stochastic.streams import Streams
 
-# A hunt on a small loop starts from this many random corners and as many inner points, besides
-# the regular ones, and makes this many moves.
-_RANDOM_STARTS, _MOVES = 24, 14
+# A hunt on a small loop starts from this many random corners and inner points, besides the
+# regular ones, and makes this many moves. It needs no more moves than it has departures.
+_RANDOM_CORNERS, _INNER_POINTS, _MOVES = 80, 16, 12
 _STIFFNESS_LEVELS = 7
 # Beyond this many states a hunt shrinks with the square, down to the corners where all move alike.
 _SMALL_LOOP = 80
@@ -44,7 +44,9 @@ class Sturdiness:
     `mean` is the failure probability over uniform departures, in half of which all stories, and
     all actuators, move together. An unstable loop counts as 1. `worst` is the probability at
     `worst_departure`, and `most_harmful` is the one departure that hurts most alone. These are
-    None where the linear approximation does not apply. A departure maps "stiffness",
+    None without departures, and where the linear approximation does not apply.
+
+    A departure maps "stiffness",
     "effectiveness" and "delay" to the change of each part: a share, or seconds.
     """
 
@@ -80,24 +82,28 @@ def hunt_departures(
     departures: Departures,
     generator: np.random.Generator,
     suspects: Array | None = None,
+    effort: float = 1.0,
 ) -> Tried:
-    """Look for instability within the tolerances, with any uncertain parameters at their means."""
+    """Look for instability within the tolerances, with any uncertain parameters at their means.
+
+    The `suspects` are tried too. `effort` multiplies the random corners, and its root the moves.
+    """
     population = Population(model.nominal(), law, (), departures)
     K, omega = law.required_gains(population.nominal), slow_frequency(NoControl().plant(model, ()))
     share = min((_SMALL_LOOP / population.nominal.states) ** 2, 1.0)
-    count = round(share * _RANDOM_STARTS)
-    inner = generator.random((2 * count, departures.size))
+    corners = generator.random((round(effort * share * _RANDOM_CORNERS), departures.size)).round()
     starts = [
         departures.together(max(round(share * _STIFFNESS_LEVELS), 2)),
-        inner[:count].round(),
-        inner[count:],
+        corners,
+        generator.random((round(share * _INNER_POINTS), departures.size)),
     ]
     if suspects is not None:
         starts.append(suspects)
     if share == 1:
         starts.append(departures.one_by_one())
-    points = np.vstack(starts) if departures.size else np.zeros((1, 0))
-    return hunt(Box(population), K, omega, points, round(share * _MOVES))
+    points = np.unique(np.vstack(starts), axis=0) if departures.size else np.zeros((1, 0))
+    moves = min(_MOVES, departures.size) * share * effort**0.5
+    return hunt(Box(population), K, omega, points, round(moves))
 
 
 def is_stable_alone(law: Feedback) -> bool:
@@ -110,16 +116,15 @@ def _departures(model: Model, law: Feedback) -> Departures:
     return Departures(model, controlled=law.gains is not None and bool(law.gains.any()))
 
 
-def is_stable_throughout(model: Model, law: Feedback, streams: Streams) -> bool:
-    """The hunt of `sturdiness`, without its probabilities."""
-    tried = hunt_departures(model, law, _departures(model, law), streams.generator(0))
-    return bool(tried.damping.min() > UNDAMPED)
+def reported_hunt(model: Model, law: Feedback, streams: Streams) -> Tried:
+    """The hunt on which `sturdiness` rests."""
+    return hunt_departures(model, law, _departures(model, law), streams.generator(0))
 
 
 def sturdiness(model: Model, law: Feedback, criterion: Criterion, streams: Streams) -> Sturdiness:
     """`law` must have its gains, and be stable on the exact model."""
     departures = _departures(model, law)
-    tried = hunt_departures(model, law, departures, streams.generator(0))
+    tried = reported_hunt(model, law, streams)
     found = Sturdiness(
         bool(tried.damping.min() > UNDAMPED), is_stable_alone(law), len(tried.points)
     )

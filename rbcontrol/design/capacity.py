@@ -20,7 +20,7 @@ from rbcontrol.loops.reduction import Reduction
 from rbcontrol.models.model import Model
 from rbcontrol.search.found import Found
 from rbcontrol.search.goal import Goal, make_goal
-from rbcontrol.search.tuning import tune, tune_from
+from rbcontrol.search.tuning import tune, tune_beside
 from rbcontrol.stochastic.streams import Seed
 
 _MOST_TRIALS = 40
@@ -79,10 +79,12 @@ def least_capacity(
     for trial in range(_MOST_TRIALS):
         progress("Sizing the actuators", trial, max(12, trial + 1))
         goal = goal_at(force)
-        if met is None or met.regulator:
+        if met is not None and met.retuning is not None:
+            found = tune_beside(goal, controller, met)
+        elif met is None or met.regulator:
             found = tune(goal, controller)
         else:
-            found = tune_from(goal, met, met.law)
+            found = tune(goal, met.law, warm=True)
         reached = found.log_probability
         if reached <= target:
             high, met = force, found

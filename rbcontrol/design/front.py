@@ -14,13 +14,14 @@ from rbcontrol.assessment.samplers import Sampling
 from rbcontrol.design.judging import judge
 from rbcontrol.errors import AnalysisError
 from rbcontrol.loops.closed_loop import Controller
+from rbcontrol.loops.feedback import Feedback
 from rbcontrol.loops.reduction import Reduction
 from rbcontrol.models.model import Model
 from rbcontrol.search.descent import Fitness, Search, Status, best_of, load_pygmo
 from rbcontrol.search.exact_gains import MOST_GLOBAL_GAINS, prepare
 from rbcontrol.search.found import Found
 from rbcontrol.search.goal import Goal, make_goal
-from rbcontrol.search.tuning import tune, tune_from
+from rbcontrol.search.tuning import tune, tune_beside
 from rbcontrol.search.verdicts import NO_PYGMO
 from rbcontrol.stochastic.streams import Seed
 
@@ -64,21 +65,29 @@ def effort_front(
         progress("Tracing the front", points - number, points)
         capped = replace(goal, max_effort=most * number / points)
         try:
-            start = controller if best.regulator else front[-1].law
-            if is_exact and not best.regulator:
-                search, _ = prepare(capped, start, None)
-                trials = [start.gains * factor for factor in _SHRINKINGS] + starts
-                start = replace(start, gains=best_of(*map(search.judged, trials)).gains)
-            front.append(tune_from(capped, best, start))
+            if best.retuning is not None:
+                front.append(tune_beside(capped, controller, front[-1]))
+            elif best.regulator:
+                front.append(tune(capped, controller))
+            else:
+                front.append(tune(capped, _best_start(capped, front[-1].law, starts), warm=True))
         except AnalysisError:
             break  # the loop needs more effort than this to be stable
     designs: list[Design] = []
     least = np.inf
     for found in reversed(front):
-        if found.merit < least:
-            least = found.merit
+        merit = found.log_probability if best.retuning is None else found.merit
+        if merit < least:
+            least = merit
             designs.append(judge(goal, found, verification, progress))
     return tuple(designs)
+
+
+def _best_start(goal: Goal, neighbour: Feedback, evolved: list[Array]) -> Feedback:
+    assert neighbour.gains is not None
+    search, _ = prepare(goal.nominal(), neighbour, None)
+    trials = [neighbour.gains * factor for factor in _SHRINKINGS] + evolved
+    return replace(neighbour, gains=best_of(*map(search.judged, trials)).gains)
 
 
 class _TwoObjectives(Fitness):

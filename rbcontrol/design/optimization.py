@@ -10,11 +10,10 @@ from rbcontrol.assessment.analysis import (
     VERIFIED,
     Design,
     require_problem,
-    tolerance_streams,
 )
 from rbcontrol.assessment.criteria import Criterion
 from rbcontrol.assessment.samplers import Sampling
-from rbcontrol.assessment.sturdiness import is_stable_throughout
+from rbcontrol.assessment.sturdiness import UNDAMPED
 from rbcontrol.design.judging import ALL_BASELINES, USUAL_BASELINES, judge, with_baselines
 from rbcontrol.loops.closed_loop import Controller
 from rbcontrol.loops.feedback import NoControl
@@ -23,7 +22,7 @@ from rbcontrol.models.model import Model
 from rbcontrol.search.found import Found
 from rbcontrol.search.goal import Goal, make_goal
 from rbcontrol.search.tuning import tune
-from rbcontrol.stochastic.streams import Seed, Streams
+from rbcontrol.stochastic.streams import Seed
 
 _MOST_ENLARGEMENTS = 2
 # A reduction that would keep more than this share of the states is not worth having.
@@ -86,5 +85,6 @@ def _stable_in_full(goal: Goal, found: Found) -> bool:
     law, model = onto_full(found.law, goal.model), replace(goal.model, projection=None)
     if not law.plant(model, ()).is_stable(law.gains):
         return False
-    streams = tolerance_streams(Streams.from_seed(goal.rng))
-    return model.tolerances.tune == "never" or is_stable_throughout(model, law, streams)
+    if model.tolerances.tune == "never":
+        return True
+    return bool(replace(goal, model=model).reported_hunt(law).damping.min() > UNDAMPED)

@@ -1,6 +1,7 @@
 """The structure and its dampers as one block, from ground motion and forces to responses."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -108,12 +109,25 @@ def structure_block(model: Model, responses: Sequence[Response]) -> Block:
         return full
     restrict, extend = model.projection
     B, C = restrict @ full.B, full.C @ extend
+    rates = full.A @ extend
+    if model._kept_modes is not None and not np.array_equal(full.A, model._kept_modes.A):
+        stray = model._kept_modes.stray(full.A, extend)
+        rates = rates - stray
+        if any("acceleration" in response.kind for response in responses):
+            C = C - _velocity_rows(model, responses) @ stray
     if model.excitation.shaping_filter().D.any():
         # A response that white noise does not drive must stay so, or it would lose its derivative.
         ground = slice(model.structure.directions)
         smooth = ~(full.C @ full.B[..., ground]).any(axis=-1, keepdims=True)
         C = C - smooth * (C @ B[..., ground]) @ np.linalg.pinv(B[..., ground])
-    return Block(restrict @ full.A @ extend, B, C, full.D)
+    return Block(restrict @ rates, B, C, full.D)
+
+
+def _velocity_rows(model: Model, responses: Sequence[Response]) -> Array:
+    """For each acceleration, the row of the velocity that it is the rate of; else a row of 0."""
+    velocities = [replace(r, kind=r.kind.replace("acceleration", "velocity")) for r in responses]
+    is_acceleration = np.array(["acceleration" in r.kind for r in responses])
+    return is_acceleration[:, None] * _full_block(model, velocities).C
 
 
 def _full_block(model: Model, responses: Sequence[Response]) -> Block:

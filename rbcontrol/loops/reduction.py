@@ -7,7 +7,12 @@ import scipy.linalg
 
 from rbcontrol._checks import one_of, store, whole_number
 from rbcontrol.dynamics.lyapunov import solve_lyapunov
-from rbcontrol.dynamics.reduction import Projection, balanced_projection, modal_projection
+from rbcontrol.dynamics.reduction import (
+    Projection,
+    balanced_projection,
+    kept_modes,
+    modal_projection,
+)
 from rbcontrol.errors import InputError
 from rbcontrol.loops.assembly import structural_responses
 from rbcontrol.loops.feedback import Feedback, StateFeedback
@@ -35,6 +40,12 @@ class Reduction:
         store(self, states=whole_number(self.states, "states", 2))
 
     def apply(self, model: Model, limits: Thresholds) -> Model:
+        """The model on the reduced states."""
+        projection = self._projection(model, limits)
+        modes = kept_modes(structure_block(model, ()).A, projection)
+        return replace(model, projection=projection, _kept_modes=modes)
+
+    def _projection(self, model: Model, limits: Thresholds) -> Projection:
         watched = [*limits.responses, *(sensor.measured for sensor in model.sensors)]
         A, B, C, _ = structure_block(model, structural_responses(model, watched))
         if self.states >= len(A):
@@ -48,15 +59,15 @@ class Reduction:
             C = C / np.sqrt(np.abs(np.sum(C @ reached * C, axis=1, keepdims=True)) + 1e-200)
             seen = solve_lyapunov(A.T, C.T @ C)
             B = B / np.sqrt(np.abs(np.sum(B * (seen @ B), axis=0)) + 1e-200)
-            return replace(model, projection=balanced_projection(A, B, C, self.states))
+            return balanced_projection(A, B, C, self.states)
         if not isinstance(model.structure, Structure):
-            return replace(model, projection=modal_projection(A, self.states))
+            return modal_projection(A, self.states)
         mechanics = Mechanics(model.structure, model.dampers)
         shapes = scipy.linalg.eigh(
             mechanics.K, mechanics.M, subset_by_index=[0, self.states // 2 - 1]
         )[1]
         both = (np.kron(np.eye(2), each) for each in (shapes.T @ mechanics.M, shapes))
-        return replace(model, projection=Projection(*both))
+        return Projection(*both)
 
 
 def onto_reduced(law: Feedback, reduced: Model) -> Feedback:

@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, Self
 
 from rbcontrol._checks import store
-from rbcontrol.dynamics.reduction import Projection
+from rbcontrol.dynamics.reduction import KeptModes, Projection
 from rbcontrol.errors import InputError
 from rbcontrol.models.devices.actuators import Actuator
 from rbcontrol.models.devices.mass_damper import MassDamper
@@ -41,6 +41,7 @@ class Model:
     tolerances: Tolerances = field(default_factory=Tolerances)
     # Set by `Reduction`: the structure's states are then those of this projection.
     projection: Projection | None = field(default=None, repr=False)
+    _kept_modes: KeptModes | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.structure, Structure | StateSpaceStructure):

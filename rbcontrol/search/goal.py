@@ -5,9 +5,11 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from rbcontrol._checks import positive
-from rbcontrol.assessment.analysis import SEARCH
+from rbcontrol.assessment.analysis import SEARCH, tolerance_streams
 from rbcontrol.assessment.criteria import Criterion
 from rbcontrol.assessment.objectives import ControlEffort, MeanObjective, Objective
+from rbcontrol.assessment.pole_hunt import Tried
+from rbcontrol.assessment.sturdiness import reported_hunt
 from rbcontrol.loops.departures import Departures
 from rbcontrol.loops.feedback import Feedback
 from rbcontrol.loops.limits import Thresholds
@@ -36,6 +38,10 @@ class Goal:
     def seed(self) -> int:
         """Every trial of a search uses the same random numbers, from this."""
         return int(Streams.from_seed(self.rng).generator(SEARCH).integers(2**62))
+
+    def reported_hunt(self, law: Feedback) -> Tried:
+        """The hunt for instability that the report on this law will make."""
+        return reported_hunt(self.model, law, tolerance_streams(Streams.from_seed(self.rng)))
 
     @property
     def is_mean(self) -> bool:

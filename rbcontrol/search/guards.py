@@ -48,11 +48,13 @@ from rbcontrol.search.goal import Goal
 _DAMPING_SHARE, _MOST_OPEN_DAMPING, _MOST_RAISED_DAMPING = 0.7, 0.03, 0.02
 # Within the tolerances a result must keep this share of ζ₀, as room for what a hunt misses. A
 # regulator has no freedom to exploit the gaps in a hunt, and needs only the second share.
-_KEPT_SHARE, _KEPT_BY_REGULATORS = 0.25, 0.03
+_KEPT_SHARE, _KEPT_BY_REGULATORS = 0.25, 0.1
 # A hunt adds the worst point of each pole that has less than this many times ζ₀. Poles count as
 # one if the logs of their sizes round alike to this step.
 _WATCHED, _POLE_STEP = 1.2, 0.1
 _MOST_NEW_POINTS, _MOST_POINTS, _MOST_POINTS_AT_THE_END = 6, 14, 32
+# The effort of a round's hunt, and of the last one, as multiples of that of a report.
+_ROUND_EFFORT, _LAST_EFFORT = 0.6, 6.0
 # The uncertain loop is guarded out to where instability would be this share of failure, but
 # within these numbers of standard deviations.
 _INSTABILITY_SHARE, _RADII = 0.03, (1.0, 6.0)
@@ -76,8 +78,11 @@ class _Guard(ABC):
     most_points = _MOST_POINTS
 
     @abstractmethod
-    def review(self, law: Feedback, log_probability: float) -> bool:
-        """Whether this law meets the guard's purpose. Its weak spots become plants."""
+    def review(self, law: Feedback, log_probability: float, last: bool) -> bool:
+        """Whether this law meets the guard's purpose. Its weak spots become plants.
+
+        The `last` review of a result is more thorough.
+        """
 
 
 class _Hunted(_Guard):
@@ -89,10 +94,11 @@ class _Hunted(_Guard):
         """Keep the worst point of each endangered pole. Returns the least damping of all."""
         old = tried_at(self.region, K, self.omega, self.points)
         both = old.joined(tried)
-        order = np.argsort(both.damping, kind="stable")
-        poles = np.round(np.log(both.sizes[order] + self.omega) / _POLE_STEP)
-        worst = order[np.sort(np.unique(poles, return_index=True)[1])]
-        new = worst[(worst >= len(old.points)) & (both.damping[worst] < _WATCHED * self.floor)]
+        order = np.argsort(both.dampings, axis=None, kind="stable")
+        order = order[both.dampings.ravel()[order] < _WATCHED * self.floor]
+        poles = np.round(np.log(both.sizes.ravel()[order] + self.omega) / _POLE_STEP)
+        worst = order[np.sort(np.unique(poles, return_index=True)[1])] // both.sizes.shape[1]
+        new = np.array(list(dict.fromkeys(worst[worst >= len(old.points)])), int)
         kept = np.append(new[:_MOST_NEW_POINTS], np.argsort(old.damping, kind="stable"))
         self.points = both.points[kept[: self.most_points]]
         self.plant = self.region.plants(self.points)
@@ -104,20 +110,24 @@ class _WithinTolerances(_Hunted):
 
     def __init__(
         self,
-        model: Model,
+        goal: Goal,
         law: Feedback,
         omega: float,
         floor: float,
         generator: np.random.Generator,
     ) -> None:
+        model = goal.model
         departures = Departures(model)
         box = Box(Population(model.nominal(), law, (), departures))
         super().__init__(box, departures.together(), omega, floor)
-        self.model, self.departures, self.generator = model, departures, generator
+        self.goal, self.departures, self.generator = goal, departures, generator
 
-    def review(self, law: Feedback, log_probability: float) -> bool:
+    def review(self, law: Feedback, log_probability: float, last: bool) -> bool:
         assert law.gains is not None
-        tried = hunt_departures(self.model, law, self.departures, self.generator, self.points)
+        model, effort = self.goal.model, _LAST_EFFORT if last else _ROUND_EFFORT
+        tried = hunt_departures(model, law, self.departures, self.generator, self.points, effort)
+        if last and law.gains.any():  # what the report would find, the search can still mend
+            tried = tried.joined(self.goal.reported_hunt(law))
         least = self.learn(law.gains, tried)
         if self.adapts:  # damping that one controller has reached can be asked of the next
             self.floor = max(self.floor, _DAMPING_SHARE * min(least, _MOST_RAISED_DAMPING))
@@ -135,7 +145,7 @@ class _WithinUncertainty(_Hunted):
         self.ball, self.generator = Ball(population, _RADII[0]), generator
         super().__init__(self.ball, np.zeros((1, population.dimension)), omega, floor)
 
-    def review(self, law: Feedback, log_probability: float) -> bool:
+    def review(self, law: Feedback, log_probability: float, last: bool) -> bool:
         assert law.gains is not None
         radius = -special.ndtri_exp(log_probability + math.log(_INSTABILITY_SHARE))
         before, self.ball.radius = self.ball.radius, float(np.clip(radius, *_RADII))
@@ -150,7 +160,7 @@ class _StableController(_Guard):
     def __init__(self, model: Model, law: Feedback, floor: float) -> None:
         self.plant, self.floor = controller_alone(law, model), floor
 
-    def review(self, law: Feedback, log_probability: float) -> bool:
+    def review(self, law: Feedback, log_probability: float, last: bool) -> bool:
         return True  # its one plant is all that there is to try
 
 
@@ -177,15 +187,15 @@ class _AskedMargin(_Guard):
             factors = disk_factors(size * self.directions / np.abs(self.directions))
         return with_command_factors(self.law, model, factors)
 
-    def review(self, law: Feedback, log_probability: float) -> bool:
+    def review(self, law: Feedback, log_probability: float, last: bool) -> bool:
         assert law.gains is not None
         if self.kind not in missed_margins(self.model, law):
             return True
-        holds = least_damping(self.plant, law.gains, self.omega)[0].min() > 0
+        holds = least_damping(self.plant, law.gains, self.omega) > 0
         if self.kind == "disk_margin":
             worst = disk_margin_of(self.model, law).directions
             self.directions = np.vstack([worst, self.directions])[:_MOST_POINTS]
-            holds = holds and least_damping(self._plants(), law.gains, self.omega)[0].min() > 0
+            holds = holds and least_damping(self._plants(), law.gains, self.omega) > 0
         if holds:
             self.reach *= _WIDENING
         self.plant = self._plants()
@@ -211,6 +221,18 @@ def missed_margins(model: Model, law: Feedback) -> list[str]:
     return [kind for kind in asked if reached[kind] < getattr(model.tolerances, kind)]
 
 
+def damping_floor(model: Model) -> float:
+    """ζ₀. Poles that are undamped or unstable without control are left out."""
+    idle = NoControl().plant(model, ())
+    damping = pole_damping(np.linalg.eigvals(idle.split(idle.rates)[0]), slow_frequency(idle))
+    return _DAMPING_SHARE * float(damping[damping > 1e-6].min(initial=_MOST_OPEN_DAMPING))
+
+
+def room_for_misses(model: Model) -> float:
+    """The least damping that a hunt may find, for stability throughout to be believed."""
+    return _KEPT_BY_REGULATORS * damping_floor(model)
+
+
 class Guards:
     """All that a goal demands of the gains of `law`, besides a low probability.
 
@@ -222,9 +244,7 @@ class Guards:
     ) -> None:
         model, tolerances = goal.model, goal.model.tolerances
         idle = NoControl().plant(model, ())
-        self.law, self.omega = law, slow_frequency(idle)
-        damping = pole_damping(np.linalg.eigvals(idle.split(idle.rates)[0]), self.omega)
-        floor = _DAMPING_SHARE * damping[damping > 1e-6].min(initial=_MOST_OPEN_DAMPING)
+        self.law, self.omega, floor = law, slow_frequency(idle), damping_floor(model)
         self.guards: list[_Guard] = []
         if model.uncertain and steering:
             departures = Departures(model) if goal.tolerant else None
@@ -233,7 +253,7 @@ class Guards:
         if tolerances.tune == "never":
             return
         if goal.tolerant:
-            within = _WithinTolerances(model, law, self.omega, floor, generator)
+            within = _WithinTolerances(goal, law, self.omega, floor, generator)
             if not steering:
                 within.required, within.adapts = _KEPT_BY_REGULATORS, False
             self.guards.append(within)
@@ -253,21 +273,21 @@ class Guards:
     def _holds(self, guard: _Guard, K: Array) -> bool:
         if guard.required == -math.inf:
             return True
-        least = least_damping(guard.plant, K, self.omega)[0].min()
+        least = least_damping(guard.plant, K, self.omega)
         return bool(least > max(guard.required * guard.floor, UNDAMPED))
 
     def hold(self, K: Array) -> bool:
         """Whether K passes on the plants that are known so far."""
         return all(self._holds(guard, K) for guard in reversed(self.guards))
 
-    def review(self, K: Array, log_probability: float) -> bool:
+    def review(self, K: Array, log_probability: float, last: bool = False) -> bool:
         """Whether gains that are stable on the exact model meet every demand, after new hunts."""
         law, met = replace(self.law, gains=K), True
         for guard in self.guards:
             held = self._holds(guard, K)
             if not held:
                 guard.weight = min(_STIFFENING * guard.weight, _MOST_WEIGHT)
-            met = guard.review(law, log_probability) and held and met
+            met = guard.review(law, log_probability, last) and held and met
         return met
 
     def penalty(self, K: Array) -> Evaluation:

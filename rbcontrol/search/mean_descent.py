@@ -93,9 +93,9 @@ class MeanProblem:
         factor = scipy.optimize.brentq(excess, low, 1.0, rtol=1e-6, disp=False) * (1 - 1e-5)
         return self.quieter(K, factor if excess(factor) <= 0 else low)
 
-    def reviewed(self, K: Array, score: float) -> Step:
+    def reviewed(self, K: Array, score: float, last: bool = False) -> Step:
         log_probability = min(self.objective.log_probability(score), 0.0)
-        return Step(K, score, self.guards.review(K, log_probability))
+        return Step(K, score, self.guards.review(K, log_probability, last))
 
     def start_near(self, K: Array) -> Step | None:
         """K, or K made quieter while that helps. It is not yet reviewed. None if unstable."""
@@ -161,7 +161,7 @@ class MeanDescent:
             self.size = _MOST_SIZE
 
     def finish(self) -> Step:
-        """The best gains that pass two hunts in a row. Short moves mend those that nearly do."""
+        """The best gains that pass a thorough hunt too. Short moves mend those that nearly do."""
         for _ in range(_REPAIRS):
             best, slack = self.best, _SLACK * descent_unit(self.best.score)
             if best.sturdy and best.score < self.current.score + slack:
@@ -175,7 +175,7 @@ class MeanDescent:
         return self.best
 
     def _confirmed(self, step: Step) -> bool:
-        again = self.problem.reviewed(step.gains, step.score)
+        again = self.problem.reviewed(step.gains, step.score, last=True)
         self.met = [again if each is step else each for each in self.met]
         return again.sturdy
 

@@ -21,7 +21,7 @@ from rbcontrol.search.weight_search import classical_regulators
 
 # This many starts get this many rounds each, unless they are this far behind in log(probability).
 _RACED_STARTS, _RACE_ROUNDS, _HOPELESS_START = 2, 2, 3.0
-_ROUNDS, _WARM_ROUNDS = 16, 5
+_ROUNDS, _WARM_ROUNDS = 16, 8
 # A smaller gain over the regulator is within the noise of the mean.
 _TRIFLE = 0.05
 

@@ -14,7 +14,7 @@ from rbcontrol._checks import Array
 from rbcontrol.dynamics.block import Block
 from rbcontrol.dynamics.reduction import Projection
 from rbcontrol.errors import AnalysisError
-from rbcontrol.loops.feedback import DynamicFeedback, Feedback, ObserverFeedback
+from rbcontrol.loops.feedback import DynamicFeedback, ObserverFeedback
 from rbcontrol.search.descent import descent_unit
 from rbcontrol.search.found import Tuned
 from rbcontrol.search.goal import Goal
@@ -24,7 +24,7 @@ from rbcontrol.search.starts import controller_projection
 _ORDERS, _LOSS = (12, 18, 26, 40), 0.15
 
 
-def is_tuned_whole(law: Feedback) -> bool:
+def is_tuned_whole(law: object) -> bool:
     """Bounds and masks are on gains on the estimate, and a user's own observer stays as it is."""
     if not isinstance(law, ObserverFeedback) or law.bounds is not None or law.mask is not None:
         return False

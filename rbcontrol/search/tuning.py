@@ -5,44 +5,41 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from rbcontrol._progress import Progress, silent
-from rbcontrol.assessment.analysis import Retuning, tolerance_streams
-from rbcontrol.assessment.sturdiness import is_stable_alone, is_stable_throughout
+from rbcontrol.assessment.analysis import Retuning
+from rbcontrol.assessment.criteria import PeakCriterion
+from rbcontrol.assessment.sturdiness import UNDAMPED, is_stable_alone
 from rbcontrol.errors import AnalysisError, InputError
 from rbcontrol.loops.closed_loop import Controller, as_controller
-from rbcontrol.loops.feedback import Feedback, NoControl, ObserverFeedback
+from rbcontrol.loops.feedback import Feedback, NoControl
 from rbcontrol.loops.reduction import onto_reduced
 from rbcontrol.loops.regulators import LQG, Regulator
 from rbcontrol.search import verdicts
 from rbcontrol.search.exact_gains import tune_exact_gains
 from rbcontrol.search.found import Found, Tuned
 from rbcontrol.search.goal import Goal
-from rbcontrol.search.guards import missed_margins
+from rbcontrol.search.guards import missed_margins, room_for_misses
 from rbcontrol.search.mean_gains import tune_mean_gains
 from rbcontrol.search.mean_weights import best_for_mean
+from rbcontrol.search.small_observer import is_tuned_whole
 from rbcontrol.search.weight_search import EXPONENTS, WeightSearch
-from rbcontrol.stochastic.streams import Streams
 
 # A weight below this is at the edge of its search.
 _LEAST_WEIGHT = 10 ** (EXPONENTS[0] + 0.1)
+# An LQG whose weight alone costs this factor to make sturdy gets advice on its noise.
+_COSTLY = 5.0
 
 
 def tune(
     goal: Goal, controller: Controller, progress: Progress = silent, *, warm: bool = False
 ) -> Found:
-    """With `warm`, the controller's own gains are a good start, and the search stays local.
-
-    A goal that is `tolerant` from the outset skips the first search.
-    """
+    """With `warm`, the controller's own gains are a good start, and the search stays local."""
     controller = as_controller(controller)
     if isinstance(controller, NoControl) or not goal.model.actuators:
         raise InputError("There is nothing to optimize without actuators and a controller.")
     if isinstance(controller, Feedback) and not warm:
         controller = onto_reduced(controller, goal.model)
-    if goal.tolerant:
-        return _for_tolerances(goal, controller, None, progress, warm)
 
-    first = _optimum(goal, controller, None, progress, warm)
-    reason = reason_to_retune(goal, first.law)
+    first, reason = _plain_optimum(goal, controller, progress, warm)
     if reason is None:
         return first
     try:
@@ -51,24 +48,57 @@ def tune(
         return first.warned(_none_is_sturdy(goal, controller, first.law))
     before, after = (math.exp(each.log_probability) for each in (first, found))
     found = found._replace(retuning=Retuning(reason, before, after))
+    if isinstance(controller, LQG) and after > _COSTLY * before:
+        found = found.warned(
+            "Only a timid weight survives the tolerances with this assumed_noise. A larger one, "
+            "such as 1, makes the filter gentler, and may do far better."
+        )
     return found.warned(verdicts.NO_PYGMO) if verdicts.NO_PYGMO in first.warnings else found
 
 
-def tune_from(goal: Goal, neighbour: Found, start: Controller) -> Found:
-    """Tune for a goal like the neighbour's: for the tolerances at once, if that one was."""
-    warm = isinstance(start, Feedback)
-    if neighbour.retuning is None:
-        return tune(goal, start, warm=warm)
-    found = tune(replace(goal, tolerant=True), start, warm=warm)
+def _plain_optimum(
+    goal: Goal, controller: Feedback | Regulator, progress: Progress, warm: bool
+) -> tuple[Found, str | None]:
+    """The optimum that ignores the tolerances, and the reason to tune again, if there is one."""
+    guide = None
+    if goal.is_mean and not warm:
+        guide = _optimum(goal.nominal(), controller, None, progress, warm)
+        # If the exact model's optimum is flawed, one search serves for uncertainty and tolerances.
+        # Under RMS limits the exact model has no probability, so its optimum says nothing.
+        why = (
+            reason_to_retune(goal, guide.law) if isinstance(goal.criterion, PeakCriterion) else None
+        )
+        if why is None and goal.model.tolerances.tune != "never" and is_tuned_whole(controller):
+            why = "A controller that is tuned whole would exploit all that is not uncertain."
+        if why is not None:
+            return guide._replace(log_probability=goal.log_probability(guide.law)), why
+    first = _optimum(goal, controller, guide, progress, warm)
+    return first, reason_to_retune(goal, first.law)
+
+
+def tune_beside(goal: Goal, controller: Controller, neighbour: Found) -> Found:
+    """For the tolerances at once, since a like goal's optimum had to be tuned for them.
+
+    The neighbour is one more start. It is not the only one: a goal that asks much less of the
+    actuators has its optimum far away.
+    """
+    assert neighbour.retuning is not None
+    controller = as_controller(controller)
+    if isinstance(controller, Feedback):
+        controller = onto_reduced(controller, goal.model)
+    found = _for_tolerances(replace(goal, tolerant=True), controller, neighbour, silent, False)
     after = math.exp(found.log_probability)
     return found._replace(retuning=Retuning(neighbour.retuning.reason, None, after))
 
 
-def flaws(goal: Goal, law: Feedback) -> list[str]:
+def flaws(goal: Goal, law: Feedback, room: float = 0.0) -> list[str]:
     """What is wrong with a law that is stable on the exact model. Each follows "it"."""
     model, found = goal.model, []
-    if not is_stable_throughout(model, law, tolerance_streams(Streams.from_seed(goal.rng))):
+    damping = goal.reported_hunt(law).damping.min()
+    if damping <= UNDAMPED:
         found.append("is unstable within the tolerances")
+    elif damping < room:
+        found.append("is all but unstable within the tolerances")
     if not (model.tolerances.allow_unstable_controller or is_stable_alone(law)):
         found.append("has a controller that is itself unstable")
     return found + [f"misses the {kind.replace('_', ' ')}" for kind in missed_margins(model, law)]
@@ -79,8 +109,8 @@ def reason_to_retune(goal: Goal, law: Feedback) -> str | None:
     when = goal.model.tolerances.tune
     if when == "never":
         return None
-    if found := flaws(goal, law):
-        return f"The optimum that ignores the tolerances {', and '.join(found)}."
+    if found := flaws(goal, law, room_for_misses(goal.model)):
+        return f"The plain optimum {', and '.join(found)}."
     return 'The tolerances have tune = "always".' if when == "always" else None
 
 
@@ -97,9 +127,6 @@ def _optimum(
         return _weight(goal, controller)
     if not goal.is_mean:
         return tune_exact_gains(goal, controller, progress, warm)
-    # Observer feedback starts from a sturdy LQG, and has no use for the exact model's optimum.
-    if guide is None and not warm and not isinstance(controller, ObserverFeedback):
-        guide = tune_exact_gains(goal.nominal(), controller, progress, warm=False)
     return tune_mean_gains(goal, controller, guide and guide.law, progress, warm)
 
 
@@ -127,7 +154,7 @@ def tuned_regulator(goal: Goal, regulators: Sequence[Regulator], vary_noise: boo
 def _for_tolerances(
     goal: Goal,
     controller: Feedback | Regulator,
-    first: Found | None,
+    first: Found,
     progress: Progress,
     warm: bool,
 ) -> Found:

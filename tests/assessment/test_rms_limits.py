@@ -108,7 +108,7 @@ def test_instability_fails_and_is_reported_by_itself():
         uncertain=[rb.Uncertain("structure.dampings", 0.1)],
     )
     design = rb.analyze(model, rb.StateFeedback([[0, -0.75]]), top_limit(1e3, 1))
-    assert "unstable with probability" in design.warnings[-1]
+    assert "unstable with probability" in " ".join(design.warnings)
     assert within_sampling_error(design.instability, special.ndtr(-2.5))
     assert within_sampling_error(design.verification, special.ndtr(-2.5))
 
@@ -132,12 +132,12 @@ def test_a_prestress_adds_a_slack_limit():
     assert design.estimate.probability > 0
 
 
-def test_the_held_objective_has_an_exact_gradient():
+def test_the_members_have_an_exact_gradient():
     model, criterion = uncertain(three_story("B")), top_limit(0.0369)
     law = fixed_law(model, rb.LQR(1))
     objective = criterion.objective(model, law, criterion.thresholds(model), 0)
     assert objective(law.gains).value == objective(law.gains).value
-    objective.hold(law.gains)
+    objective = objective.members(law.gains, np.random.default_rng(0))
     step = 1e-6 * law.gains * np.random.default_rng(0).normal(size=law.gains.shape)
     change = (objective(law.gains + step).value - objective(law.gains - step).value) / 2
     assert np.sum(objective(law.gains).gradient() * step) == pytest.approx(change, rel=1e-4)

@@ -6,7 +6,7 @@ import pytest
 
 import rbcontrol as rb
 from rbcontrol.design import placement
-from tests.cases import five_story
+from tests.cases import EXACT, five_story
 from tests.studies import run_study, study_data
 
 QUICK = {"verification": None, "baselines": ()}
@@ -45,10 +45,8 @@ def test_the_front_trades_effort_for_probability(controller):
 def test_placement_finds_the_best_pair(monkeypatch, most_exhaustive):
     monkeypatch.setattr(placement, "_MOST_EXHAUSTIVE", most_exhaustive)
     model, criterion = five_story(False)
-    model, lqr = (
-        replace(model, actuators=[rb.ForceActuator(i) for i in (5, 1, 4, 2)]),
-        rb.LQR(cost="limits"),
-    )
+    actuators, lqr = [rb.ForceActuator(i) for i in (5, 1, 4, 2)], rb.LQR(cost="limits")
+    model = replace(model, actuators=actuators, tolerances=EXACT)
     each = {
         pair: rb.optimize(
             replace(model, actuators=[model.actuators[i - 1] for i in pair]),

@@ -49,7 +49,11 @@ def test_a_stored_checkpoint_resumes(tmp_path):
     shutil.copy(checkpoint, tmp_path)
     resumed = rb.run(FORMAT_1 / "sweep.toml", tmp_path)
     assert (tmp_path / checkpoint.name).read_bytes() == checkpoint.read_bytes()
-    assert resumed.table == rb.load_result(FORMAT_1 / "sweep").table
+    stored = rb.load_result(FORMAT_1 / "sweep").table
+    assert {name: resumed.table[name] for name in stored} == stored
+    fresh = rb.run(FORMAT_1 / "sweep.toml").table
+    for name in ("effort", "delay_margin"):
+        assert resumed.table[name] == pytest.approx(fresh[name])
 
 
 def test_the_study_in_a_stored_result_runs_again():

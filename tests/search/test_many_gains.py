@@ -8,7 +8,9 @@ import rbcontrol as rb
 from rbcontrol.assessment.objectives import ControlEffort
 from rbcontrol.loops.closed_loop import fixed_law
 from rbcontrol.search.goal import make_goal
+from rbcontrol.study.load import load_study
 from tests.cases import (
+    EXACT,
     STUDIES,
     five_story,
     oscillator,
@@ -16,7 +18,6 @@ from tests.cases import (
     uncertain,
     within_sampling_error,
 )
-from tests.studies import run_study
 
 QUICK = {"verification": None, "baselines": ()}
 
@@ -34,14 +35,13 @@ def tendon_problem(**options):
 @pytest.mark.parametrize(
     ("name", "classical"), [("tendon_design", "best LQG"), ("eight_story_design", "best LQR")]
 )
-def test_the_design_beats_the_best_classical_one(tmp_path, name, classical):
-    result = run_study(STUDIES / f"{name}.toml", tmp_path)
-    assert (
-        result["verification"]["interval"][1]
-        < result["baselines"][classical]["verification"]["interval"][0]
-    )
-    assert result["margins"]["delay"] > 0
-    assert not [warning for warning in result["warnings"] if "search" in warning]
+def test_the_exact_optimum_beats_the_best_classical_one(name, classical):
+    file = load_study(STUDIES / f"{name}.toml").file
+    model = replace(file.model, tolerances=EXACT)
+    design = rb.optimize(model, file.controller.built, file.criterion, baselines=["lqr-or-lqg"])
+    assert design.verification.interval[1] < design.baselines[classical].verification.interval[0]
+    assert design.margins.delay > 0
+    assert not [warning for warning in design.warnings if warning.startswith("The search")]
 
 
 @pytest.mark.parametrize(
@@ -62,7 +62,7 @@ def test_gradients_are_chained_to_the_gains(law):
 
 
 def test_a_mask_makes_the_control_decentralized():
-    model, criterion = tendon_problem()
+    model, criterion = tendon_problem(tolerances=EXACT)
     mask = np.hstack([np.eye(3)] * 2)
     local, full = (
         rb.optimize(model, rb.StateFeedback(mask=m), criterion, **QUICK) for m in (mask, None)
@@ -114,7 +114,7 @@ def test_a_design_on_a_reduced_model_holds_on_the_full_one(method, law):
         rb.ForceActuator(12, base=0, bandwidth_hz=10),
         rb.Sensor("acceleration", 20, noise_intensity=1e-3),
     )
-    model = rb.Model(tower, rb.KanaiTajimi(1.5, 0.6, 1.0), [actuator], [sensor])
+    model = rb.Model(tower, rb.KanaiTajimi(1.5, 0.6, 1.0), [actuator], [sensor], tolerances=EXACT)
     criterion = rb.PeakCriterion(
         [rb.Limit("displacement", 0.17, [20]), rb.Limit("actuator-force", 55)], 20
     )
@@ -158,7 +158,7 @@ def test_the_average_over_uncertain_parameters_matches_quadrature():
 
 
 def test_robust_gains_beat_nominal_ones_on_the_uncertain_building():
-    model, criterion = tendon_problem()
+    model, criterion = tendon_problem(tolerances=EXACT)
     nominal = rb.optimize(model, rb.StateFeedback(), criterion, **QUICK)
     robust = rb.optimize(uncertain(model), rb.StateFeedback(), criterion, baselines=())
     assert (
