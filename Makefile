@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 .PHONY: demo test lint benchmarks
 
 demo: $(VENV)/installed
-	$(BIN)/rbcontrol run studies/five_story_isolated.toml --out out/demo
+	$(BIN)/rbcontrol run studies/tendon_design.toml --out out/demo
 
 test: $(VENV)/installed
 	$(BIN)/pytest -q -n 2

@@ -27,7 +27,8 @@ CASES = {
     "none": ("none", True),
     "vanmarcke, unweighted": ("vanmarcke", False),
 }
-_SAMPLED_EVERY = 6
+# The points that are sampled. On the stiffness curve they are halfway out, on either side.
+_SAMPLED, _SAMPLED_STIFFNESSES = slice(0, None, 6), slice(6, None, 12)
 _SAMPLING = Sampling("crossing-sampling", 500, target_cov=0.1, budget=5000)
 # The stiffness is drawn out to twice its tolerance, but within these shares.
 _STIFFNESS_REACH = (0.3, 0.9)
@@ -49,6 +50,7 @@ def _curve(
     seed: int | None,
     progress: Progress,
     cases: dict[str, tuple[str, bool]] = CASES,
+    sampled: slice = _SAMPLED,
 ) -> Curve:
     """Without a `seed`, no point is sampled."""
     curve = Curve(factors, {name: np.full(len(factors), np.nan) for name in cases}, [], [])
@@ -60,7 +62,7 @@ def _curve(
                 curve.cases[name][i] = outcrossing(
                     problem, correction=correction, weighted=weighted
                 ).probability
-            if seed is not None and i % _SAMPLED_EVERY == 0:
+            if seed is not None and i in range(len(factors))[sampled]:
                 curve.sampled.append(_SAMPLING.run(problem, Streams(seed).generator(i)))
                 curve.sampled_factors.append(factor)
         except RbcontrolError:
@@ -106,7 +108,7 @@ def stiffness_curve(design: Design, seed: int | None, progress: Progress) -> Cur
             return _problem_on(other, replace(other.model, structure=stiffer))
 
         case = {name: (criterion.correction, criterion.weighted)}
-        return _curve(factors, problem_at, seed, progress, case)
+        return _curve(factors, problem_at, seed, progress, case, _SAMPLED_STIFFNESSES)
 
     curve = curve_of("this design", design, seed)
     for name, baseline in design.baselines.items():

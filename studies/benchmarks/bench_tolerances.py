@@ -1,0 +1,89 @@
+"""The shipped designs beside their sturdy baselines; and hard studies, if at hand."""
+
+import sys
+import time
+import tomllib
+
+import numpy as np
+from buildings import fresh_mean, unstable_corners
+from threadpoolctl import threadpool_limits
+from timing import STUDIES, show
+
+import rbcontrol as rb
+from rbcontrol.study.load import load_study
+
+HARD = STUDIES.parent.parent / "shared" / "studies"
+FRESH = 99
+
+
+def tuned(path, **options):
+    file = load_study(path).file
+    return rb.optimize(file.model, file.controller.built, file.criterion, **options)
+
+
+def shipped():
+    for name in ("tendon_design", "eight_story_design"):
+        design = tuned(STUDIES / f"{name}.toml", baselines=["lqr-or-lqg"])
+        ((kind, baseline),) = design.baselines.items()
+        assert design.sturdiness.stable and baseline.sturdiness.stable
+        ours, theirs = design.verification.probability, baseline.verification.probability
+        show(f"{name}: {kind} over the design, sampled", theirs / ours, note=f"{ours:.2g}")
+        ours, theirs = design.sturdiness.mean.probability, baseline.sturdiness.mean.probability
+        show(f"{name}: the same in the mean over the tolerances", theirs / ours, note=f"{ours:.2g}")
+
+
+def office():
+    study, seconds = tomllib.loads((HARD / "office.toml").read_text("utf-8")), []
+    for tune in ("never", "if-unstable"):
+        began = time.perf_counter()
+        rb.run(study | {"tolerances": {"tune": tune}})
+        seconds.append(time.perf_counter() - began)
+    show("Office: time over that without tuning for tolerances", seconds[1] / seconds[0], most=3)
+    design = tuned(HARD / "office.toml", baselines=["lqr-or-lqg"])
+    show(
+        "Office: its controller's fastest growth",
+        design.controller.to_control().poles().real.max(),
+        most=0,
+    )
+    show(
+        "Office: unstable among 1,000 fresh corners", unstable_corners(design, 1000, FRESH), most=0
+    )
+    theirs = fresh_mean(design.baselines["best LQG"], 1000, FRESH)
+    show(
+        "Office: fresh mean", fresh_mean(design, 1000, FRESH), most=2.2e-3, note=f"LQG {theirs:.3g}"
+    )
+
+
+def late_office():
+    delays = {"actuators.delay": ["0 ms", "10 ms", "30 ms"]}
+    table = rb.sweep(HARD / "office.toml", delays).table
+    for column in ("probability", "mean_probability"):
+        values = np.array(table[column])
+        note = ", ".join(f"{value:.2g}" for value in values)
+        gain = np.max(values[:-1] / values[1:])
+        show(f"Office: largest gain in {column} from more delay", gain, most=1.3, note=note)
+
+
+def tower():
+    design = tuned(HARD / "tower.toml", baselines=["lqr-or-lqg"])
+    show("Tower: unstable among 1,000 fresh corners", unstable_corners(design, 1000, FRESH), most=0)
+    ours, theirs = (fresh_mean(each, 400, FRESH) for each in (design, design.baselines["best LQG"]))
+    show("Tower: best sturdy LQG over the design", theirs / ours, least=1, note=f"{ours:.3g}")
+
+
+def uncertain():
+    design = tuned(HARD / "uncertain_tendons.toml", baselines=())
+    show("Uncertain tendons: verified", design.verification.probability, most=1.2e-3)
+    found = [
+        tuned(HARD / "uncertain_frame.toml", baselines=(), rng=seed).verification.probability
+        for seed in range(20)
+    ]
+    show("Uncertain frame: worst of 20 seeds", max(found), note=f"best {min(found):.3g}")
+
+
+if __name__ == "__main__":
+    parts = [shipped, *([office, late_office, tower, uncertain] if HARD.is_dir() else [])]
+    with threadpool_limits(1):
+        for part in parts:
+            if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
+                part()
