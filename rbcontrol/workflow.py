@@ -28,6 +28,8 @@ def run(
 
     With `out`, the result, the report and the figures are saved there, and a sweep resumes from
     there. `workers` is a number of local processes, or a `distributed.Client`.
+
+    `progress(stage, done, total)` is called on the way. Returns a `Result`, in the study's units.
     """
     return _run(load_study(study), out, workers, progress)
 
@@ -44,7 +46,13 @@ def sweep(
     workers: Workers = None,
     progress: Progress = silent,
 ) -> Result:
-    """Run a study with a sweep in place of its own task. The options are those of that task."""
+    """Run a study with a sweep in place of its own task. The options are those of that task.
+
+    `vary` maps dotted paths to lists of values, or to ranges. The points are their grid, or a
+    `latin_hypercube` of that size. With `retune` each is tuned, within `max_effort`, and with
+    `verify` each is sampled. The other arguments are as for `run`. Returns a `Result`, whose
+    `table` has a row for each point.
+    """
     name, data, folder = read_source(study)
     data = {key: value for key, value in data.items() if key.lower() != "task"}
     data["task"] = {
@@ -74,7 +82,7 @@ def _run(study: Study, out: PathName | None, workers: Workers, progress: Progres
 
 
 def load_result(source: PathName) -> Result:
-    """From an output folder, or from its `result.json`."""
+    """The `Result` that was saved at `source`: an output folder, or its `result.json`."""
     return Result(load_data(source))
 
 

@@ -47,6 +47,7 @@ _SMALL_LOOPS = _Sizes(40, 90)
 # The cross-entropy method takes this many steps, on pools of about this size, and tempers the
 # weights until they amount to this many samples.
 _ADAPTATIONS, _ADAPTATION_POOL, _LEAST_EFFECTIVE = 4, 512, 15
+_TEMPERINGS = 0.7 ** np.arange(40)
 # A centre that moves by less than this, in RMS over the standard normals, has settled.
 _SETTLED_CENTRE = 0.45
 # A search's members are picked by this power of their share in the mean, so that those which
@@ -143,7 +144,7 @@ class RobustPassage:
             normals, log_weights = self._pool(centre, size, generator)
             log_shares = log_weights + self.log_bounds(K, normals)
             # Tempering keeps one sample from deciding the step.
-            for power in 0.7 ** np.arange(40):
+            for power in _TEMPERINGS:
                 shares = special.softmax(power * log_shares)
                 if shares @ shares < 1 / _LEAST_EFFECTIVE:
                     break

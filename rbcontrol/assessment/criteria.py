@@ -45,6 +45,7 @@ class Criterion(ABC):
         store(self, limits=parts(self.limits, Limit, "limits"))
 
     def thresholds(self, model: Model) -> Thresholds:
+        """One threshold for each scalar response of the model that is limited."""
         return expand(self.limits, model)
 
     @abstractmethod
@@ -108,6 +109,7 @@ class PeakCriterion(Criterion):
         one_of(self.start or "rest", "start", STARTS)
 
     def passage(self, model: Model, limits: Thresholds, system: LinearSystem) -> FirstPassage:
+        """The problem of a closed loop whose outputs are the limited responses."""
         barrier = limits.barriers if "single" in limits.barriers else "double"
         envelope = model.excitation.envelope
         steady = envelope is None and model.is_linear
@@ -156,6 +158,7 @@ class PeakCriterion(Criterion):
         )
 
     def robust(self, population: Population, limits: Thresholds) -> RobustPassage:
+        """First passage, averaged over a population."""
         return RobustPassage(
             population,
             partial(self.passage, population.model, limits),

@@ -1,9 +1,9 @@
 """The disk margin: how far all actuators' gains and phases may be off at once, each by itself.
 
 Each actuator is multiplied by its own f = (1 + δ/2) / (1 − δ/2), with δ complex. The loop u = L u
-stays stable while every |δ| < α = 1 / max μ(M), where M = (I − L)⁻¹ − I/2 (Seiler, Packard and
-Gahinet, An introduction to disk margins). μ is replaced by its upper bound, the least norm of
-D M D⁻¹ over diagonal D. That is exact for up to three actuators, and on the safe side for more.
+stays stable while every |δ| < α = 1 / max μ(M), where M = (I − L)⁻¹ − I/2.
+μ is replaced by its upper bound, the least norm of D M D⁻¹ over diagonal D. That is exact for up
+to three actuators, and on the safe side for more.
 """
 
 from typing import NamedTuple

@@ -26,7 +26,7 @@ _SAME_POLE, _BOREDOM = 0.05, 0.003
 _REAL_REACH, _NEARLY_REAL = 4.0, 0.3
 _NUDGE = 1e-5
 # Plants are built in batches of about this many numbers. The first, short one tells their size.
-_BATCH_NUMBERS, _FIRST_BATCH = 2**21, 8
+BATCH_NUMBERS, _FIRST_BATCH = 2**21, 8
 
 
 def _stand_off(poles: Array, omega: float) -> Array:
@@ -135,7 +135,7 @@ def tried_at(region: Region, K: Array, omega: float, points: Array) -> Tried:
         plants = region.plants(some)
         rows = weakest_poles(plants, K, omega)
         found.append([np.broadcast_to(each, (len(some), each.shape[1])) for each in rows])
-        start, batch = start + batch, max(1, _BATCH_NUMBERS // plants.states**2)
+        start, batch = start + batch, max(1, BATCH_NUMBERS // plants.states**2)
     return Tried(points, *map(np.concatenate, zip(*found, strict=True)))
 
 

@@ -58,6 +58,9 @@ def replay(
     The ground follows `scale` times the record, with straight lines between its points. A record
     is in m/s², so `scale` must also convert it if the model is not in metres. Its components
     shake x and then y.
+
+    `controller` has its gains or weight, or is None. Returns a `Replay`: the `times` in seconds,
+    and the `histories` and `peaks` of the `responses` in the model's units.
     """
     responses, directions = parts(responses, Response, "responses"), model.structure.directions
     ground = finite_array(scale, "scale", 1)[0] * record.components

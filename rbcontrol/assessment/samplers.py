@@ -33,6 +33,8 @@ SAMPLERS = {
     "asymptotic-sampling": _Sampler(asymptotic_sampling, 4096, 0),
     "subset-simulation": _Sampler(subset_simulation, 4000, 1_000_000),
 }
+# Monte Carlo reaches a probability above this within its budget.
+_COMMON = 2e-3
 _NO_TARGET = ((None, None), (0.05, None), (0.1, None))  # none, or a default
 
 
@@ -79,6 +81,7 @@ class Sampling:
         return replace(self, method=methods[0]) if self.method == "auto" else self
 
     def run(self, problem: Problem, rng: Seed) -> Estimate:
+        """The estimate of the sampler that `method` names, which may not be "auto"."""
         options: dict[str, Any] = {}
         sampler = SAMPLERS[self.method]
         samples = self.samples or sampler.samples
@@ -95,5 +98,5 @@ class Sampling:
 def general_samplers(estimate: Estimate | None) -> tuple[str, ...]:
     """Monte Carlo comes first where it reaches, since it assumes the least."""
     both = ("subset-simulation", "monte-carlo")
-    common = estimate is not None and estimate.probability > 2e-3
+    common = estimate is not None and estimate.probability > _COMMON
     return (*(both[::-1] if common else both), "asymptotic-sampling")

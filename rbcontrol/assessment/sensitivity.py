@@ -53,7 +53,11 @@ def _ranked(names: list[str], values: Array | list[float]) -> dict[str, float]:
 def sensitivities(
     model: Model, controller: Controller, criterion: Criterion, *, rng: Seed = 0
 ) -> Sensitivities:
-    """Elasticities for peak limits; Sobol indices and failure shifts for uncertain parameters."""
+    """Elasticities for peak limits; Sobol indices and failure shifts for uncertain parameters.
+
+    `model`, `controller` and `criterion` are as for `analyze`. `rng` is a seed or a generator.
+    Returns `Sensitivities`, all without units, by the parameters' dotted paths.
+    """
     require_problem(model, criterion)
     limits, streams = criterion.thresholds(model), Streams.from_seed(rng)
     law = fixed_law(model, controller, limits)

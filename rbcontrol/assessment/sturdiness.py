@@ -9,7 +9,7 @@ from rbcontrol._checks import Array
 from rbcontrol.assessment.criteria import Criterion
 from rbcontrol.assessment.departure_text import Departure, described
 from rbcontrol.assessment.objectives import MeanObjective
-from rbcontrol.assessment.pole_hunt import Box, Tried, hunt, slow_frequency
+from rbcontrol.assessment.pole_hunt import BATCH_NUMBERS, Box, Tried, hunt, slow_frequency
 from rbcontrol.dynamics.stability import is_stable
 from rbcontrol.errors import RbcontrolError
 from rbcontrol.loops.departures import Departures
@@ -159,7 +159,7 @@ def _with_probabilities(
     exact = over(model.nominal())
 
     def severities(points: Array) -> Array:
-        pieces = np.array_split(points, 1 + len(points) * exact.plant.rates.size // 2**21)
+        pieces = np.array_split(points, 1 + len(points) * exact.plant.rates.size // BATCH_NUMBERS)
         return np.concatenate(
             [exact.severities(exact.population.plants(each), K) for each in pieces if len(each)]
         )

@@ -77,6 +77,8 @@ def compare(
     With `equal_effort`, a force, each regulator gets the weight that spends just that control
     effort, and all gains are optimized with it as their cap. The other arguments are as for
     `analyze`. The ranking is without departures; each design has its own trial against them.
+
+    `layouts` maps each name to a `Layout`. Returns a `Comparison`.
     """
     if len(layouts) < 2 or not all(isinstance(layout, Layout) for layout in layouts.values()):
         raise InputError("Give at least two layouts, as a mapping from names to Layout objects.")

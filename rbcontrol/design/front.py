@@ -49,6 +49,8 @@ def effort_front(
     each design is then polished under its own cap on the effort. If the last is tuned for the
     tolerances then all are, and are ranked by their mean probability. The other arguments are as
     for `optimize`.
+
+    Returns one `Design` for each point of the front.
     """
     require_problem(model, criterion)
     points = whole_number(points, "points", 2, 200)

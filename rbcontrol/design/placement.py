@@ -63,6 +63,8 @@ def best_placement(
 
     Up to 60 choices are all tried. Beyond that, actuators are added one at a time and then
     swapped while that helps, which may miss the best. The other arguments are as for `optimize`.
+
+    Returns a `Placement`: the `chosen` actuators, their `design`, and all that were `tried`.
     """
     require_problem(model, criterion)
     count = whole_number(count, "count", 1, len(model.actuators))

@@ -16,7 +16,11 @@ _NEWTON_STEPS = 8
 
 @one_blas_thread
 def lqr(A: Numbers, B: Numbers, Q: Numbers, R: Numbers, N: Numbers = None) -> Array:
-    """The gains K of u = −K x that minimize ∫ xᵀQx + 2 xᵀNu + uᵀRu dt for ẋ = A x + B u."""
+    """The gains K of u = −K x that minimize ∫ xᵀQx + 2 xᵀNu + uᵀRu dt for ẋ = A x + B u.
+
+    With n states and m inputs, A and Q are n × n, B and N are n × m, and R is m × m. Q must be
+    positive semidefinite and R positive definite. Returns K, m × n, in the units of u over x.
+    """
     A = finite_array(A, "A", 2)
     B = finite_array(np.reshape(B, (-1, 1)) if np.ndim(B) == 1 else B, "B", 2)
     Q = definite(finite_array(Q, "Q", 2), "The state weight Q", or_semi=True)

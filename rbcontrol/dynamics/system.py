@@ -53,6 +53,7 @@ class LinearSystem:
         return f"LinearSystem({states} states, {noises} noises, {len(self.C)} outputs)"
 
     def poles(self) -> Array:
+        """The eigenvalues of A, in 1/s."""
         return np.linalg.eigvals(self.A)
 
     @one_blas_thread

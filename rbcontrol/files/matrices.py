@@ -26,6 +26,8 @@ def read_matrix(path: PathName, name: str | None = None) -> Array:
     """A matrix from .mat, .npz, .npy, Matrix Market, CSV or plain text.
 
     `name` picks one from a .mat or .npz file, as "K" or "model.K"; letter case need not match.
+
+    Returns the numbers at `path` as a dense array, in the file's own units.
     """
     path = Path(path)
     if path.suffix.lower() in CONTAINERS:

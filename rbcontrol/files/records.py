@@ -83,6 +83,8 @@ def read_record(
 
     `unit` (such as "g" or "cm/s^2") and `dt` (in s) are needed where the file does not state
     them, and must agree with it where it does. `column`, counted from 1, picks one component.
+
+    Returns the `Record` at `path`, converted to m/s².
     """
     name, text = str(path), plain(read_text(path, MOST_MEGABYTES))
     if dt is not None:

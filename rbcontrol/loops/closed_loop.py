@@ -45,7 +45,11 @@ def fixed_law(model: Model, controller: Controller, limits: Thresholds | None = 
 def closed_loop(
     model: Model, controller: Controller, responses: Sequence[Response]
 ) -> LinearSystem:
-    """The controlled model, from unit white noises to the responses."""
+    """The controlled model, from unit white noises to the responses.
+
+    `controller` has its gains or weight, or is None. Returns a `LinearSystem` of the nominal,
+    linear `model`, with one output for each of `responses`, in the model's units.
+    """
     law = fixed_law(model, controller)
     plant = law.plant(model, parts(responses, Response, "responses"))
     return plant.system(law.required_gains(plant))

@@ -52,6 +52,7 @@ class Feedback:
         return assemble(model, responses, sensed=True)
 
     def fitted(self, matrix: Array, plant: Plant, name: str) -> Array:
+        """The matrix, checked to have the shape of the gains. `name` is for the error."""
         if matrix.shape != plant.gain_shape:
             rows, columns = plant.gain_shape
             raise InputError(
@@ -61,6 +62,7 @@ class Feedback:
         return matrix
 
     def required_gains(self, plant: Plant) -> Array:
+        """The gains, checked to be there and to fit the plant."""
         if self.gains is None:
             raise InputError(
                 "The controller has no gains to analyze. Give gains, or optimize them."
@@ -126,6 +128,7 @@ class DynamicFeedback(Feedback):
 
     @classmethod
     def from_block(cls, block: Block) -> Self:
+        """From the matrices of a system from the readings to the commands."""
         return cls(-np.block([[block.D, block.C], [block.B, block.A]]), order=block.order)
 
     @classmethod

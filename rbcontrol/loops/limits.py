@@ -21,6 +21,9 @@ class Limit:
     `stories` picks stories or the floors on top of them. `numbers` picks actuators, dampers or
     outputs. Without `direction`, every direction of shaking counts. In place of `threshold`,
     `rms_multiple` sets each to that many times its nominal RMS without control.
+
+    `threshold` is in the response's own unit. A "single" `barrier` limits the positive side alone.
+    In 3D, `points` lists places in plan.
     """
 
     response: str
@@ -49,6 +52,7 @@ class Limit:
                 store(self, **{name: tuple(np.ravel(given).tolist())})
 
     def responses(self, model: Model) -> list[Response]:
+        """Every scalar response of the model that this limit applies to."""
         placed = is_placed(self.response)
         indices = self.stories if placed else self.numbers
         if indices is None:

@@ -9,7 +9,7 @@ from rbcontrol._checks import Array
 from rbcontrol.dynamics.block import Block, above, as_factor, beside
 from rbcontrol.errors import InputError
 from rbcontrol.models.devices.actuators import Actuator
-from rbcontrol.models.devices.mass_damper import MassDamper
+from rbcontrol.models.devices.damper import Damper
 from rbcontrol.models.model import Model
 from rbcontrol.models.responses import RESPONSES, Point, Response, check_index
 from rbcontrol.models.structures.state_space import StateSpaceStructure
@@ -17,14 +17,16 @@ from rbcontrol.models.structures.structure import Structure
 
 
 class Mechanics:
-    """The degrees of freedom are the structure's, then each damper's, relative to the ground."""
+    """The structure's degrees of freedom, then each damper mass's, relative to the ground."""
 
-    def __init__(self, structure: Structure, dampers: Sequence[MassDamper]) -> None:
+    def __init__(self, structure: Structure, dampers: Sequence[Damper]) -> None:
         self.structure, self.dampers = structure, dampers
         self.M, self.C, self.K = structure.matrices()
         self.influence = structure.influence_matrix()
         self.own = len(self.influence)
-        self.size = self.own + len(dampers)
+        with_mass = [number for number, damper in enumerate(dampers, 1) if damper.has_mass]
+        self.mass_dofs = {number: self.own + i for i, number in enumerate(with_mass)}
+        self.size = self.own + len(with_mass)
         if dampers:
             self._attach_dampers()
 
@@ -33,15 +35,16 @@ class Mechanics:
         self.M, self.C, self.K = (embed.T @ own @ embed for own in (self.M, self.C, self.K))
         self.influence = embed.T @ self.influence
         for number, damper in enumerate(self.dampers, 1):
-            stroke, mass = self.damper_stroke(number), as_factor(damper.mass)
-            omega, spring = 2 * np.pi * as_factor(damper.frequency_hz), np.outer(stroke, stroke)
-            self.M = self.M + mass * np.diag(np.arange(self.size) == self.own + number - 1)
-            self.C = self.C + 2 * as_factor(damper.damping_ratio) * omega * mass * spring
-            self.K = self.K + omega**2 * mass * spring
-            self.influence[self.own + number - 1] = -stroke[: self.own] @ self.influence[: self.own]
+            stroke = self.damper_stroke(number)
+            stiffness, damping, mass = map(as_factor, damper.coefficients())
+            self.C = self.C + damping * np.outer(stroke, stroke)
+            self.K = self.K + stiffness * np.outer(stroke, stroke)
+            if (dof := self.mass_dofs.get(number)) is not None:
+                self.M = self.M + mass * np.diag(np.arange(self.size) == dof)
+                self.influence[dof] = -stroke[: self.own] @ self.influence[: self.own]
 
     def _extend(self, row: Array) -> Array:
-        return np.append(row, np.zeros(len(self.dampers))) if self.dampers else row
+        return np.append(row, np.zeros(len(self.mass_dofs))) if self.mass_dofs else row
 
     def between(self, lower: int, upper: int, direction: str, point: Point | None) -> Array:
         row = self.structure.level_row(upper, direction, point)
@@ -52,8 +55,10 @@ class Mechanics:
     def damper_stroke(self, number: int) -> Array:
         check_index(number, len(self.dampers), "damper")
         damper = self.dampers[number - 1]
+        if not damper.has_mass:
+            return self.between(damper.story - 1, damper.story, damper.direction, damper.point)
         row = -self.between(0, damper.story, damper.direction, damper.point)
-        row[self.own + number - 1] = 1.0
+        row[self.mass_dofs[number]] = 1.0
         return row
 
     def line(self, actuator: Actuator) -> Array:

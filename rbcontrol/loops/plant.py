@@ -11,6 +11,9 @@ from rbcontrol.dynamics.stability import is_stable
 from rbcontrol.dynamics.system import LinearSystem, SystemGradient, refuse_direct_noise
 from rbcontrol.errors import UnstableError
 
+# The lowest resonances decide a command's scale. Added damping keeps an undamped one finite.
+_RESONANCES, _ADDED_DAMPING = 12, 0.02
+
 
 @dataclass(frozen=True, eq=False)
 class Plant:
@@ -130,7 +133,7 @@ class Plant:
         if difference is not None:
             by_commands = np.linalg.solve(difference.mT, by_commands)
         by_gains = -by_commands @ beside(self.closed(self.measured, self.commands(K))).mT
-        return by_gains.reshape(-1, *K.shape).sum(axis=0)
+        return by_gains.sum(axis=tuple(range(by_gains.ndim - 2)))
 
     def response(self, rows: Array, s: complex) -> Array:
         """The open loop's transfer matrix from u to `rows`, at the complex frequency s."""
@@ -141,8 +144,13 @@ class Plant:
     def command_scale(self, rows: Array, sizes: Array) -> Array:
         """For each input, the amplitude that, at its worst frequency, brings a row to its size."""
         omega = np.abs(np.linalg.eigvals(self.split(self.rates)[0]))
-        # The lowest resonances decide; a little added damping keeps an undamped one finite.
-        omega = np.unique(omega[omega > 1e-9 * omega.max()])[:12] if omega.any() else np.ones(1)
-        peaks = np.max([np.abs(self.response(rows, (0.02 + 1j) * each)) for each in omega], axis=0)
+        omega = (
+            np.unique(omega[omega > 1e-9 * omega.max()])[:_RESONANCES]
+            if omega.any()
+            else np.ones(1)
+        )
+        peaks = np.max(
+            [np.abs(self.response(rows, (_ADDED_DAMPING + 1j) * each)) for each in omega], axis=0
+        )
         reach = np.max(peaks[sizes > 0] / sizes[sizes > 0, None], axis=0, initial=0.0)
         return 1 / np.where(reach > 0, reach, 1.0)

@@ -8,6 +8,7 @@ import scipy.linalg
 
 from rbcontrol._checks import Array
 from rbcontrol.dynamics.batched_lyapunov import solve_lyapunov_batch
+from rbcontrol.dynamics.lanes import LANES
 from rbcontrol.errors import InputError
 from rbcontrol.loops.departures import Departures
 from rbcontrol.loops.feedback import Feedback
@@ -17,6 +18,10 @@ from rbcontrol.models.parameters import Parameter, find_parameters, varied
 from rbcontrol.models.responses import Response
 from rbcontrol.stochastic.marginals import Distribution, Marginals
 from rbcontrol.stochastic.nataf import correlating_factor
+
+# Beyond this many states, the affordable samples fall with the square, down to this share.
+_SMALL_LOOP, _LEAST_SHARE = 20, 1 / 8
+_CACHED_NUMBERS = 2**17
 
 
 class Loops(NamedTuple):
@@ -86,7 +91,8 @@ class Population:
 
     def affordable(self, samples: int) -> int:
         """Fewer samples, down to an eighth, where each loop is large and so costs more."""
-        return 4 * round(samples * float(np.clip((20 / self.nominal.states) ** 2, 1 / 8, 1)) / 4)
+        share = float(np.clip((_SMALL_LOOP / self.nominal.states) ** 2, _LEAST_SHARE, 1))
+        return 4 * round(samples * share / 4)  # a pool is drawn in quarters
 
     @property
     def independent(self) -> bool:
@@ -120,7 +126,7 @@ class Population:
         It is NaN for a row that is not physical.
         """
         factors, values = self.factors(normals), np.empty(len(normals))
-        size = max(32, 2**17 // self.nominal.rates.size)
+        size = max(LANES, _CACHED_NUMBERS // self.nominal.rates.size)
         for start in range(0, len(normals), size):
             values[start : start + size] = function(self.plants(factors[start : start + size]))
         values[~self.physical(factors)] = np.nan

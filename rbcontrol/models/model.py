@@ -8,7 +8,7 @@ from rbcontrol._checks import store
 from rbcontrol.dynamics.reduction import KeptModes, Projection
 from rbcontrol.errors import InputError
 from rbcontrol.models.devices.actuators import Actuator
-from rbcontrol.models.devices.mass_damper import MassDamper
+from rbcontrol.models.devices.damper import Damper
 from rbcontrol.models.devices.sensors import Sensor
 from rbcontrol.models.responses import check_index
 from rbcontrol.models.shaking.excitation import Excitation
@@ -25,7 +25,7 @@ class Model:
     """Everything but the controller. Use any consistent units, with time in seconds.
 
     The `structure` is shaken by the `excitation`, pushed by the `actuators` and read by the
-    `sensors`. `dampers` are mass dampers, and `nonlinear` holds the laws of stories that yield.
+    `sensors`. `dampers` are passive devices, and `nonlinear` holds the laws of stories that yield.
     Probabilities are averaged over the `uncertain` parameters. Every design is tried against the
     `tolerances`.
     """
@@ -35,7 +35,7 @@ class Model:
     actuators: Sequence[Actuator] = ()
     sensors: Sequence[Sensor] = ()
     _: KW_ONLY
-    dampers: Sequence[MassDamper] = ()
+    dampers: Sequence[Damper] = ()
     uncertain: Sequence[Uncertain] = ()
     nonlinear: Sequence[StoryLaw] = ()
     tolerances: Tolerances = field(default_factory=Tolerances)
@@ -56,7 +56,7 @@ class Model:
             self,
             actuators=parts(self.actuators, Actuator, "actuators"),
             sensors=parts(self.sensors, Sensor, "sensors"),
-            dampers=parts(self.dampers, MassDamper, "dampers"),
+            dampers=parts(self.dampers, Damper, "dampers"),
             uncertain=parts(self.uncertain, Uncertain, "uncertain"),
             nonlinear=parts(self.nonlinear, StoryLaw, "nonlinear"),
         )

@@ -45,6 +45,8 @@ class Response:
 
     Displacement and velocity are relative to the ground, and acceleration is absolute; each is of
     the floor on top of story `index`. `point` is a place in plan, from the centre of mass.
+
+    `kind` is such as "drift" or "actuator-force", and `direction` is "x", "y" or "rotation".
     """
 
     kind: str
@@ -68,6 +70,7 @@ class Response:
         return RESPONSES[self.kind] == "actuator"
 
     def name(self, directions: int = 1) -> str:
+        """As reports call it, for a structure that is shaken in that many directions."""
         owner = RESPONSES[self.kind]
         quantity = self.kind.removeprefix(owner).strip("-").replace("-", " ")
         text = f"{owner} {self.index} {quantity}".strip()

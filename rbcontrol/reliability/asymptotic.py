@@ -47,6 +47,10 @@ def asymptotic_sampling(
     """Extrapolate from `samples` Sobol points at each of several scales, chosen automatically.
 
     Where failure needs no inflated noise, the result is a plain count, and `method` says so.
+
+    `problem` is a `LimitState`, a `FirstPassage` or a simulation, and `dt` the time step of a
+    `FirstPassage`, in seconds. `rng` is a seed or a generator. Returns an `Estimate` with the fit
+    behind it.
     """
     samples = whole_number(samples, "samples", 100, MOST_SAMPLES // 100)
     space, streams = standard_space(problem, dt), Streams.from_seed(rng)

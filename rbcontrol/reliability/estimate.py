@@ -18,6 +18,9 @@ class Estimate:
     `log_probability` stays finite where `probability` underflows. `beta` is −Φ⁻¹(probability).
     With a `ceiling`, the probability leaves out a cause of failure that is only known to be rarer
     than that, so quote "below the ceiling".
+
+    `method` names the estimator, `evaluations` counts its work, and `warnings` say where it is out
+    of its range.
     """
 
     method: str

@@ -38,7 +38,11 @@ class DesignPointEstimate(Estimate):
 
 @one_blas_thread
 def form(problem: LimitState) -> DesignPointEstimate:
-    """Φ(−β), with β the distance to the nearest design point. Warns where that is a poor guide."""
+    """Φ(−β), with β the distance to the nearest design point. Warns where that is a poor guide.
+
+    `problem` is a `LimitState`. Returns an approximate `Estimate`, with the `design_point` in the
+    variables' own units and their `importance_factors`.
+    """
     search = DesignPointSearch(problem, "form")
     if not search.points:
         return _estimate("form", search, math.nan, (_NOT_CONVERGED,))
@@ -64,7 +68,10 @@ def form(problem: LimitState) -> DesignPointEstimate:
 
 @one_blas_thread
 def sorm(problem: LimitState) -> DesignPointEstimate:
-    """FORM corrected for curvature (Hohenbichler and Rackwitz), summed over the design points."""
+    """FORM corrected for curvature (Hohenbichler and Rackwitz), summed over the design points.
+
+    `problem` is a `LimitState`. Returns an approximate `Estimate`, with the fields of `form`.
+    """
     if getattr(problem, "dimension", 0) > _MOST_SORM_VARIABLES:
         raise InputError(f"sorm takes at most {_MOST_SORM_VARIABLES} variables. Use a sampler.")
     search = DesignPointSearch(problem, "sorm")

@@ -36,6 +36,9 @@ def importance_sampling(
     """Sample from unit normals centred on every design point that is found, and reweight.
 
     With `target_cov`, sampling goes on until that is met or `budget` samples are drawn.
+
+    `problem` is a `LimitState`, and `samples` the first batch. `rng` is a seed or a generator.
+    Returns an `Estimate` with its coefficient of variation and 95 % interval.
     """
     stopping, streams = Stopping(samples, target_cov, budget), Streams.from_seed(rng)
     search = DesignPointSearch(problem, "importance_sampling")

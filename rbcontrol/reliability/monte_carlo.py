@@ -26,6 +26,10 @@ def monte_carlo(
 
     With `target_cov`, sampling goes on until that is met or `budget` samples are drawn.
     `dt` is the time step of a `FirstPassage`.
+
+    `problem` is a `LimitState`, a `FirstPassage` or a simulation, and `samples` the first batch.
+    `rng` is a seed or a generator. Returns an `Estimate` with its coefficient of variation and 95 %
+    interval.
     """
     stopping, space = Stopping(samples, target_cov, budget), standard_space(problem, dt)
     tally = run_batches(partial(_draw, space), batch_size(space), stopping, Streams.from_seed(rng))

@@ -87,6 +87,11 @@ def subset_simulation(
     are pooled until that is met or `budget` evaluations are spent. `dt` is the time step of a
     `FirstPassage`. For a `LimitState`, one wide sample also looks for failures that the chains
     missed, and warns of them.
+
+    `problem` is a `LimitState`, a `FirstPassage` or a simulation. Each of at most `max_levels`
+    events has `level_probability` given the last. `rng` is a seed or a generator. Returns an
+    `Estimate` with its `levels`, `failure_samples`, and the `curve` of probability against the
+    margin g.
     """
     stopping, streams = Stopping(samples, target_cov, budget), Streams.from_seed(rng)
     if not 0.01 <= positive(level_probability, "level_probability") <= 0.5:

@@ -69,9 +69,9 @@ def _gain_signals(model: Model, law: Feedback) -> tuple[list[Signal], list[Signa
         for i, each in enumerate(model.actuators, 1)
     ]
     count, structure = law.gains.shape[1], model.structure
-    if isinstance(law, StateFeedback) and count == 2 * (structure.floors + len(model.dampers)):
-        names = [f"floor {i + 1}" for i in range(structure.floors)]
-        names += [f"damper {i + 1}" for i in range(len(model.dampers))]
+    names = [f"floor {i + 1}" for i in range(structure.floors)]
+    names += [f"damper {i}" for i, damper in enumerate(model.dampers, 1) if damper.has_mass]
+    if isinstance(law, StateFeedback) and count == 2 * len(names):
         motions = (("displacement", LENGTH), ("velocity", VELOCITY))
         return rows, [(f"{name} {word}", unit) for word, unit in motions for name in names]
     if isinstance(law, StateFeedback | ObserverFeedback):

@@ -10,6 +10,15 @@ from rbcontrol.loops.regulators import reference_covariance
 
 # Without bounds, gains are searched up to sinh(REACH), about 1,500, times their scale.
 REACH = 8.0
+# They may also reach this many times the largest start. Within this share of an end, a gain has
+# run to the edge.
+_BEYOND_STARTS, _EDGE = 10, 0.7
+# A local step changes a command by this share of its size, which is taken as at least the second
+# share of the command that matters.
+_STEP_SHARE, _LEAST_COMMAND = 0.25, 0.3
+# Floors under a signal's RMS, as a share of that at the start, and under the variance of a
+# principal component. They keep steps finite along signals that vanish.
+_LEAST_SIGNAL, _LEAST_COMPONENT = 1e-3, 1e-4
 
 
 class GainSpace:
@@ -33,7 +42,9 @@ class GainSpace:
         self.commands = plant.command_scale(np.vstack([plant.outputs, plant.measured]), rms)
         self.signals = np.where(rms > 0, rms, 1.0)[len(plant.outputs) :]
         self.scale = np.outer(self.commands, 1 / self.signals)
-        self.reach = np.maximum(np.sinh(REACH) * self.scale, 10 * np.abs(starts).max(axis=0))
+        self.reach = np.maximum(
+            np.sinh(REACH) * self.scale, _BEYOND_STARTS * np.abs(starts).max(axis=0)
+        )
         lower, upper = _bounds(law, plant)
         self.bounded = bool(np.isfinite([lower, upper]).any())
         self.open_ended = ~np.isfinite(lower), ~np.isfinite(upper)
@@ -62,8 +73,8 @@ class GainSpace:
     def at_edge(self, K: Array) -> bool:
         """Whether a gain has run toward an end of the search that the user did not set."""
         below, above = self.open_ended
-        far = (below & (self.lower + 0.7 * self.reach > K)) | (
-            above & (self.upper - 0.7 * self.reach < K)
+        far = (below & (self.lower + _EDGE * self.reach > K)) | (
+            above & (self.upper - _EDGE * self.reach < K)
         )
         return bool((far & self.free).any())
 
@@ -93,16 +104,18 @@ class GainSpace:
         """
         outputs = len(self.plant.outputs)
         covariance = self._signal_covariance(K)[0][outputs:, outputs:]
-        rms = np.sqrt(np.maximum(np.diag(covariance), (1e-3 * self.signals) ** 2))
+        rms = np.sqrt(np.maximum(np.diag(covariance), (_LEAST_SIGNAL * self.signals) ** 2))
         correlation = covariance / np.outer(rms, rms)
         command_rms = np.sqrt(np.abs(np.sum(K @ covariance * K, axis=1)))
         bases = []
-        for free, size in zip(self.free, np.hypot(command_rms, 0.3 * self.commands), strict=True):
+        for free, size in zip(
+            self.free, np.hypot(command_rms, _LEAST_COMMAND * self.commands), strict=True
+        ):
             mix = np.eye(free.sum())
             if not self.bounded:
                 values, vectors = np.linalg.eigh(correlation[np.ix_(free, free)])
-                mix = vectors / np.sqrt(np.abs(values) + 1e-4) @ vectors.T
-            bases.append(0.25 * size * mix / rms[free, None])
+                mix = vectors / np.sqrt(np.abs(values) + _LEAST_COMPONENT) @ vectors.T
+            bases.append(_STEP_SHARE * size * mix / rms[free, None])
         return bases
 
 

@@ -71,6 +71,10 @@ def fourier_process(
 
     Its variance is ∫ S dω over both signs of ω, up to the highest frequency. Each harmonic has
     a cosine and a sine, at the middle of its band.
+
+    `density` is S as a function, `grid` holds the times in seconds, and `harmonics` bands reach up
+    to `max_frequency_hz`. Returns a process whose `paths` maps standard normals to values on the
+    grid.
     """
     times, harmonics = _grid(grid), whole_number(harmonics, "harmonics")
     band = 2 * np.pi * positive(max_frequency_hz, "max_frequency_hz") / harmonics
@@ -124,7 +128,11 @@ def _expansion(
 
 
 def karhunen_loeve(covariance: Kernel, grid: ArrayLike, *, share: float = 0.99) -> Process:
-    """A zero-mean Gaussian process with `covariance(s, t)`, cut at `share` of its variance."""
+    """A zero-mean Gaussian process with `covariance(s, t)`, cut at `share` of its variance.
+
+    `grid` holds the times or places. Returns a process whose `paths` maps standard normals to
+    values on the grid.
+    """
     points = _grid(grid)
     refusal = "covariance is not positive semidefinite on this grid, so no process has it."
     return _expansion(
@@ -139,6 +147,9 @@ def translation_process(
 
     The Gaussian process behind it gets the correlation that Nataf's model asks for. The marginal
     is exact; the correlation is met as closely as `share` allows.
+
+    `grid` holds the times or places. Returns a process whose `paths` maps standard normals to
+    values on the grid.
     """
     points, series = _grid(grid), hermite_coefficients(marginal, "marginal") ** 2
     wanted = _kernel_matrix(correlation, points, "correlation")

@@ -91,7 +91,7 @@ def refuse(name: str, problems: list[tuple[str, str]]) -> None:
     lines = [f"{key}: {text}".lstrip(": ") for key, text in problems]
     if len(lines) == 1:
         raise InputError(f"{name}: {lines[0]}") from None
-    more = [f"… and {len(lines) - _MOST_LISTED} more."] * (len(lines) > _MOST_LISTED)
+    more = [f"… and {len(lines) - _MOST_LISTED} more."] if len(lines) > _MOST_LISTED else []
     listed = "\n  ".join(lines[:_MOST_LISTED] + more)
     raise InputError(f"{name} has {len(lines)} errors:\n  {listed}") from None
 

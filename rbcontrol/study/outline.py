@@ -1,10 +1,12 @@
 """What a study says, without running it."""
 
+import math
 from contextlib import suppress
 
 from rbcontrol.errors import RbcontrolError
-from rbcontrol.files.units import ACCELERATION, MASS, Units
+from rbcontrol.files.units import ACCELERATION, DAMPING, MASS, STIFFNESS, Units
 from rbcontrol.loops.closed_loop import closed_loop
+from rbcontrol.models.devices.damper import Damper
 from rbcontrol.results.models import SavedModel, saved_model, unit_of
 from rbcontrol.results.outline import LayoutOutline, LimitOutline, Outline
 from rbcontrol.results.sturdiness import SavedTolerances
@@ -62,14 +64,21 @@ def _layout(file: StudyFile, units: Units, saved: SavedModel) -> LayoutOutline:
             words.append(f"capacity {actuator.capacity:.4g} {units.force}")
         details.append((f"Actuator {number}", ", ".join(words)))
     for number, damper in enumerate(model.dampers, 1):
-        mass = f"{damper.mass:.4g} {units.label(MASS)}"
-        if saved.total_mass is not None:
-            mass += f" ({damper.mass / saved.total_mass.value:.1%} of the structure)"
-        text = f"floor {damper.story}, {mass}, {damper.frequency_hz:.4g} Hz"
-        details.append((f"Damper {number}", text))
+        details.append((f"Damper {number}", _damper(damper, units, saved)))
     parts = {
         "actuator(s)": len(model.actuators),
         "sensor(s)": len(model.sensors),
         "damper(s)": len(model.dampers),
     }
     return LayoutOutline(parts, file.controller.kind, details)
+
+
+def _damper(damper: Damper, units: Units, saved: SavedModel) -> str:
+    stiffness, damping, mass = map(float, damper.coefficients())
+    if not damper.has_mass:
+        spring = f"{stiffness:.4g} {units.label(STIFFNESS)}"
+        return f"story {damper.story}, {spring}, {damping:.4g} {units.label(DAMPING)}"
+    text = f"{mass:.4g} {units.label(MASS)}"
+    if saved.total_mass is not None:
+        text += f" ({mass / saved.total_mass.value:.1%} of the structure)"
+    return f"floor {damper.story}, {text}, {math.sqrt(stiffness / mass) / (2 * math.pi):.4g} Hz"

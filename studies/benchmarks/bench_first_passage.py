@@ -1,4 +1,4 @@
-"""The analytical estimate against `eig`, ISEE against `forced_response`, and the demo."""
+"""The analytical estimate against `eig`, ISEE against `forced_response`, and a whole run."""
 
 import tempfile
 
@@ -71,14 +71,14 @@ def sampling():
     )
 
 
-def demo():
+def whole_run():
     for _ in range(2):  # the first run fills the cache of kernels
         with tempfile.TemporaryDirectory() as out:
             arguments = ["run", str(STUDIES / "five_story_isolated.toml"), "--out", out]
             code = f"from rbcontrol.cli.main import app; app({arguments}, standalone_mode=False)"
             seconds, megabytes = in_new_process(code)
-    show("Demo, s", seconds, most=10)
-    show("Demo, MB", megabytes, most=1000)
+    show("Five-story study, s", seconds, most=10)
+    show("Five-story study, MB", megabytes, most=1000)
     code = "from rbcontrol.cli.main import app; app(['--help'], standalone_mode=False)"
     show("rbcontrol --help, s", min(in_new_process(code)[0] for _ in range(5)), most=0.5)
 
@@ -86,4 +86,4 @@ def demo():
 if __name__ == "__main__":
     analytical()
     sampling()
-    demo()
+    whole_run()

@@ -22,6 +22,8 @@ class Actuator(ABC):
     The command is multiplied by `effectiveness`, delayed by `delay` seconds (a Padé filter of
     `pade_order`), and passed through a first-order lag with corner `bandwidth_hz`.
     With a `capacity`, the command saturates where it asks for that force.
+
+    In 3D it acts in `direction`, at the `point` in plan from the centre of mass.
     """
 
     story: int | None = None
@@ -207,6 +209,9 @@ def tendon_layout(
 
     "A" braces the first story, "B" every story, and "C" ties every floor to the ground. Give one
     angle for each tendon, or the first story's alone if all stories have the same height.
+
+    `stories` counts the building's stories. `stiffness` (force per length) and `prestress` (force)
+    are of one cable, and `angle_degrees` is from the horizontal. Returns the tendons, bottom first.
     """
     one_of(layout, "layout", "ABC")
     count = 1 if layout == "A" else whole_number(stories, "stories")

@@ -1,14 +1,20 @@
 """Tuned mass dampers."""
 
+import math
 from dataclasses import KW_ONLY, dataclass
 
 from rbcontrol._checks import one_of, positive, store, whole_number
+from rbcontrol.models.devices.damper import Coefficients, Damper
 from rbcontrol.models.responses import DIRECTIONS, Point, plan_point
 
 
 @dataclass(frozen=True, eq=False)
-class MassDamper:
-    """A mass on a spring and dashpot, on the floor on top of `story`."""
+class MassDamper(Damper):
+    """A mass on a spring and dashpot, on the floor on top of `story`.
+
+    `frequency_hz` and `damping_ratio` are its own, on a floor that is held still. `direction` and
+    `point` place it in 3D.
+    """
 
     story: int
     mass: float
@@ -17,6 +23,8 @@ class MassDamper:
     _: KW_ONLY
     direction: str = "x"
     point: Point | None = None
+
+    has_mass = True
 
     def __post_init__(self) -> None:
         one_of(self.direction, "direction", DIRECTIONS)
@@ -27,4 +35,10 @@ class MassDamper:
             frequency_hz=positive(self.frequency_hz, "frequency_hz"),
             damping_ratio=positive(self.damping_ratio, "damping_ratio", or_zero=True),
             point=plan_point(self.point),
+        )
+
+    def coefficients(self) -> Coefficients:
+        omega = 2 * math.pi * self.frequency_hz
+        return Coefficients(
+            omega**2 * self.mass, 2 * self.damping_ratio * omega * self.mass, self.mass
         )

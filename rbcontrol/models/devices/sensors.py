@@ -15,6 +15,9 @@ class Sensor:
     """Measures a response of a `story`, or of the actuator, damper or output with that `number`.
 
     White noise of `noise_intensity` is added ahead of a second-order Butterworth filter.
+
+    `low_pass_hz` is that filter's corner, and the intensity is in the signal's unit squared times
+    seconds. `direction` and `point` place the sensor in 3D.
     """
 
     response: str
@@ -42,6 +45,7 @@ class Sensor:
         return Response(self.response, index, self.direction, self.point)
 
     def dynamics(self) -> Block:
+        """From the noisy response to the reading."""
         if self.low_pass_hz is None:
             return gain(1.0)
         return second_order(self.low_pass_hz, math.sqrt(0.5), 1.0, 0.0)

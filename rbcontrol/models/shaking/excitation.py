@@ -35,6 +35,7 @@ class Excitation(ABC):
         """From white noise of intensity 1 to the ground acceleration."""
 
     def filters(self, directions: int) -> list[Block]:
+        """The shaping filter of each direction, with its factor from `components`."""
         shaping = self.shaping_filter()
         if self.components is None:
             return [shaping] * directions
@@ -58,7 +59,10 @@ class WhiteNoise(Excitation):
 
 @dataclass(frozen=True, eq=False)
 class KanaiTajimi(Excitation):
-    """White noise through a soil layer. `rms` is that of the ground acceleration itself."""
+    """White noise through a soil layer. `rms` is that of the ground acceleration itself.
+
+    `frequency_hz` and `damping_ratio` are the layer's. `rms` is in the model's length per s².
+    """
 
     frequency_hz: float
     damping_ratio: float
@@ -73,7 +77,11 @@ class KanaiTajimi(Excitation):
 
 @dataclass(frozen=True, eq=False)
 class CloughPenzien(Excitation):
-    """Kanai–Tajimi shaking with a high-pass filter, which keeps the ground velocity finite."""
+    """Kanai–Tajimi shaking with a high-pass filter, which keeps the ground velocity finite.
+
+    `frequency_hz`, `damping_ratio` and `rms` are as for `KanaiTajimi`, with `rms` after both
+    filters. `high_pass_hz` and `high_pass_damping_ratio` are those of the second-order high-pass.
+    """
 
     frequency_hz: float
     damping_ratio: float

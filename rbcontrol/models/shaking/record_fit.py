@@ -19,6 +19,8 @@ def fit_kanai_tajimi(record: Record) -> KanaiTajimi:
 
     It has that part's RMS, and the nearest cumulative spectrum up to 25 Hz. Several components
     are averaged.
+
+    Takes a `record` from `read_record`, and returns a `KanaiTajimi`.
     """
     energy = np.cumsum(np.sum(record.components**2, axis=1))
     first, last = np.searchsorted(energy, np.array([0.05, 0.95]) * energy[-1])

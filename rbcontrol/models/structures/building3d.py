@@ -26,6 +26,9 @@ class Building3D(Structure):
 
     A story's centre of stiffness lies at (`eccentricities_x`, `eccentricities_y`) from that line,
     and `stiffnesses_torsion` is about it. Every mode has the same `damping_ratio`.
+
+    `masses`, rotational `inertias`, `stiffnesses_x` and `stiffnesses_y` have one entry for each
+    story, bottom first, in consistent units.
     """
 
     masses: Numbers

@@ -26,6 +26,9 @@ class ShearBuilding(Structure):
     """Floors joined by story springs and dashpots, bottom first.
 
     Give the story `dampings`, or one `damping_ratio` for every mode.
+
+    `masses` are of the floors, and `stiffnesses` (force per length) and `dampings` (force per
+    velocity) of the stories below them.
     """
 
     masses: Numbers

@@ -57,7 +57,10 @@ class ElastoPlastic(StoryLaw):
 
 @dataclass(frozen=True, eq=False)
 class BoucWen(StoryLaw):
-    """The force α k x + (1 − α) k z, where ż = A ẋ − β ẋ |z| − γ |ẋ| z. β and γ are per length."""
+    """The force α k x + (1 − α) k z, where ż = A ẋ − β ẋ |z| − γ |ẋ| z. β and γ are per length.
+
+    α, β and γ are `alpha`, `beta` and `gamma`; x is the drift.
+    """
 
     alpha: float
     beta: float

@@ -73,10 +73,12 @@ class Structure(ABC):
         return rows[level - 1] if level else np.zeros(rows.shape[1])
 
     def total_mass(self) -> float:
+        """The mass that the first direction of shaking moves."""
         rigid = self.influence_matrix()[:, 0]
         return float(rigid @ self.matrices()[0] @ rigid)
 
     def modes(self) -> Modes:
+        """The undamped modes, lowest first."""
         M, C, K = self.matrices()
         squares, shapes = scipy.linalg.eigh(K, M)
         omega = np.sqrt(np.maximum(squares, 1e-300))

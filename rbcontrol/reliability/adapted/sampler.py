@@ -66,6 +66,10 @@ def adapted_sampling(
     `problem` comes from `PeakCriterion.simulation`. The `law` "failure" aims at failure itself.
     "yield" is Au's, with `weights` λ₁ and λ₂ as multiples of his scales, (1.3, 1.65) by default.
     "fixed" shifts the noise by one history, whatever the response does.
+
+    Draws `samples` paths; with `target_cov`, goes on until that is met or `budget` paths are spent.
+    `rng` is a seed or a generator. Returns an `Estimate` with its coefficient of variation and 95 %
+    interval.
     """
     stopping, streams = Stopping(samples, target_cov, budget), Streams.from_seed(rng)
     oscillator = as_oscillator(problem)

@@ -23,6 +23,8 @@ class FirstPassage:
     all outputs, or one for each. `start` is "stationary" or "rest".
 
     From rest, an `envelope` e(t) multiplies the first `modulated` columns of E: by default, all.
+
+    `thresholds` has one b_i for each output of `system`, in its units. `duration` is in seconds.
     """
 
     system: LinearSystem

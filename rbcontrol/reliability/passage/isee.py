@@ -27,6 +27,10 @@ def isee(
     The estimate is unbiased for the grid. Without `dt`, the grid misses about 0.5 % of the
     crossings. With `target_cov`, sampling goes on until that is met or `budget` paths are drawn.
     Where failure is common, plain Monte Carlo is used, and `method` says so.
+
+    `problem` is a `FirstPassage`, `samples` the first batch of paths, and `dt` is in seconds. `rng`
+    is a seed or a generator. Returns an `Estimate` with its coefficient of variation and 95 %
+    interval.
     """
     require_first_passage(problem, "isee")
     stopping, streams = Stopping(samples, target_cov, budget), Streams.from_seed(rng)
