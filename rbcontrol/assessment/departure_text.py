@@ -11,7 +11,7 @@ _EVERY = {"stiffness": "the whole structure", "effectiveness": "all actuators"}
 
 
 def described(departure: Departure) -> str:
-    """Such as "stories 1 and 2 each 15 % softer; all actuators 2 ms later"."""
+    """Such as "stories 1 and 2 softer by 15 %; all actuators later by 2 ms"."""
     phrases = []
     for kind, changes in departure.items():
         alike = defaultdict(list)
@@ -32,8 +32,8 @@ def described(departure: Departure) -> str:
 
 def _amount(kind: str, change: float) -> str:
     if kind == "delay":
-        return f"{1000 * change:.3g} ms later"
-    return f"{100 * abs(change):.3g} % {_WORDS[kind][change > 0]}"
+        return f"later by {1000 * change:.3g} ms"
+    return f"{_WORDS[kind][change > 0]} by {100 * abs(change):.3g} %"
 
 
 def _listed(names: list[str], count: int, kind: str) -> str:
@@ -46,4 +46,4 @@ def _listed(names: list[str], count: int, kind: str) -> str:
         plural = {"story": "stories", "mode": "modes", "actuator": "actuators"}.get(word, word)
         names = [name.removeprefix(f"{word} ") for name in names]
         names[0] = f"{plural} {names[0]}"
-    return f"{', '.join(names[:-1])} and {names[-1]} each"
+    return f"{', '.join(names[:-1])} and {names[-1]}"

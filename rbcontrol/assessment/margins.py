@@ -68,6 +68,8 @@ def loop_transfer(model: Model, law: Feedback) -> Block:
 
 
 def _closed(loop: Block, factor: float) -> Array:
+    if not loop.D.any():
+        return loop.A + factor * loop.B @ loop.C
     difference = np.eye(len(loop.D)) - factor * loop.D
     if np.linalg.eigvals(difference).real.min(initial=1.0) <= 0:
         return np.full_like(loop.A, np.inf)

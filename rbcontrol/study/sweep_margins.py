@@ -26,13 +26,15 @@ _BESIDE_THE_LOOP = (
 )
 # By default, a sweep of quick points with more different loops than this has no margins.
 MOST_LOOPS = 1000
+# By study and loop. It belongs to the process, since a worker gets each task as a new copy.
+_known: dict[tuple[str, str], Row] = {}
 
 
 class SweepMargins:
     """With `slow` points, margins are a small part of the cost, and each point has its own."""
 
     def __init__(self, plan: SweepPlan, task: Sweep, slow: bool, retune: bool) -> None:
-        self.plan, self.known = plan, dict[str, Row]()
+        self.plan, self.fingerprint = plan, plan.study.fingerprint()
         # A regulator is designed anew for each shaking and each limit.
         shared = isinstance(plan.study.file.controller.built, Feedback) and not retune
         self.axes = [
@@ -50,15 +52,13 @@ class SweepMargins:
         """For a point whose loop is stable."""
         if not self.wanted or law.gains is None or isinstance(law, NoControl):
             return {}
-        key = ""
-        if self.axes:
-            values = self.plan.values(index)
-            key = json.dumps([values[i] for i in self.axes], default=str)
-        if key not in self.known:
-            if len(self.known) >= MOST_LOOPS:
-                self.known.clear()
-            self.known[key] = margin_cells(margins(_with_plain_shaking(model), law))
-        return self.known[key]
+        values = self.plan.values(index) if self.axes else []
+        key = self.fingerprint, json.dumps([values[i] for i in self.axes], default=str)
+        if (cells := _known.get(key)) is None:
+            if len(_known) > MOST_LOOPS:
+                _known.clear()
+            cells = _known[key] = margin_cells(margins(_with_plain_shaking(model), law))
+        return cells
 
 
 def _with_plain_shaking(model: Model) -> Model:

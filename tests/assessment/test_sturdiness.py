@@ -37,7 +37,7 @@ def test_negative_stiffness_is_stable_up_to_its_closed_form(gain, stable):
     if not stable:
         assert design.sturdiness.worst.probability == 1
         assert described(design.sturdiness.worst_departure) == (
-            "story 1 15 % softer; actuator 1 20 % stronger"
+            "story 1 softer by 15 %; actuator 1 stronger by 20 %"
         )
 
 
@@ -66,10 +66,10 @@ def test_the_mean_and_the_worst_match_quadrature_and_enumeration():
     corners = [probability(*ends) for ends in product((-1, 1), repeat=3)]
     assert found.worst.probability == pytest.approx(max(corners), rel=0.01)
     singles = {
-        "story 1 15 % softer": probability(-1, 0, -1),
-        "story 1 15 % stiffer": probability(1, 0, -1),
-        "actuator 1 20 % weaker": probability(0, -1, -1),
-        "actuator 1 10 ms later": probability(0, 0, 1),
+        "story 1 softer by 15 %": probability(-1, 0, -1),
+        "story 1 stiffer by 15 %": probability(1, 0, -1),
+        "actuator 1 weaker by 20 %": probability(0, -1, -1),
+        "actuator 1 later by 10 ms": probability(0, 0, 1),
     }
     assert described(found.most_harmful) == max(singles, key=singles.get)
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import rbcontrol as rb
+from rbcontrol.study import sweep_margins
 from rbcontrol.study.load import load_study
 from tests.cases import five_story_problem
 from tests.studies import analysis, run_study, study_data
@@ -122,3 +123,29 @@ def test_a_bad_sweep_is_refused_before_it_starts(tmp_path, vary, message):
     with pytest.raises(rb.InputError, match=message):
         rb.sweep(analysis(), vary, tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("controller", [None, {"kind": "lqg", "weight": 10}])
+def test_the_table_has_each_points_own_margins_and_effort(controller):
+    data = analysis() if controller is None else analysis(controller=controller)
+    vary = {"excitation.rms": [0.4, 0.8] * 9, "actuators.delay": [0.02, 0.05]}
+    if controller is not None:
+        vary["excitation.rms"] = [0.4, 0.8]
+    table = rb.sweep(data, vary).table
+    for row in (0, 3):
+        data["excitation"]["rms"] = table["excitation.rms"][row]
+        data["actuators"][0]["delay"] = table["actuators.delay"][row]
+        file = load_study(data).file
+        design = rb.analyze(file.model, file.controller.built, file.criterion, verification=None)
+        found = [table[name][row] for name in ("effort", "delay_margin", "disk_margin")]
+        assert found == pytest.approx(
+            [design.effort, design.margins.delay, design.margins.disk], rel=1e-3
+        )
+
+
+def test_margins_are_left_out_of_many_loops_unless_asked_for(monkeypatch):
+    monkeypatch.setattr(sweep_margins, "MOST_LOOPS", 2)
+    task = {"kind": "sweep", "vary": {"actuators.delay": [0.01, 0.02, 0.03]}}
+    result = rb.run(analysis(task=task))
+    assert "disk_margin" not in result.table and "no margins" in result.warnings[-1]
+    assert "disk_margin" in rb.run(analysis(task=task | {"margins": True})).table
