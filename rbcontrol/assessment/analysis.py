@@ -157,8 +157,12 @@ def analyze(
     design = assess(model, controller, criterion, verification, rng, progress)
     assert design.sturdiness is not None
     advice: tuple[str, ...] = ()
-    if design.gains.any() and (not design.sturdiness.stable or _is_often_unstable(design)):
+    if not design.sturdiness.stable and model.tolerances.tune != "never":
         advice = ("Optimizing the gains takes the tolerances and any uncertainty into account.",)
+    elif _is_often_unstable(design):
+        advice = ("Optimizing the gains takes the uncertainty into account.",)
+    if not design.gains.any():
+        return design
     return replace(design, warnings=design.warnings + advice)
 
 

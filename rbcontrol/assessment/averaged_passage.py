@@ -59,6 +59,11 @@ _FITTED_MEMBERS, _LEAST_FACTOR = 6, 0.1
 _PATHS_PER_PICK = 8
 # An average with a larger coefficient of variation than this gets a warning.
 _ROUGH_AVERAGE = 0.2
+# A search turns to importance for the departures where its pool and log(mean) pass these.
+_VERY_ROUGH, _VERY_RARE = 0.4, math.log(1e-6)
+# For a rough mean, the departures start this many standard deviations toward the worst one, and
+# get this many turns of the cross-entropy method.
+_LEANING, _LEANING_PASSES = 1.3, 3
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -119,7 +124,7 @@ class RobustPassage:
         """Samples and their log weights.
 
         The parameters come from a mixture: a quarter widened, a quarter plain, and half shifted
-        to `centre`. The departures come from their own distribution.
+        to `centre`. The departures come from their own distribution, unless `centre` covers them.
         """
         count, quarter = len(centre), size // 4
         wide = math.sqrt(1 + (2 + centre @ centre) / max(count, 1))
@@ -192,10 +197,16 @@ class RobustPassage:
         return picks.log_weights + [log_probability_of(value) for value in values]
 
     def estimate(
-        self, K: Array, generator: np.random.Generator, sizes: _Sizes | None = None
+        self,
+        K: Array,
+        generator: np.random.Generator,
+        sizes: _Sizes | None = None,
+        centre: Array | None = None,
     ) -> AveragedEstimate:
         sizes = sizes or self.affordable(_ESTIMATE_SIZES)
-        picks = self.pick(K, self.centre(K, generator), sizes, generator)
+        picks = self.pick(
+            K, self.centre(K, generator) if centre is None else centre, sizes, generator
+        )
         terms = self.log_terms(K, picks)
         shares = special.softmax(terms)
         cov = math.sqrt(picks.cov**2 + max(shares @ shares - 1 / len(shares), 0.0))
@@ -299,7 +310,16 @@ class RobustObjective(MeanObjective):
         robust, streams = self.robust, Streams(self.seed)
         centre = self._centre(K, streams.generator(0))
         picks = robust.pick(K, centre, self.sizes, streams.generator(1))
-        return Evaluation(float(special.logsumexp(robust.log_terms(K, picks))))
+        value = float(special.logsumexp(robust.log_terms(K, picks)))
+        if (
+            len(centre) < self.population.dimension
+            and picks.cov > _VERY_ROUGH
+            and value < _VERY_RARE
+        ):
+            # From here on, the departures are drawn by importance too.
+            self.last_centre = np.pad(centre, (0, self.population.dimension - len(centre)))
+            return self.evaluate(K)
+        return Evaluation(value)
 
     def severities(self, plant: Plant, K: Array, careful: bool = False) -> Array:
         if careful:
@@ -309,13 +329,32 @@ class RobustObjective(MeanObjective):
             self.fitted = K, self._log_factors(K, [self.plant])
         return RiceTerms(plant, K, self.robust.problem(K)).log_hazards(self.fitted[1])
 
-    def estimate(self, K: Array, generator: np.random.Generator) -> Estimate:
+    def estimate(
+        self,
+        K: Array,
+        generator: np.random.Generator,
+        weak_spot: Array | None = None,
+        unstable: bool = False,
+    ) -> Estimate:
         robust = self.robust
-        if self.population.dimension:
-            return robust.estimate(K, generator, self.sizes)
-        plant = self.population.plants(np.zeros((1, 0))).sample(0)
-        problem = robust.passage(plant.system(K))
-        return outcrossing(problem, correction=robust.correction, weighted=robust.weighted)
+        if not self.population.dimension:
+            plant = self.population.plants(np.zeros((1, 0))).sample(0)
+            problem = robust.passage(plant.system(K))
+            return outcrossing(problem, correction=robust.correction, weighted=robust.weighted)
+        centre = robust.centre(K, generator)
+        found, departures = (
+            robust.estimate(K, generator, self.sizes, centre),
+            self.population.departures,
+        )
+        if weak_spot is None or departures is None:
+            return found
+        if found.parameter_cov < _ROUGH_AVERAGE and not unstable:
+            return found
+        # A small corner rules the mean, or may, so the departures are drawn by importance too.
+        centre = np.append(centre, departures.normals_toward(weak_spot, _LEANING))
+        for _ in range(_LEANING_PASSES):
+            centre = robust.centre(K, generator, centre)
+        return robust.estimate(K, generator, self.sizes._replace(pool=4 * self.sizes.pool), centre)
 
     def members(self, K: Array, generator: np.random.Generator, size: float = 1) -> Objective:
         robust = self.robust

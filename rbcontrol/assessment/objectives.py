@@ -77,8 +77,14 @@ class MeanObjective(Objective):
         """
 
     @abstractmethod
-    def estimate(self, K: Array, generator: np.random.Generator) -> Estimate:
-        """A quick estimate to report."""
+    def estimate(
+        self,
+        K: Array,
+        generator: np.random.Generator,
+        weak_spot: Array | None = None,
+        unstable: bool = False,
+    ) -> Estimate:
+        """A quick estimate. `weak_spot` is the worst departure, which may be `unstable`."""
 
 
 class HazardObjective(Objective):

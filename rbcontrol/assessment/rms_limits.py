@@ -158,7 +158,13 @@ class SubsetObjective(MeanObjective):
     def severities(self, plant: Plant, K: Array, careful: bool = False) -> Array:
         return _log_ratios(solved_loops(plant, K), self.thresholds)[0]
 
-    def estimate(self, K: Array, generator: np.random.Generator) -> Estimate:
+    def estimate(
+        self,
+        K: Array,
+        generator: np.random.Generator,
+        weak_spot: Array | None = None,
+        unstable: bool = False,
+    ) -> Estimate:
         samples = max(self.population.affordable(_QUICK_SAMPLES), _LEAST_SAMPLES)
         problem = RmsProblem(self.population, K, self.thresholds)
         return subset_simulation(problem, samples=samples, rng=generator)

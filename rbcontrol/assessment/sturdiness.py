@@ -94,6 +94,7 @@ def hunt_departures(
     corners = generator.random((round(effort * share * _RANDOM_CORNERS), departures.size)).round()
     starts = [
         departures.together(max(round(share * _STIFFNESS_LEVELS), 2)),
+        departures.exact,
         corners,
         generator.random((round(share * _INNER_POINTS), departures.size)),
     ]
@@ -128,25 +129,32 @@ def sturdiness(model: Model, law: Feedback, criterion: Criterion, streams: Strea
     found = Sturdiness(
         bool(tried.damping.min() > UNDAMPED), is_stable_alone(law), len(tried.points)
     )
+    weak_spot = None
     if not found.stable:
-        found = replace(
-            found, worst_departure=departures.named(_mildest_unstable(departures, tried))
-        )
+        weak_spot = _mildest_unstable(departures, tried)
+        found = replace(found, worst_departure=departures.named(weak_spot))
     if not (model.is_linear and departures.size):
         return found
     try:
-        return _with_probabilities(found, model, law, criterion, streams)
+        return _with_probabilities(found, weak_spot, model, law, criterion, streams)
     except RbcontrolError:
         return found  # the approximation refuses this problem, as it does one with rough responses
 
 
 def _mildest_unstable(departures: Departures, tried: Tried) -> Array:
     unstable = tried.points[tried.damping <= UNDAMPED]
-    return unstable[np.abs(unstable - departures.exact).sum(axis=1).argmin()]
+    mildest = unstable[np.abs(unstable - departures.exact).sum(axis=1).argmin()]
+    # The exact model is stable, so there the fault is the least delay that the trial adds.
+    return departures.least_late() if np.array_equal(mildest, departures.exact) else mildest
 
 
 def _with_probabilities(
-    found: Sturdiness, model: Model, law: Feedback, criterion: Criterion, streams: Streams
+    found: Sturdiness,
+    weak_spot: Array | None,
+    model: Model,
+    law: Feedback,
+    criterion: Criterion,
+    streams: Streams,
 ) -> Sturdiness:
     departures, limits = _departures(model, law), criterion.thresholds(model)
     K = law.gains
@@ -172,10 +180,10 @@ def _with_probabilities(
     singles = singles[np.argsort(-severities(singles), kind="stable")]
     found = replace(
         found,
-        mean=over(model).estimate(K, streams.generator(1)),
         most_harmful=departures.named(most_severe(singles[:_RIVALS])[0]),
     )
-    if found.stable:
+    worst = Estimate(method="poles", log_probability=0.0, evaluations=1)
+    if weak_spot is None:
         # The corner at which each departure is at the end that hurts more by itself.
         harmful = departures.exact
         for single in singles[::-1]:
@@ -184,11 +192,14 @@ def _with_probabilities(
         corners = corners[np.argsort(-severities(corners), kind="stable")][:_RIVALS]
         steps = _CLIMB_STEPS if exact.plant.states <= 2 * _SMALL_LOOP else 0
         peaks = [_climb(severities, corner, steps) for corner in corners[:_CLIMBS]]
-        worst, severity = most_severe(np.unique(np.vstack([corners, *peaks]), axis=0))
-        found = replace(found, stable=severity < np.inf, worst_departure=departures.named(worst))
+        weak_spot, severity = most_severe(np.unique(np.vstack([corners, *peaks]), axis=0))
+        found = replace(
+            found, stable=severity < np.inf, worst_departure=departures.named(weak_spot)
+        )
         if found.stable:
-            return replace(found, worst=over(model, worst).estimate(K, streams.generator(2)))
-    return replace(found, worst=Estimate(method="poles", log_probability=0.0, evaluations=1))
+            worst = over(model, weak_spot).estimate(K, streams.generator(2))
+    mean = over(model).estimate(K, streams.generator(1), weak_spot, not found.stable)
+    return replace(found, mean=mean, worst=worst)
 
 
 def _climb(severities: Callable[[Array], Array], corner: Array, steps: int) -> Array:

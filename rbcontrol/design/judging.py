@@ -13,6 +13,7 @@ from rbcontrol.loops.reduction import onto_full
 from rbcontrol.loops.regulators import Regulator
 from rbcontrol.search.found import Found, Tuned
 from rbcontrol.search.goal import Goal
+from rbcontrol.search.guards import missed_margins
 from rbcontrol.search.tuning import reason_to_retune, tuned_regulator
 from rbcontrol.search.weight_search import best_regulator, classical_regulators
 from rbcontrol.stochastic.streams import Streams
@@ -45,8 +46,12 @@ def judge(
         ) from None
     warnings = found.warnings + design.warnings
     assert design.sturdiness is not None
-    if design.sturdiness.warnings and model.tolerances.tune == "never":
-        warnings += ('Without tune = "never", the search would mend that.',)
+    tolerances = model.tolerances
+    controller_passes = design.sturdiness.stable_controller or tolerances.allow_unstable_controller
+    if tolerances.tune == "never" and not (design.sturdiness.stable and controller_passes):
+        warnings += ('Without tune = "never", the search would try to mend that.',)
+    if is_reduced and design.gains.any() and (missed := missed_margins(model, law)):
+        warnings += (f"On the full model this design misses the {' and the '.join(missed)}.",)
     if is_reduced and not model.uncertain:
         in_full = replace(goal, model=model, tolerant=False).log_probability(law)
         if in_full > found.log_probability + _FLATTERY:

@@ -21,6 +21,7 @@ from rbcontrol.loops.reduction import Reduction, onto_full
 from rbcontrol.models.model import Model
 from rbcontrol.search.found import Found
 from rbcontrol.search.goal import Goal, make_goal
+from rbcontrol.search.guards import missed_margins
 from rbcontrol.search.tuning import tune
 from rbcontrol.stochastic.streams import Seed
 
@@ -59,7 +60,7 @@ def optimize(
     goal = make_goal(model, criterion, rng, max_effort, reduction)
     found = tune(goal, controller, progress)
     for _ in range(_MOST_ENLARGEMENTS):
-        if reduction is None or _stable_in_full(goal, found):
+        if reduction is None or _holds_in_full(goal, found):
             break
         # The modes that were left out are unstable under these gains, so keep twice as many.
         states = 2 * reduction.states
@@ -71,7 +72,7 @@ def optimize(
         goal = make_goal(model, criterion, goal.rng, max_effort, reduction)
         found = tune(goal, controller, progress)
         kept = "the full model" if reduction is None else f"{states} states"
-        remark = f"The design for fewer states was unstable on the full model, so this used {kept}."
+        remark = f"The design for fewer states did not hold on the full model, so this used {kept}."
         found = found.warned(remark)
     design = judge(goal, found, verification, progress)
     return with_baselines(design, goal, baselines, verification, progress, found)
@@ -81,10 +82,13 @@ def _full_states(goal: Goal) -> int:
     return NoControl().plant(replace(goal.model, projection=None), ()).structure_states
 
 
-def _stable_in_full(goal: Goal, found: Found) -> bool:
+def _holds_in_full(goal: Goal, found: Found) -> bool:
     law, model = onto_full(found.law, goal.model), replace(goal.model, projection=None)
     if not law.plant(model, ()).is_stable(law.gains):
         return False
     if model.tolerances.tune == "never":
         return True
-    return bool(replace(goal, model=model).reported_hunt(law).damping.min() > UNDAMPED)
+    is_stable = replace(goal, model=model).reported_hunt(law).damping.min() > UNDAMPED
+    # A margin that even the reduced model misses is no fault of the reduction.
+    lost = set(missed_margins(model, law)) - set(missed_margins(goal.model, found.law))
+    return bool(is_stable) and not lost

@@ -67,6 +67,15 @@ class Departures:
         ends = np.vstack([np.where(alone, end, self.exact) for end in (0.0, 1.0)])
         return ends[(ends != self.exact).any(axis=1)]
 
+    def least_late(self) -> Array:
+        """The exact model as it is tried: with the least delay that a departed actuator has."""
+        return np.maximum(self.exact, _LEAST_DELAY_SHARE)
+
+    def normals_toward(self, point: Array, reach: float) -> Array:
+        """Normals for `drawn` that lean toward a point: by `reach`, where that is at an end."""
+        first = np.diff(self.kinds, prepend=-1) > 0
+        return np.append(0.0, reach * (2 * point - 1)[np.argsort(~first, kind="stable")])
+
     def changes(self, points: Array) -> dict[str, Array]:
         """By kind: the shares by which stiffness and effectiveness are off; seconds of delay."""
         found = {}

@@ -8,6 +8,7 @@ from rbcontrol.report import wording
 from rbcontrol.report.blocks import Table
 from rbcontrol.report.wording import chance, number
 from rbcontrol.results.designs import SavedDesign, SavedJudgement, SavedMargins
+from rbcontrol.results.estimates import SavedEstimate
 from rbcontrol.results.sturdiness import SavedRetuning, SavedSturdiness, SavedTolerances
 
 Line = tuple[str, str]
@@ -30,7 +31,7 @@ def sturdiness_lines(design: SavedDesign) -> list[Line]:
     lines = [("Tolerances", tolerances_text(found.tolerances))]
     lines.append(("Within them", verdict if found.stable else "UNSTABLE at some departures"))
     if found.mean is not None:
-        lines.append(("Mean probability", wording.in_full(found.mean)))
+        lines.append(("Mean probability", _mean_text(found.mean, found.stable)))
     if found.worst is not None and found.worst_departure is not None:
         worst = wording.in_full(found.worst) if found.stable else "1 (unstable)"
         lines.append(("Worst probability", f"{worst}, with {described(found.worst_departure)}"))
@@ -39,6 +40,13 @@ def sturdiness_lines(design: SavedDesign) -> list[Line]:
     if design.retuning is not None:
         lines.append(("Tuned for the tolerances", _retuning_text(design.retuning)))
     return lines
+
+
+def _mean_text(mean: SavedEstimate, stable: bool) -> str:
+    text = wording.in_full(mean)
+    if mean.parameter_cov is not None and mean.ceiling is None:
+        text += f", with a sampling error of about {100 * mean.parameter_cov:.0f} %"
+    return text if stable else f"{text}; more, if the samples miss an unstable part"
 
 
 def _retuning_text(retuning: SavedRetuning) -> str:
@@ -56,9 +64,10 @@ def _retuning_text(retuning: SavedRetuning) -> str:
 
 def against_within_tolerances(design: SavedJudgement, baseline: SavedJudgement) -> str | None:
     ours, theirs = design.mean, baseline.mean
-    if ours is None or theirs is None:
+    if ours is None or theirs is None or not (design.sturdiness and design.sturdiness.stable):
         return None
-    change = wording.change(ours, theirs, _SAME_MEAN)
+    error = math.hypot(ours.parameter_cov or 0.0, theirs.parameter_cov or 0.0)
+    change = wording.change(ours, theirs, max(error, _SAME_MEAN))
     return f"{change}; that has a mean of about {wording.probability(theirs)}"
 
 

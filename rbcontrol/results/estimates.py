@@ -35,6 +35,8 @@ class SavedEstimate(Saved):
     kind: str
     probability: float
     beta: float | None
+    # An approximation that is averaged over samples
+    parameter_cov: float | None = None
     # Asymptotic sampling
     scale_factors: list[Number] = []
     betas: list[Number] = []

@@ -28,7 +28,7 @@ _FIRST_STEPS, _STEPS = 10, 25
 _MOVE_SHARES, _SLACK, _REPAIR_SLACK = (1.0, 0.5, 0.2), 0.03, 0.5
 # The descent has converged after this many rounds that together gain less than the first of
 # `_CONVERGED`. Beyond `_SMALL_LOOP` states that grows with the cost of a round, up to the second.
-_PATIENCE, _CONVERGED, _SMALL_LOOP = 2, (0.015, 0.1), 30
+_PATIENCE, _CONVERGED, _SMALL_LOOP = 2, (0.015, 0.05), 30
 _LEAST_ROUNDS = 5
 # At the end, at most this many moves of this many steps win back the guards.
 _REPAIRS, _REPAIR_STEPS = 6, 8

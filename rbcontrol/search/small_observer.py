@@ -24,14 +24,17 @@ from rbcontrol.search.starts import controller_projection
 _ORDERS, _LOSS = (12, 18, 26, 40), 0.15
 
 
+class _TunedObserver(Block):
+    """One that came from here, and so may be tuned again."""
+
+
 def is_tuned_whole(law: object) -> bool:
     """Bounds and masks are on gains on the estimate, and a user's own observer stays as it is."""
     if not isinstance(law, ObserverFeedback) or law.bounds is not None or law.mask is not None:
         return False
-    # An observer that does not listen to the commands came from here.
-    if law.observer is None or law.gains is None:
-        return law.observer is None
-    return not law.observer.B[:, : len(law.gains)].any()
+    if law.observer is None:
+        return True
+    return isinstance(law.observer, _TunedObserver) and law.gains is not None
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +61,7 @@ class SmallObserver:
     def restored(self, K: Array) -> ObserverFeedback:
         (A, B, C, _), (restrict, extend) = replace(self.law, gains=K).realization(), self.projection
         inputs = np.hstack([np.zeros((len(A), len(C))), B])
-        observer = Block(A, inputs, extend, np.zeros((len(extend), inputs.shape[1])))
+        observer = _TunedObserver(A, inputs, extend, np.zeros((len(extend), inputs.shape[1])))
         return ObserverFeedback(-C @ restrict, observer=observer)
 
 

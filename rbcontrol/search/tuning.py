@@ -25,8 +25,9 @@ from rbcontrol.search.weight_search import EXPONENTS, WeightSearch
 
 # A weight below this is at the edge of its search.
 _LEAST_WEIGHT = 10 ** (EXPONENTS[0] + 0.1)
-# An LQG whose weight alone costs this factor to make sturdy gets advice on its noise.
-_COSTLY = 5.0
+# An LQG whose weight alone costs this factor to make sturdy gets advice on its noise, unless it
+# assumes this much already.
+_COSTLY, _GENTLE = 5.0, 0.5
 
 
 def tune(
@@ -48,7 +49,11 @@ def tune(
         return first.warned(_none_is_sturdy(goal, controller, first.law))
     before, after = (math.exp(each.log_probability) for each in (first, found))
     found = found._replace(retuning=Retuning(reason, before, after))
-    if isinstance(controller, LQG) and after > _COSTLY * before:
+    if (
+        isinstance(controller, LQG)
+        and controller.assumed_noise < _GENTLE
+        and after > _COSTLY * before
+    ):
         found = found.warned(
             "Only a timid weight survives the tolerances with this assumed_noise. A larger one, "
             "such as 1, makes the filter gentler, and may do far better."
@@ -169,7 +174,7 @@ def _none_is_sturdy(goal: Goal, controller: Feedback | Regulator, law: Feedback)
     wrong, mends = flaws(goal, law), []
     if not wrong:
         return "Tuning for the tolerances found nothing, so this is the optimum that ignores them."
-    if isinstance(controller, LQG):
+    if isinstance(controller, LQG) and controller.assumed_noise < _GENTLE:
         mends.append("assume more noise")
     if isinstance(controller, Regulator):
         mends.append("optimize all gains")

@@ -67,6 +67,9 @@ def retunes(study: Study, task: Sweep) -> bool:
         refuse(study.name, [("controller", "With retune = false, give the gains or the weight.")])
     if task.max_effort is not None and not retune:
         refuse(study.name, [("task.max_effort", "This has no effect unless retune is true.")])
+    for path in task.vary:
+        if path.lower().startswith("tolerances") and not retune:
+            refuse(study.name, [("task.vary", f"{path} has no effect unless retune is true.")])
     return retune
 
 

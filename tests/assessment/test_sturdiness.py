@@ -172,3 +172,25 @@ def test_failure_is_no_rarer_than_instability():
         method="subset-simulation", log_probability=-9, evaluations=1, interval=(1e-4, 2e-4)
     )
     assert beside_instability(rare, unstable).probability == unstable.probability
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_mean_that_a_small_unstable_corner_rules(seed):
+    """Unstable where 100 (1 + 0.15 s) < 72 (1 + 0.2 e): a triangle in the square of s and e."""
+    gap = 72 * 1.2 - 85
+    share = (gap / 30) * (gap / (72 * 0.4)) / 2
+    model, criterion = (
+        one_story(tolerances=rb.Tolerances(delay=0)),
+        rb.PeakCriterion([rb.Limit("drift", 50)], 10),
+    )
+    design = rb.analyze(model, rb.StateFeedback([[-72, 2]]), criterion, verification=None, rng=seed)
+    mean = design.sturdiness.mean
+    assert mean.parameter_cov < 0.25
+    assert mean.probability == pytest.approx(share, rel=4 * mean.parameter_cov)
+
+
+def test_a_loop_that_no_delay_survives_blames_the_delay():
+    model = one_story(sensors=[rb.Sensor("acceleration", 1)])
+    design = rb.analyze(model, rb.OutputFeedback([[1.5]]), DRIFT, verification=None)
+    assert design.margins.delay == 0
+    assert described(design.sturdiness.worst_departure) == "actuator 1 later by 0.02 ms"

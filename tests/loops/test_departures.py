@@ -103,3 +103,23 @@ def test_a_reduced_model_follows_the_full_one_through_a_departure(method):
         plant = Population(each, NoControl(), limits.responses, Departures(model)).plants(zigzag)
         rms.append(plant.sample(0).system(np.zeros(plant.gain_shape)).rms())
     assert rms[1] == pytest.approx(rms[0], rel=0.03)
+
+
+@pytest.mark.parametrize("with_forces", [True, False])
+def test_a_state_space_model_in_any_basis_departs_like_its_building(with_forces):
+    building = rb.ShearBuilding([2, 1], [900, 500], [1.8, 1.0])
+
+    def state_space(stiffness):
+        M, C, K = replace(building, stiffnesses=stiffness * building.stiffnesses).matrices()
+        A = np.block([[np.zeros((2, 2)), np.eye(2)], [-np.linalg.solve(M, np.hstack([K, C]))]])
+        T = np.random.default_rng(0).normal(size=(4, 4))
+        outputs = np.vstack([np.eye(4), A[2:]]) @ np.linalg.inv(T)
+        forces = [T @ [0, 0, 0.5, 0], [0, 0, 0, 0, 0.5, 0]] if with_forces else []
+        return rb.StateSpaceStructure(
+            T @ A @ np.linalg.inv(T), T @ [0, 0, -1, -1], outputs, *forces
+        )
+
+    exact, softer = state_space(1.0), state_space(0.85)
+    departed = exact.stiffness_parts().applied(exact, np.full(2, 0.85))
+    np.testing.assert_allclose(departed.A, softer.A, atol=1e-6)
+    np.testing.assert_allclose(departed.C, softer.C, atol=1e-6)

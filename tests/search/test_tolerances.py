@@ -173,3 +173,14 @@ def test_placements_are_compared_by_their_means_once_one_is_retuned():
     mean = found.design.sturdiness.mean
     assert found.by_mean
     assert found.tried[found.chosen] == pytest.approx(mean.probability, rel=4 * mean.parameter_cov)
+
+
+def test_a_margin_that_a_reduction_hides_is_won_back():
+    model = replace(
+        frame(tolerances=rb.Tolerances(disk_margin=0.8)),
+        structure=rb.ShearBuilding([1] * 3, [900, 700, 500], damping_ratio=0.02),
+        sensors=[rb.Sensor("velocity", story) for story in (1, 3)],
+    )
+    criterion = rb.PeakCriterion([rb.Limit("drift", 0.025), rb.Limit("actuator-force", 20)], 20)
+    design = rb.optimize(model, rb.OutputFeedback(), criterion, reduction=rb.Reduction(4), **QUICK)
+    assert design.margins.disk >= 0.8 and "fewer states" in design.warnings[-1]

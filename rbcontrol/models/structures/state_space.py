@@ -8,7 +8,7 @@ from rbcontrol._checks import Array, Numbers, finite_array, store
 from rbcontrol.dynamics.system import check_states
 from rbcontrol.errors import InputError
 from rbcontrol.models.structures.stiffness_parts import (
-    ModeParts,
+    StateParts,
     state_modes,
 )
 
@@ -68,6 +68,6 @@ class StateSpaceStructure:
     def directions(self) -> int:
         return self.E.shape[-1]
 
-    def stiffness_parts(self) -> ModeParts:
+    def stiffness_parts(self) -> StateParts:
         """What the tolerance on stiffness applies to."""
-        return state_modes(self.A)
+        return state_modes(self.A, self.B, self.C, self.D, self.E)

@@ -1,22 +1,23 @@
 """The parts of a structure whose stiffness can be off, each by a factor of its own."""
 
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any
 
 import numpy as np
 import scipy.linalg
 
 from rbcontrol._checks import Array, unchecked_copy
 
-T = TypeVar("T")
 # Beyond this many, neighbouring stories share a factor. Each part costs a hunt one more plant.
 _MOST_PARTS = 48
 # The modes above these share one factor.
 _LOW_MODES = 12
-# Poles that are closer than this share of their size move as one.
-_SAME_POLE = 1e-3
-# Eigenvectors with a worse condition number cannot tell the modes apart.
-_WORST_CONDITION = 1e8
+# Modes whose frequencies are closer than this share move as one.
+_SAME_FREQUENCY = 1e-3
+# A pole whose imaginary part is below this share of its size is no mode.
+_NEARLY_REAL = 1e-3
+# A sum that is below this share of its terms is taken as 0.
+_CANCELLED = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +27,7 @@ class StoryParts:
     names: list[str]
     columns: dict[str, Array]
 
-    def applied(self, structure: T, factors: Array) -> T:
+    def applied(self, structure: Any, factors: Array) -> Any:
         """A copy to be assembled. `factors` has a column for each part, and may have many rows."""
         lists = {
             name: getattr(structure, name) * factors[..., parts]
@@ -51,50 +52,96 @@ def story_parts(floors: int, lists: dict[str, str]) -> StoryParts:
 
 @dataclass(frozen=True, eq=False)
 class ModeParts:
-    """The structure's `matrix` is multiplied by Σ f^power Π, over each part's projector Π.
+    """K becomes K Σ f Π, over each part's projector Π. The last part is all that the others leave.
 
-    The last part is all that the others leave. Column j of `right` and row j of `left` belong to
-    part `owners[j]`.
+    Each other part has one column of `right` and one row of `left`.
     """
 
     names: list[str]
-    matrix: str
-    power: float
     right: Array
     left: Array
-    owners: Array
 
-    def applied(self, structure: T, factors: Array) -> T:
-        scales, matrix = factors**self.power, getattr(structure, self.matrix)
-        rest = scales[..., -1:]
-        beyond_rest = (scales[..., self.owners] - rest)[..., None, :]
-        changed = rest[..., None] * matrix + ((matrix @ self.right * beyond_rest) @ self.left).real
-        return unchecked_copy(structure, **{self.matrix: changed})
+    def applied(self, structure: Any, factors: Array) -> Any:
+        K, rest = structure.K, factors[..., -1:]
+        beyond_rest = (factors[..., :-1] - rest)[..., None, :]
+        return unchecked_copy(
+            structure, K=rest[..., None] * K + (K @ self.right * beyond_rest) @ self.left
+        )
 
 
-def _mode_names(own: int, count: int) -> list[str]:
-    last = f"mode {count}" if own == count - 1 else f"modes from {own + 1}"
-    return [*(f"mode {i + 1}" for i in range(own)), last]
+def _mode_names(count: int) -> list[str]:
+    names = [f"mode {i + 1}" for i in range(min(count, _LOW_MODES + 1))]
+    if count > len(names):
+        names[-1] = f"modes from {len(names)}"
+    return names
 
 
 def stiffness_modes(M: Array, K: Array) -> ModeParts:
     """Each low mode's ω² is multiplied by its factor, and the shapes stay."""
     own = min(_LOW_MODES, len(K) - 1)
     shapes = scipy.linalg.eigh(K, M, subset_by_index=[0, own])[1][:, :own]
-    return ModeParts(_mode_names(own, len(K)), "K", 1.0, shapes, shapes.T @ M, np.arange(own))
+    return ModeParts(_mode_names(len(K)), shapes, shapes.T @ M)
 
 
-def state_modes(A: Array) -> ModeParts:
-    """Each slow pole is multiplied by the root of its factor, and the eigenvectors stay."""
-    balanced, (scale, _) = scipy.linalg.matrix_balance(A, permute=False, separate=True)
-    poles, vectors = np.linalg.eig(balanced)
-    order = np.argsort(np.abs(poles), kind="stable")
-    sizes, vectors = np.abs(poles[order]), vectors[:, order]
-    mode_of_pole = np.append(0, np.cumsum(np.diff(sizes) > _SAME_POLE * sizes[1:]))
-    count = int(mode_of_pole[-1]) + 1
-    if np.linalg.cond(vectors) > _WORST_CONDITION:
-        return ModeParts(["all modes"], "A", 0.5, A[:, :0], A[:0], mode_of_pole[:0])
-    own = min(_LOW_MODES, count - 1)
-    low = mode_of_pole < own
-    right, left = scale[:, None] * vectors[:, low], np.linalg.inv(vectors)[low] / scale
-    return ModeParts(_mode_names(own, count), "A", 0.5, right, left, mode_of_pole[low])
+@dataclass(frozen=True, eq=False)
+class StateParts:
+    """Each mode gets one more spring, of f − 1 times its own. Mode j is in part `owners[j]`.
+
+    Its row of `displacements` stretches it, and its column of `forces` is the rate that it causes.
+    `rates_of` holds, for each output that is the rate of some L x, that L; else a row of 0.
+    """
+
+    names: list[str]
+    forces: Array
+    displacements: Array
+    owners: Array
+    rates_of: Array
+
+    def applied(self, structure: Any, factors: Array) -> Any:
+        change = (self.forces * (factors[..., None, self.owners] - 1)) @ self.displacements
+        return unchecked_copy(
+            structure, A=structure.A + change, C=structure.C + self.rates_of @ change
+        )
+
+
+def state_modes(A: Array, B: Array, C: Array, D: Array, E: Array) -> StateParts:
+    """For ẋ = A x + B f + E a with outputs C x + D f, in any basis. Real poles stay as they are.
+
+    A mode is η̇ = λ η + g u with η = w x. Forces change velocities, so with w scaled to make g = 1,
+    Im η / Im λ is the mode's displacement, and its spring is |λ|².
+    """
+    poles, left, right = scipy.linalg.eig(A, left=True)
+    modes = np.flatnonzero(poles.imag > _NEARLY_REAL * np.abs(poles))
+    modes = modes[np.argsort(np.abs(poles[modes]), kind="stable")]
+    poles, left, right = poles[modes], left[:, modes].conj().T, right[:, modes]
+    left = np.linalg.pinv(left @ right, rcond=0.0) @ left
+    pushes = left @ np.hstack([E, B])
+    pushes /= np.linalg.norm(pushes, axis=0) + 1e-300
+    g = np.exp(1j * np.angle(pushes[np.arange(len(poles)), np.abs(pushes).argmax(axis=1)]))
+    sizes = np.abs(poles)
+    groups = np.cumsum(np.diff(sizes, prepend=0.0) > _SAME_FREQUENCY * sizes) - 1
+    return StateParts(
+        _mode_names(len(set(groups))),
+        -2 * (right * g).real * sizes**2,
+        (left / g[:, None]).imag / poles.imag[:, None],
+        np.minimum(groups, _LOW_MODES),
+        _rates_of(A, B, C, D, E),
+    )
+
+
+def _rates_of(A: Array, B: Array, C: Array, D: Array, E: Array) -> Array:
+    """An acceleration is the rate of L x, with L = C A⁻¹, and must change with A.
+
+    Such an output does not answer a static force. Without forces to tell by, it is known by L x
+    being a velocity, which does not answer a steady ground acceleration.
+    """
+    try:
+        inverse = np.linalg.inv(A)
+    except np.linalg.LinAlgError:
+        return np.zeros(C.shape)
+    L = C @ inverse
+    if B.any():
+        static, terms = D - L @ B, np.abs(D) + np.abs(C) @ np.abs(inverse @ B)
+    else:
+        static, terms = L @ inverse @ E, np.abs(C) @ np.abs(inverse @ inverse @ E)
+    return L * (np.abs(static) <= _CANCELLED * terms).all(axis=1, keepdims=True)
