@@ -117,9 +117,13 @@ class _Search:
         return K if (laws, setting) in self.passed else None
 
     def reviewed(self, laws: _Laws, setting: Setting) -> Tuned | None:
-        """With its true score, if it survives a new hunt."""
+        """With its true score, if it survives a quick hunt and a thorough one."""
         K, law = self.allowed(laws, setting), laws.law(setting)
-        if K is None or law is None or not self.guards.review(K, 0.0):
+        if (
+            K is None
+            or law is None
+            or not all(self.guards.review(K, 0.0, last) for last in (False, True))
+        ):
             self.refused.add((laws, setting))
             self.passed.clear()
             return None

@@ -21,7 +21,10 @@ from rbcontrol.search.goal import Goal
 from rbcontrol.search.starts import controller_projection
 
 # The first of these orders is taken that loses less than this in log(probability).
-_ORDERS, _LOSS = (12, 18, 26, 40), 0.15
+_ORDERS, _LOSS = (12, 18, 26, 40), 0.4
+# An LQG with more states than this skips the first. A choice that hung on the noise of the mean
+# would make the result hang on the seed.
+_LARGE_LQG = 45
 
 
 class _TunedObserver(Block):
@@ -76,7 +79,7 @@ def small_observer(goal: Goal, law: ObserverFeedback, lqg: Tuned | None) -> Smal
         return None
     A, B, C, D = full = lqg.law.realization()
     best, least = None, math.inf
-    for order in _ORDERS:
+    for order in _ORDERS if full.order <= _LARGE_LQG else _ORDERS[1:]:
         try:
             restrict, extend = projection = controller_projection(full, order, goal)
         except (AnalysisError, np.linalg.LinAlgError):
