@@ -5,6 +5,7 @@ It takes about an hour on one core. To run some only, give their numbers, such a
 
 import sys
 import time
+from dataclasses import replace
 
 import numpy as np
 from buildings import building, fresh_mean, unstable_corners
@@ -13,6 +14,7 @@ from threadpoolctl import threadpool_limits
 from timing import show
 
 import rbcontrol as rb
+from rbcontrol.search.goal import make_goal
 
 BUILDINGS, SEEDS = 30, (0, 1, 2)
 CORNERS, DRAWS = 300, 200
@@ -24,9 +26,11 @@ def probability(design):
     """The mean over fresh departures; for an uncertain model, also over fresh parameters."""
     if not design.model.uncertain:
         return fresh_mean(design, DRAWS, FRESH)
-    # Plain draws would miss the rare parameters that rule this mean.
-    problem = design.model, design.controller, design.criterion
-    return rb.analyze(*problem, verification=None, rng=FRESH).sturdiness.mean.probability
+    # Plain draws would miss the rare parameters that rule this mean, and the report's own mean is
+    # too rough to compare seeds by. This is the importance sampler with eight times its samples.
+    goal = replace(make_goal(design.model, design.criterion, FRESH), tolerant=True)
+    average = goal.mean_objective(design.controller).robust
+    return average.estimate(design.gains, np.random.default_rng(FRESH)).probability
 
 
 def run(number):
