@@ -8,7 +8,7 @@ demo: $(VENV)/installed
 	$(BIN)/rbcontrol run studies/tendon_design.toml --out out/demo
 
 test: $(VENV)/installed
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 --dist loadfile
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .

@@ -8,6 +8,9 @@ from typer.testing import CliRunner
 from rbcontrol.cli.main import app
 from tests.cases import STUDIES
 
+# For tests that are not about tolerances, which need no time spent on them.
+EXACT = {"stiffness": 0, "effectiveness": 0, "delay": 0, "tune": "never"}
+
 
 def study_data(name="five_story_isolated", **changes):
     return tomllib.loads((STUDIES / f"{name}.toml").read_text(encoding="utf-8")) | changes
@@ -19,6 +22,7 @@ def analysis(gain=25, **changes):
         "controller": {"kind": "output-feedback", "gains": [[gain]]},
         "task": {"kind": "analyze"},
         "verification": {"method": "none"},
+        "tolerances": EXACT,
     }
     return study_data(**fixed | changes)
 
