@@ -67,7 +67,7 @@ def five_story(isolated=True, force=1.0, length=1.0):
         "acceleration", 1, noise_intensity=1e-4 * length**2, low_pass_hz=0.5 if isolated else 3.5
     )
     shaking = rb.KanaiTajimi(1.0, 0.5, 0.06 * G * length)
-    model = rb.Model(building, shaking, [rb.ForceActuator(1)], [sensor])
+    model = rb.Model(building, shaking, [rb.ForceActuator(1)], [sensor], tolerances=EXACT)
     return model, rb.PeakCriterion(limits, 25.0 if isolated else 3.125)
 
 

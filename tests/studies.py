@@ -9,7 +9,7 @@ from rbcontrol.cli.main import app
 from tests.cases import STUDIES
 
 # For tests that are not about tolerances, which need no time spent on them.
-EXACT = {"stiffness": 0, "effectiveness": 0, "delay": 0, "tune": "never"}
+EXACT_SECTION = {"stiffness": 0, "effectiveness": 0, "delay": 0, "tune": "never"}
 
 
 def study_data(name="five_story_isolated", **changes):
@@ -22,7 +22,7 @@ def analysis(gain=25, **changes):
         "controller": {"kind": "output-feedback", "gains": [[gain]]},
         "task": {"kind": "analyze"},
         "verification": {"method": "none"},
-        "tolerances": EXACT,
+        "tolerances": EXACT_SECTION,
     }
     return study_data(**fixed | changes)
 

@@ -19,7 +19,8 @@ def quick(model, controller, criterion, **options):
 )
 def test_finds_the_reference_gain(isolated, gain, probability, sampled):
     model, criterion = five_story(isolated)
-    design = rb.optimize(model, rb.OutputFeedback(), criterion)
+    design = rb.optimize(replace(model, tolerances=rb.Tolerances()), rb.OutputFeedback(), criterion)
+    assert design.sturdiness.stable and design.retuning is None
     assert design.gains.item() == pytest.approx(gain, rel=0.01)
     assert design.estimate.probability == pytest.approx(probability, rel=0.02)
     assert design.verification.cov <= 0.05

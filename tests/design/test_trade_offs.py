@@ -6,8 +6,8 @@ import pytest
 
 import rbcontrol as rb
 from rbcontrol.design import placement
-from tests.cases import EXACT, five_story
-from tests.studies import run_study, study_data
+from tests.cases import five_story
+from tests.studies import EXACT_SECTION, run_study, study_data
 
 QUICK = {"verification": None, "baselines": ()}
 
@@ -46,7 +46,7 @@ def test_placement_finds_the_best_pair(monkeypatch, most_exhaustive):
     monkeypatch.setattr(placement, "_MOST_EXHAUSTIVE", most_exhaustive)
     model, criterion = five_story(False)
     actuators, lqr = [rb.ForceActuator(i) for i in (5, 1, 4, 2)], rb.LQR(cost="limits")
-    model = replace(model, actuators=actuators, tolerances=EXACT)
+    model = replace(model, actuators=actuators)
     each = {
         pair: rb.optimize(
             replace(model, actuators=[model.actuators[i - 1] for i in pair]),
@@ -73,6 +73,7 @@ def test_each_trade_off_runs_from_a_study(tmp_path, task, key, heading):
     data = study_data(
         controller={"kind": "lqr", "cost": "limits"},
         actuators=[{"kind": "force", "stories": [1, 2]}],
+        tolerances=EXACT_SECTION,
     )
     result = run_study(
         data | {"task": {"kind": "optimize", "baselines": ["no-control"], **task}}, tmp_path

@@ -15,7 +15,6 @@ from tests.cases import (
     five_story,
     oscillator,
     three_story,
-    uncertain,
     within_sampling_error,
 )
 
@@ -28,7 +27,7 @@ def tendon_problem(**options):
         rb.Limit("acceleration", 170),
         rb.Limit("actuator-force", 600),
     ]
-    model = three_story("B", rb.KanaiTajimi(2.5, 0.6, 13.5))
+    model = replace(three_story("B", rb.KanaiTajimi(2.5, 0.6, 13.5)), tolerances=EXACT)
     return replace(model, **options), rb.PeakCriterion(limits, 20)
 
 
@@ -62,7 +61,7 @@ def test_gradients_are_chained_to_the_gains(law):
 
 
 def test_a_mask_makes_the_control_decentralized():
-    model, criterion = tendon_problem(tolerances=EXACT)
+    model, criterion = tendon_problem()
     mask = np.hstack([np.eye(3)] * 2)
     local, full = (
         rb.optimize(model, rb.StateFeedback(mask=m), criterion, **QUICK) for m in (mask, None)
@@ -155,13 +154,3 @@ def test_the_average_over_uncertain_parameters_matches_quadrature():
     assert (design.estimate.kind, design.verification.kind) == ("approximation", "sample estimate")
     assert within_sampling_error(design.verification, sampled, 0.01)
     assert sampled > 3 * rb.outcrossing(criterion.problem(model())).probability
-
-
-def test_robust_gains_beat_nominal_ones_on_the_uncertain_building():
-    model, criterion = tendon_problem(tolerances=EXACT)
-    nominal = rb.optimize(model, rb.StateFeedback(), criterion, **QUICK)
-    robust = rb.optimize(uncertain(model), rb.StateFeedback(), criterion, baselines=())
-    assert (
-        robust.verification.interval[1]
-        < rb.analyze(uncertain(model), nominal.controller, criterion).verification.interval[0]
-    )

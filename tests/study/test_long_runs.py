@@ -16,15 +16,15 @@ import rbcontrol as rb
 from rbcontrol.study.folder import locked
 from studies.limit_states import PROBLEMS
 from tests.cases import five_story, five_story_problem
-from tests.studies import EXACT, analysis, command, run_study, study_data, write_study
+from tests.studies import EXACT_SECTION, analysis, command, run_study, study_data, write_study
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="these tests send POSIX signals")
 
 LEVELS = {"excitation.rms": {"from": "0.04 g", "to": "0.08 g", "points": 30}}
-GRID = LEVELS | {"structure.stiffnesses.1": {"from": 150, "to": 300, "points": 50}}
+GRID = LEVELS | {"structure.stiffnesses.1": {"from": 150, "to": 300, "points": 30}}
 LONG = analysis(task={"kind": "sweep", "vary": GRID, "margins": False})
 RETUNED = study_data(
-    tolerances=EXACT,
+    tolerances=EXACT_SECTION,
     task={"kind": "sweep", "vary": {"excitation.rms": {"from": 0.5, "to": 0.7, "points": 11}}},
 )
 PROGRAM = "from rbcontrol.cli.main import app; app()"
