@@ -138,6 +138,10 @@ class ControlEffort(Objective):
         rms = LinearSystem(*self.plant.closed(self.plant.rates, commands), C).rms()
         return np.where(direct.any(axis=1), np.inf, rms)
 
+    def total(self, K: Array) -> float:
+        """The effort itself, in the model's unit of force."""
+        return float(np.linalg.norm(self.forces(K)))
+
     def of_batch(self, K: Array) -> Array:
         """The effort of each sample of a plant that has many; NaN where one is unstable."""
         if not K.any():
@@ -161,6 +165,14 @@ class ControlEffort(Objective):
             )
 
         return Evaluation(math.log(squares) / 2, gradient)
+
+
+def excess_effort(effort: ControlEffort | None, cap: float | None, K: Array) -> Evaluation:
+    """log(effort / cap): infinite for an unstable loop, and below 0 where there is no cap."""
+    if effort is None or cap is None:
+        return Evaluation(-1.0)
+    value, gradient = effort(K)
+    return Evaluation(value - math.log(cap), gradient)
 
 
 class Growth(Objective):

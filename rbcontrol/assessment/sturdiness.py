@@ -46,8 +46,8 @@ class Sturdiness:
     `worst_departure`, and `most_harmful` is the one departure that hurts most alone. These are
     None without departures, and where the linear approximation does not apply.
 
-    A departure maps "stiffness",
-    "effectiveness" and "delay" to the change of each part: a share, or seconds.
+    A departure maps "stiffness", "effectiveness" and "delay" to the change of each part: a share,
+    or seconds.
     """
 
     stable: bool

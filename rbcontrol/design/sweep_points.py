@@ -134,7 +134,7 @@ def _judged(point: Point) -> Outcome:
     law = replace(law, gains=K)
     found = probabilities(model, law, criterion, sampling, streams, seek_instability=False)
     checked = () if found.verification is None else found.verification.warnings
-    effort = float(np.linalg.norm(ControlEffort(model, law).forces(K)))
+    effort = ControlEffort(model, law).total(K)
     return Outcome(
         found.estimate, plant.names, found.verification, None, found.warnings + checked, law, effort
     )

@@ -12,7 +12,13 @@ import scipy.optimize
 
 from rbcontrol._checks import Array
 from rbcontrol._runtime import one_blas_thread
-from rbcontrol.assessment.objectives import ControlEffort, Evaluation, Growth, Objective
+from rbcontrol.assessment.objectives import (
+    ControlEffort,
+    Evaluation,
+    Growth,
+    Objective,
+    excess_effort,
+)
 from rbcontrol.search.gain_space import GainSpace
 
 _ROUNDS = 12
@@ -77,10 +83,7 @@ class Search:
         )
 
     def excess_effort(self, K: Array) -> Evaluation:
-        if self.effort is None:
-            return Evaluation(-1.0)
-        value, gradient = self.effort(K)
-        return Evaluation(value - math.log(self.max_effort), gradient)
+        return excess_effort(self.effort, self.max_effort, K)
 
     def judged(self, K: Array) -> Candidate:
         excess = self.excess_effort(K).value

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.optimize
 
 from rbcontrol._checks import Array
-from rbcontrol.assessment.objectives import Evaluation, Objective
+from rbcontrol.assessment.objectives import Evaluation, Objective, excess_effort
 from rbcontrol.loops.feedback import Feedback
 from rbcontrol.search.curvature import inverse_curvature
 from rbcontrol.search.descent import descent_unit
@@ -73,11 +73,7 @@ class MeanProblem:
         return is_silent and self.objective.plant.is_stable(idle) and self.guards.hold(idle)
 
     def excess_effort(self, K: Array) -> Evaluation:
-        """log(effort / cap); infinite for an unstable loop."""
-        if self.effort is None or self.goal.max_effort is None:
-            return Evaluation(-1.0)
-        value, gradient = self.effort(K)
-        return Evaluation(value - math.log(self.goal.max_effort), gradient)
+        return excess_effort(self.effort, self.goal.max_effort, K)
 
     def within_effort(self, K: Array) -> Array | None:
         """K, or else K made just quiet enough."""

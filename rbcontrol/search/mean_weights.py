@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from rbcontrol._checks import Array
-from rbcontrol.assessment.objectives import Objective
+from rbcontrol.assessment.objectives import Objective, excess_effort
 from rbcontrol.errors import RbcontrolError
 from rbcontrol.loops.feedback import DynamicFeedback, Feedback, ObserverFeedback
 from rbcontrol.loops.regulators import LQG, Regulator
@@ -107,10 +107,9 @@ class _Search:
         if K is None or (laws, setting) in self.refused:
             return None
         if (laws, setting) not in self.passed:
-            cap = math.log(self.goal.max_effort or math.inf)
             passes = (
                 self.objective.plant.is_stable(K)
-                and (self.effort is None or self.effort(K).value <= cap)
+                and excess_effort(self.effort, self.goal.max_effort, K).value <= 0
                 and self.guards.hold(K)
             )
             (self.passed if passes else self.refused).add((laws, setting))

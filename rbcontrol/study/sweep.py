@@ -164,7 +164,7 @@ def _brought_up_to_date(
     point = _point(margins.plan.study_at(margins.plan.values(index)), task)
     law = fixed_law(point.model, point.controller, point.criterion.thresholds(point.model))
     K = law.required_gains(law.plant(point.model, ()))
-    effort = float(np.linalg.norm(ControlEffort(point.model, law).forces(K)))
+    effort = ControlEffort(point.model, law).total(K)
     return row | {"effort": plain_data(effort)} | margins.cells(index, point.model, law)
 
 
