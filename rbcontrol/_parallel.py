@@ -29,6 +29,7 @@ MOST_WORKERS = 256
 _CONNECT_SECONDS = 4
 _IDLE_CLUSTER_SECONDS = 600
 _MOST_RESTARTS = 2
+_FEEDER_SECONDS = 2
 
 
 class _Processes:
@@ -37,6 +38,7 @@ class _Processes:
     def __init__(self, count: int) -> None:
         self.size, self.restarts = count, 0
         self.executor: Any = None
+        self.earlier_threads = set(threading.enumerate())
 
     def submit(self, *call: Any) -> Future[Any]:
         if self.executor is None:
@@ -68,6 +70,16 @@ class _Processes:
         if self.executor is not None:
             self.executor.shutdown(wait=True, kill_workers=True)
             self.executor = None
+            self._wait_for_feeder()
+
+    def _wait_for_feeder(self) -> None:
+        """loky leaves the daemon thread that fed the workers to release the pool's semaphores.
+
+        If the program ends while it does so, the user is warned of a leak that is none.
+        """
+        for thread in set(threading.enumerate()) - self.earlier_threads:
+            if thread.name == "QueueFeederThread":
+                thread.join(_FEEDER_SECONDS)
 
 
 def _follow(parent: int) -> None:
