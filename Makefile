@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint benchmarks
+.PHONY: demo test lint lowest benchmarks
 
 demo: $(VENV)/installed
 	$(BIN)/rbcontrol run studies/tendon_design.toml --out out/demo
@@ -15,6 +15,17 @@ lint: $(VENV)/installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Every declared dependency at its lower bound, in an environment of its own.
+lowest: $(VENV)/installed
+	$(BIN)/python .ci/lowest.py > $(VENV)/lowest.txt
+	$(PYTHON) -m venv --clear --without-pip $(VENV)/lowest
+	$(BIN)/python -m pip --python $(VENV)/lowest install --quiet --no-compile -c $(VENV)/lowest.txt .
+	$(VENV)/lowest/bin/rbcontrol --help > /dev/null
+	$(VENV)/lowest/bin/rbcontrol schema > /dev/null
+	$(VENV)/lowest/bin/rbcontrol schema --result > /dev/null
+	$(VENV)/lowest/bin/rbcontrol check studies/eight_story.toml
+	$(VENV)/lowest/bin/rbcontrol run studies/five_story_isolated.toml --out $(VENV)/lowest/out
 
 benchmarks: $(VENV)/installed
 	$(BIN)/python -m pip install --quiet --editable ".[benchmarks]"

@@ -20,8 +20,8 @@ from .errors import InputError as InputError
 from .errors import RbcontrolError as RbcontrolError
 from .errors import UnstableError as UnstableError
 from .files.matrices import read_matrix as read_matrix
-from .files.records import Record as Record
-from .files.records import read_record as read_record
+from .files.records.reading import read_record as read_record
+from .files.records.record import Record as Record
 from .loops.closed_loop import closed_loop as closed_loop
 from .loops.feedback import DynamicFeedback as DynamicFeedback
 from .loops.feedback import ObserverFeedback as ObserverFeedback

@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
 from contextlib import contextmanager, suppress
 from contextvars import Context, ContextVar
+from dataclasses import dataclass
 from itertools import chain, islice
 from typing import Any, TypeVar
 
@@ -30,6 +31,8 @@ _CONNECT_SECONDS = 4
 _IDLE_CLUSTER_SECONDS = 600
 _MOST_RESTARTS = 2
 _FEEDER_SECONDS = 2
+# Beyond the tasks that are under way, this many results in a row may be lost.
+_MOST_LOSSES = 10
 
 
 class _Processes:
@@ -54,6 +57,9 @@ class _Processes:
             failed: Future[Any] = Future()
             failed.set_exception(error)
             return failed
+
+    def result(self, future: Future[R]) -> R:
+        return future.result()
 
     def check(self) -> None:
         """A local pool reports its own failure."""
@@ -100,7 +106,7 @@ class _Cluster:
 
     def __init__(self, client: Any) -> None:
         self.client, self.executor = client, client.get_executor(pure=False)
-        self.size, self.last_staffed = 1, time.monotonic()
+        self.size, self.last_staffed, self.losses = 1, time.monotonic(), 0
         self.check()
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
@@ -109,6 +115,21 @@ class _Cluster:
         except (RuntimeError, OSError) as error:
             self.recover(error)
             raise
+
+    def result(self, future: Future[Any]) -> Any:
+        """Where a worker leaves as its result is fetched, Dask raises an error of any kind."""
+        try:
+            outcome = future.result()
+            value, raised = outcome.value, outcome.error
+        except Exception as error:
+            self.losses += 1
+            if _is_lost_worker(error) or self.losses > _MOST_LOSSES + 3 * self.size:
+                self.recover(error)
+            raise _LostResult from None
+        self.losses = 0
+        if raised is not None:
+            raise raised
+        return value
 
     def check(self) -> None:
         try:
@@ -135,12 +156,26 @@ class _Cluster:
         """The client is the caller's to close."""
 
 
-def _on_same_version(version: str, function: Callable[..., R], *arguments: Any) -> R:
+class _LostResult(Exception):
+    """The task is to be handed out again."""
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    """A task's own error travels as a value, which tells it from those of the cluster."""
+
+    value: Any = None
+    error: Exception | None = None
+
+
+def _on_same_version(version: str, function: Callable[..., Any], *arguments: Any) -> _Outcome:
     if version != __version__:
-        raise AnalysisError(
-            f"A worker has rbcontrol {__version__}, not {version}. Install the same version."
-        )
-    return function(*arguments)
+        problem = f"A worker has rbcontrol {__version__}, not {version}. Install the same version."
+        return _Outcome(error=AnalysisError(problem))
+    try:
+        return _Outcome(function(*arguments))
+    except Exception as error:
+        return _Outcome(error=error)
 
 
 _pool: ContextVar[_Processes | _Cluster | None] = ContextVar("pool", default=None)
@@ -214,8 +249,12 @@ def as_finished(function: Callable[[T], R], tasks: Iterable[T]) -> Iterator[tupl
                 if not done:
                     pool.check()
                 for future in done:
-                    result = future.result()
-                    yield running.pop(future)[0], result
+                    try:
+                        result = pool.result(future)
+                    except _LostResult:
+                        waiting = chain([running.pop(future)], waiting)
+                    else:
+                        yield running.pop(future)[0], result
             except Exception as error:
                 if not _is_lost_worker(error):
                     raise

@@ -176,7 +176,7 @@ def assess(
 ) -> Design:
     """`analyze`, without the advice to optimize."""
     require_problem(model, criterion)
-    controller, streams = as_controller(controller), Streams.from_seed(rng)
+    controller, streams = as_controller(controller, model), Streams.from_seed(rng)
     limits = criterion.thresholds(model)
     law = fixed_law(model, controller, limits)
     plant = law.plant(model, limits.responses)
@@ -205,7 +205,7 @@ def assess(
         margins=stability,
         instability=found.instability,
         regulator=controller if isinstance(controller, Regulator) else None,
-        warnings=found.warnings + sturdy.warnings + stability.warnings,
+        warnings=model.structure.warnings + found.warnings + sturdy.warnings + stability.warnings,
         sturdiness=sturdy,
     )
     if design.instability is None or not _is_often_unstable(design):

@@ -9,7 +9,7 @@ from rbcontrol._checks import Array, finite_array
 from rbcontrol._runtime import one_blas_thread
 from rbcontrol.dynamics.nonlinear import Stepper
 from rbcontrol.errors import InputError
-from rbcontrol.files.records import Record
+from rbcontrol.files.records.record import Record
 from rbcontrol.loops.closed_loop import Controller, fixed_law
 from rbcontrol.loops.nonlinear_loop import nonlinear_loop
 from rbcontrol.models.model import Model, parts
@@ -40,7 +40,7 @@ def require_components(model: Model, record: Record) -> None:
     if components > directions:
         raise InputError(
             f"{record.name or 'The record'} has {components} components, but the structure is "
-            f"shaken in {directions} direction(s). Pick one with column."
+            f"shaken in {directions} direction(s). Pick horizontal ones with column."
         )
 
 

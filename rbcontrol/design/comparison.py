@@ -146,7 +146,7 @@ def _judge(
     number, name, layout = task
     model, criterion, rng = layout.model, layout.criterion or criterion, streams.generator(number)
     require_problem(model, criterion)
-    controller = as_controller(layout.controller)
+    controller = as_controller(layout.controller, layout.model)
     try:
         if effort is not None and isinstance(controller, Regulator):
             controller = _spending(model, controller, criterion, effort)

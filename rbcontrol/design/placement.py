@@ -120,7 +120,7 @@ def best_placement(
 
 
 def _require_unnumbered(model: Model, controller: Controller, criterion: Criterion) -> None:
-    controller = as_controller(controller)
+    controller = as_controller(controller, model)
     numbered = [limit.response for limit in criterion.limits if limit.numbers is not None]
     numbered += [sensor.response for sensor in model.sensors]
     if (

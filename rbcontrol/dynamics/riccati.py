@@ -6,12 +6,14 @@ import numpy as np
 import scipy.linalg
 
 from rbcontrol._checks import Array, Numbers, definite, finite_array
+from rbcontrol._libraries import load_control, load_slycot
 from rbcontrol._runtime import one_blas_thread
 from rbcontrol.dynamics.lyapunov import relative_residual, solve_lyapunov
 from rbcontrol.dynamics.stability import balance, describe_pole, lasting_pole
 from rbcontrol.errors import AnalysisError, InputError
 
 _NEWTON_STEPS = 8
+_MOST_RESIDUAL = 1e-9
 
 
 @one_blas_thread
@@ -50,7 +52,22 @@ def _unit_cost_gains(A: Array, B: Array, Q: Array, N: Array) -> Array:
             return _refine(A, B, Q, N, solve)
         except (np.linalg.LinAlgError, ValueError, ArithmeticError, AnalysisError):
             continue
-    raise _diagnose(A, B)
+    fault = _diagnose(A, B)
+    if not isinstance(fault, InputError) and (K := _barely_stable(A, B, Q, N)) is not None:
+        return K
+    raise fault
+
+
+def _barely_stable(A: Array, B: Array, Q: Array, N: Array) -> Array | None:
+    """Where the optimal loop is all but undamped, Newton steps fail, and the residual decides."""
+    try:
+        X = _by_scipy(A, B, Q, N)
+    except (np.linalg.LinAlgError, ValueError):
+        return None
+    K = B.T @ X + N.T
+    residual, closed = A.T @ X + X @ A - K.T @ K + Q, A - B @ K
+    error = relative_residual(residual, closed.T, X, Q + K.T @ K, np.ones(len(A)))
+    return K if error < _MOST_RESIDUAL and np.linalg.eigvals(closed).real.max() < 0 else None
 
 
 def _by_scipy(A: Array, B: Array, Q: Array, N: Array) -> Array:
@@ -58,9 +75,11 @@ def _by_scipy(A: Array, B: Array, Q: Array, N: Array) -> Array:
 
 
 def _by_slycot(A: Array, B: Array, Q: Array, N: Array) -> Array:
-    import control
-
-    return control.care(A, B, Q, np.eye(B.shape[1]), N, np.eye(len(A)), method="slycot")[0]
+    slycot, identity = load_slycot("This Riccati equation"), np.eye(B.shape[1])
+    try:
+        return load_control().care(A, B, Q, identity, N, np.eye(len(A)), method="slycot")[0]
+    except (slycot.exceptions.SlycotError, slycot.exceptions.SlycotWarning) as error:
+        raise AnalysisError(str(error)) from None
 
 
 def _refine(A: Array, B: Array, Q: Array, N: Array, solve: Callable[..., Array]) -> Array:
@@ -71,7 +90,7 @@ def _refine(A: Array, B: Array, Q: Array, N: Array, solve: Callable[..., Array])
         X = solve_lyapunov(closed.T, cost)
         K = B.T @ X + N.T
         residual = A.T @ X + X @ A - K.T @ K + Q
-        if relative_residual(residual, closed.T, X, cost, np.ones(len(A))) < 1e-9:
+        if relative_residual(residual, closed.T, X, cost, np.ones(len(A))) < _MOST_RESIDUAL:
             return K
     raise AnalysisError("The Riccati residual stayed large.")
 

@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 
 from rbcontrol._checks import Array, Numbers, finite_array, positive, store
 from rbcontrol._runtime import one_blas_thread
+from rbcontrol.dynamics.block import Block
+from rbcontrol.dynamics.control_systems import continuous_matrices, control_system
 from rbcontrol.dynamics.discretize import discretize
 from rbcontrol.dynamics.lyapunov import solve_lyapunov
 from rbcontrol.errors import InputError
@@ -72,9 +74,9 @@ class LinearSystem:
 
     def to_control(self) -> Any:
         """The `control.StateSpace` from unit white noise to the outputs."""
-        import control
-
-        return control.ss(self.A, self.E, self.C, 0)
+        direct = np.zeros((len(self.C), self.E.shape[1]))
+        noises = [f"noise {i + 1}" for i in range(self.E.shape[1])]
+        return control_system(Block(self.A, self.E, self.C, direct), noises, self.names)
 
     @classmethod
     def from_control(cls, system: Any) -> Self:
@@ -100,18 +102,6 @@ def check_states(A: object) -> None:
         raise InputError(
             f"There are {states:,} states, and the most is {MOST_STATES:,}. Condense the model."
         )
-
-
-def continuous_matrices(system: Any) -> tuple[Array, Array, Array, Array]:
-    """A, B, C and D of a continuous-time python-control system."""
-    import control
-
-    if not isinstance(system, control.StateSpace | control.TransferFunction):
-        raise InputError(f"Expected a control.StateSpace, but got {type(system).__name__}.")
-    if control.isdtime(system, strict=True):
-        raise InputError("The system is in discrete time. Give its continuous-time form.")
-    realized = control.ss(system)
-    return realized.A, realized.B, realized.C, realized.D
 
 
 def refuse_direct_noise(feedthrough: Array, names: Sequence[str]) -> None:

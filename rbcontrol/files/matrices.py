@@ -2,30 +2,42 @@
 
 import io
 import math
-import warnings
+import re
 import zipfile
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rbcontrol._checks import Array, finite_array, suggest
 from rbcontrol.errors import InputError
+from rbcontrol.files.entry_lists import as_entry_list
+from rbcontrol.files.matlab import read_matlab
 from rbcontrol.files.tables import parse_table
-from rbcontrol.files.text import PathName, is_number, plain, read_bytes, read_text, to_number
+from rbcontrol.files.text import (
+    PathName,
+    check_unpacked,
+    damage_explained,
+    is_number,
+    plain,
+    read_bytes,
+    read_text,
+    to_number,
+)
 
 MOST_MEGABYTES = 1000
 MOST_SIDE = 6000
-_MOST_NESTING = 8
+_MOST_UNPACKED_MEGABYTES = 2000
 CONTAINERS = (".mat", ".npz")
-SUFFIXES = (*CONTAINERS, ".npy", ".mtx", ".mm", ".csv", ".tsv", ".txt", ".dat")
+SUFFIXES = (*CONTAINERS, ".npy", ".mtx", ".mm", ".csv", ".tsv", ".txt", ".dat", ".out")
 
 
-def read_matrix(path: PathName, name: str | None = None) -> Array:
-    """A matrix from .mat, .npz, .npy, Matrix Market, CSV or plain text.
+def read_matrix(path: PathName, name: str | None = None, *, like: PathName | None = None) -> Array:
+    """A matrix from .mat, .npz, .npy, Matrix Market, CSV, plain text, or a list of entries.
 
     `name` picks one from a .mat or .npz file, as "K" or "model.K"; letter case need not match.
+    A list of masses lacks the degrees of freedom that have none. So read it `like` the file of the
+    stiffness matrix, whose numbering it then takes.
 
     Returns the numbers at `path` as a dense array, in the file's own units.
     """
@@ -34,20 +46,55 @@ def read_matrix(path: PathName, name: str | None = None) -> Array:
         return pick_matrix(read_container(path), name, path)
     if name is not None:
         raise InputError(f"{path} holds one matrix without a name, so '{name}' has no effect.")
+    stiffness = None
+    if like is not None and Path(like).suffix.lower() not in CONTAINERS:
+        stiffness = read_as_written(Path(like))
+    return understood(read_as_written(path), stiffness)
+
+
+class Written(NamedTuple):
+    """The numbers of a file. If it `is_table`, they may be a list of entries."""
+
+    numbers: Array
+    name: str
+    is_table: bool
+
+
+def read_as_written(path: Path) -> Written:
+    if path.suffix.lower() in CONTAINERS:
+        return Written(pick_matrix(read_container(path), None, path), str(path), False)
     if path.suffix.lower() == ".npy":
-        return _checked(
-            _guarded(_npy, io.BytesIO(read_bytes(path, MOST_MEGABYTES)), path), str(path)
-        )
+        stream = io.BytesIO(read_bytes(path, MOST_MEGABYTES))
+        with damage_explained(path):
+            return Written(_checked(_npy(stream), str(path)), str(path), False)
     text = read_text(path, MOST_MEGABYTES)
     if text.lstrip()[:14].lower() == "%%matrixmarket":
-        return _checked(_guarded(_matrix_market, text, path), str(path))
-    return _text_matrix(text, str(path))
+        with damage_explained(path):
+            return Written(_checked(_matrix_market(text, path), str(path)), str(path), False)
+    return Written(_text_matrix(text, str(path)), str(path), True)
+
+
+def understood(written: Written, stiffness: Written | None = None) -> Array:
+    """The matrix, also if it was written as a list. That takes the numbering of a `stiffness`."""
+    numbers, name, is_table = written
+    leader = None
+    if stiffness is not None and stiffness.is_table:
+        leader = as_entry_list(stiffness.numbers, stiffness.name)
+    entries = as_entry_list(numbers, name, known=leader is not None) if is_table else None
+    if entries is None:
+        return numbers
+    labels = (leader or entries).labels()
+    _check_shape((len(labels),) * 2, name)
+    return _checked(entries.matrix(labels), name)
 
 
 def read_container(path: Path) -> dict[str, Any]:
-    """Everything in a .mat or .npz file, by dotted name."""
-    reader = _mat if path.suffix.lower() == ".mat" else _npz
-    return _guarded(reader, io.BytesIO(read_bytes(path, MOST_MEGABYTES)), path)
+    """Every array of numbers in a .mat or .npz file, by dotted name."""
+    data = read_bytes(path, MOST_MEGABYTES)
+    with damage_explained(path):
+        if path.suffix.lower() == ".mat":
+            return read_matlab(data, path, MOST_SIDE**2, _MOST_UNPACKED_MEGABYTES)
+        return _npz(io.BytesIO(data), path)
 
 
 def matching_names(contents: dict[str, Any], name: str) -> list[str]:
@@ -60,6 +107,8 @@ def matching_names(contents: dict[str, Any], name: str) -> list[str]:
 
 def pick_matrix(contents: dict[str, Any], name: str | None, path: Path) -> Array:
     found = list(contents) if name is None else matching_names(contents, name)
+    if not contents:
+        raise InputError(f"{path} holds no array of numbers. Save the matrices themselves.")
     if not found:
         raise InputError(f"{path} holds no matrix '{name}'. {suggest(name, list(contents)[:60])}")
     if len(found) > 1:
@@ -82,45 +131,7 @@ def _check_shape(shape: tuple[int, ...], name: object) -> None:
         )
 
 
-def _guarded(reader: Any, source: Any, path: Path) -> Any:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            return reader(source, path)
-    except InputError:
-        raise
-    except NotImplementedError:
-        raise InputError(
-            f"{path} is in MATLAB's format 7.3. Save it with the option '-v7'."
-        ) from None
-    except Exception as error:  # these libraries raise errors of every kind on a damaged file
-        raise InputError(
-            f"{path} is damaged, or not of the type that its name says: {error}"
-        ) from None
-
-
-def _mat(stream: io.BytesIO, path: Path) -> dict[str, Any]:
-    import scipy.io
-
-    listed = scipy.io.whosmat(stream)
-    small = [
-        name for name, shape, kind in listed if kind == "sparse" or math.prod(shape) <= MOST_SIDE**2
-    ]
-    loaded = scipy.io.loadmat(stream, variable_names=small)
-    # One that is too large stands in by its shape, and is refused only if it is asked for.
-    loaded |= {name: np.broadcast_to(0.0, shape) for name, shape, _ in listed if name not in small}
-    return {key: item for name, _, _ in listed for key, item in _fields(loaded[name], name, 0)}
-
-
-def _fields(value: Any, name: str, depth: int) -> Iterator[tuple[str, Any]]:
-    if value.dtype.names and value.size == 1 and depth < _MOST_NESTING:
-        for field in value.dtype.names:
-            yield from _fields(value[field].item(), f"{name}.{field}", depth + 1)
-    elif value.dtype.kind in "fiubc":
-        yield name, value
-
-
-def _npy(stream: Any, path: Path) -> Array:
+def _npy(stream: Any) -> Array:
     version = np.lib.format.read_magic(stream)
     read = (
         np.lib.format.read_array_header_1_0
@@ -136,10 +147,10 @@ def _npy(stream: Any, path: Path) -> Array:
 
 def _npz(stream: io.BytesIO, path: Path) -> dict[str, Any]:
     with zipfile.ZipFile(stream) as archive:
-        if sum(member.file_size for member in archive.infolist()) > 2e6 * MOST_MEGABYTES:
-            raise InputError(f"{path} unpacks to more than {2 * MOST_MEGABYTES:,} MB.")
+        unpacked = sum(member.file_size for member in archive.infolist())
+        check_unpacked(unpacked, _MOST_UNPACKED_MEGABYTES, path)
         arrays = {
-            name.removesuffix(".npy"): _npy(archive.open(name), path) for name in archive.namelist()
+            name.removesuffix(".npy"): _npy(archive.open(name)) for name in archive.namelist()
         }
     if {"format", "shape", "data"} <= arrays.keys():  # written by scipy.sparse.save_npz
         import scipy.sparse
@@ -172,15 +183,29 @@ def _matrix_market(text: str, path: Path) -> Any:
     if width > 1 and size[2] != len(rows) - 1:
         raise InputError(f"{path} announces {size[2]:,} entries but holds {len(rows) - 1:,}.")
     entries = (" ".join([*(str(int(i)) for i in row[:-1]), repr(row[-1])]) for row in rows[1:])
-    words = banner.lower().replace("integer", "real").split()
-    if width == 1 and len(rows) - 1 != (
-        size[0] * size[1] if words[4] == "general" else size[0] * (size[0] + 1) // 2
-    ):
+    words = re.sub(r"(unsigned-)?integer|double", "real", banner.lower()).split()
+    listed = {"general": size[0] * size[1], "skew-symmetric": size[0] * (size[0] - 1) // 2}
+    if width == 1 and len(rows) - 1 != listed.get(words[4], size[0] * (size[0] + 1) // 2):
         raise InputError(f"{path} does not hold as many entries as its size announces.")
+    if width > 1:
+        _check_places({(row[0], row[1]) for row in rows[1:] if row[2]}, words[4], path)
     clean = "\n".join(
         [" ".join(["%%MatrixMarket", *words[1:]]), " ".join(map(str, size)), *entries, ""]
     )
     return scipy.io.mmread(io.BytesIO(clean.encode()))
+
+
+def _check_places(places: set[tuple[float, float]], symmetry: str, path: Path) -> None:
+    if any(0 in place for place in places):
+        raise InputError(
+            f"{path} counts from 0, and Matrix Market from 1. Remove its first line, and it is "
+            "read as a plain list."
+        )
+    if symmetry != "general" and any(i != j and (j, i) in places for i, j in places):
+        raise InputError(
+            f"{path} is marked '{symmetry}' but lists both triangles, which would count twice. "
+            "Mark it 'general', or list one triangle."
+        )
 
 
 def _text_matrix(text: str, name: str) -> Array:

@@ -2,11 +2,14 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
-from rbcontrol._checks import Array, suggest
+from rbcontrol._checks import Array, one_of, suggest
 from rbcontrol.errors import InputError
+from rbcontrol.files import workbook
 from rbcontrol.files.tables import Table, parse_table
 from rbcontrol.files.text import PathName, read_text
 from rbcontrol.files.units import Dimension, Units
@@ -24,19 +27,27 @@ _NOTES = (
     "height",
     "elevation",
 )
+_HAS_STORIES = re.compile(r"(?im)(?:^|,) *(?:story|storey|floor|level)(?: no\.?| number)? *,")
+_LABEL = re.compile(
+    r"(?:(?:story|storey|floor|level|lvl|fl|st|[lfs])[ ._#]*)?0*([1-9][0-9]{0,3})"
+    r"(?:st|nd|rd|th)? ?(?:story|storey|floor|fl|f)?",
+    re.IGNORECASE,
+)
+_ROOF, _BASE = ("roof", "rf", "top"), ("base", "ground", "0")
 _SYMBOLS = {"m": "mass", "k": "stiffness", "c": "damping", "kx": "stiffness_x", "ky": "stiffness_y"}
 _HEADER = re.compile(r"(.*?)\s*(?:\((.*)\)|\[(.*)\]|\s(?:in|/)\s(.*)|,(.*))?\s*", re.DOTALL)
 
 
 def read_story_table(
-    path: PathName, columns: Mapping[str, Dimension], units: Units
+    path: PathName, columns: Mapping[str, Dimension], units: Units, sheet: str | None = None
 ) -> dict[str, Array]:
     """The `columns` that are present, bottom story first, in `units`.
 
     A header is a name and a unit: "mass (t)" or "stiffness [kN/m]". Units may also stand in a row
-    of their own. The story numbers give the order, so the roof may come first.
+    of their own. The story numbers give the order, so the roof may come first. `sheet` is
+    needed where several sheets of a workbook have a column of stories.
     """
-    table = parse_table(read_text(path, _MOST_MEGABYTES), str(path), labels=True)
+    table = parse_table(_text(path, sheet), str(path), labels=True)
     found: dict[str, int] = {}
     factors = {}
     for index, (name, unit) in enumerate(_headers(table)):
@@ -64,11 +75,45 @@ def read_story_table(
         found[name] = index
     if "story" not in found:
         raise InputError(f"{path} needs a column 'story', to show which row is at the bottom.")
+    table = _numbered(table, found)
     values = dict(zip(found, table.numbers(list(found.values())).T, strict=True))
     order = np.argsort(values["story"])
     if not np.array_equal(values["story"][order], np.arange(1, len(order) + 1)):
         raise InputError(f"{path}: the stories must be numbered 1 to {len(order)}, each once.")
     return {name: values[name][order] * factor for name, factor in factors.items()}
+
+
+def _text(path: PathName, sheet: str | None) -> str:
+    if Path(path).suffix.lower() not in workbook.SUFFIXES:
+        if sheet is not None:
+            raise InputError(f"{path} is no workbook, so sheet has no effect. Leave it out.")
+        return read_text(path, _MOST_MEGABYTES)
+    sheets = workbook.read_sheets(path, _MOST_MEGABYTES)
+    if sheet is not None:
+        return sheets[one_of(sheet, "sheet", sheets)]
+    titled = [name for name, text in sheets.items() if _HAS_STORIES.search(text)] or list(sheets)
+    if len(titled) != 1:
+        raise InputError(f"{path} has the sheets {', '.join(titled)}. Say which one with sheet.")
+    return sheets[titled[0]]
+
+
+def _numbered(table: Table, found: dict[str, int]) -> Table:
+    """With labels such as "Story3" and "Roof" made numbers, and an empty base left out."""
+    column = found["story"]
+    springs = [index for name, index in found.items() if name.startswith("stiffness")]
+
+    def is_base(row: list[str]) -> bool:
+        has_none = bool(springs) and not any(row[i].strip("0.,-") for i in springs)
+        return row[column].lower() in _BASE and has_none
+
+    kept = [i for i, row in enumerate(table.cells) if not is_base(row)] or [0]
+    cells = [list(table.cells[i]) for i in kept]
+    for row in cells:
+        if label := _LABEL.fullmatch(row[column]):
+            row[column] = label[1]
+        elif row[column].lower() in _ROOF:
+            row[column] = str(len(cells))
+    return replace(table, cells=cells, lines=[table.lines[i] for i in kept])
 
 
 def _headers(table: Table) -> list[tuple[str, str]]:

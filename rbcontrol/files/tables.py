@@ -2,6 +2,8 @@
 
 import csv
 import re
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
 
@@ -15,12 +17,28 @@ from rbcontrol.files.text import is_number, may_be_grouped, plain, to_number
 _COMMENT = re.compile(r"^(?!#(?:DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!))(?:[#%!]+|//) *")
 _KEY = re.compile(r"dt\b|npts|time ?step", re.IGNORECASE)
 _DATA_LINE = re.compile(r"""[-+.,;|\s"'0-9eEdD]*""")
+_WORDS = re.compile(r"""(?<![0-9.])[^\W\d][^,;|\t"]*""")
 _NOT_DATA = re.compile(r"""[,;|\s"']*""")
 _MISSING = re.compile(
     r"[-+]?(nan|inf\w*|n/?a|null|none|#.*|-+|\*+)|[-+]?\.?[0-9][-+0-9.,eE' ]*", re.IGNORECASE
 )
 
+# By decimal mark: a number whose thousands are grouped.
+_GROUPED = {
+    ".": re.compile(r"[+-]?[1-9][0-9]{0,2}([, '’])[0-9]{3}(?:\1[0-9]{3})*(?:\.[0-9]*)?"),
+    ",": re.compile(r"[+-]?[1-9][0-9]{0,2}([. '’])[0-9]{3}(?:\1[0-9]{3})*(?:,[0-9]*)?"),
+}
+# A quoted cell that is still open at the end of its line.
+_OPEN_QUOTE = re.compile(r"""(?:^|[,;\t|]) *"(?:[^"]|"")*+$""")
+_MOST_CELL_LINES = 50
+
 Line = tuple[int, str]
+
+
+class RaggedError(InputError):
+    """Rows differ in length. `finding` says where, without the mend."""
+
+    finding = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,16 +61,31 @@ class Table:
 
     def numbers(self, columns: list[int] | None = None) -> Array:
         chosen = range(self.width) if columns is None else columns
-        for line, row in zip(self.lines, self.cells, strict=True):
-            for column in chosen:
-                if not is_number(row[column]):
-                    found = f"holds '{row[column][:40]}'" if row[column] else "is empty"
-                    raise InputError(
-                        f"{self.name}, line {line}: column {column + 1} {found}. Expected a plain "
-                        "number, with no unit and no thousands separator."
-                    )
-        self._check_marks([row[column] for row in self.cells for column in chosen])
-        return np.array([[to_number(row[column]) for column in chosen] for row in self.cells])
+        cells = [row[column] for row in self.cells for column in chosen]
+        if all(map(is_number, cells)):
+            self._check_marks(cells)
+        else:
+            cells = self._ungrouped(cells, chosen)
+        return np.array([to_number(cell) for cell in cells]).reshape(len(self.cells), len(chosen))
+
+    def _ungrouped(self, cells: list[str], columns: Sequence[int]) -> list[str]:
+        """Without thousands separators, where a cell like 1,200.5 shows which mark is which."""
+        readings = []
+        for mark, grouped in _GROUPED.items():
+            other = "," if mark == "." else "."
+            bare = [c.replace(g[1], "") if (g := grouped.fullmatch(c)) else c for c in cells]
+            if all(is_number(cell) and other not in cell for cell in bare):
+                readings.append(bare)
+        if len({tuple(map(to_number, bare)) for bare in readings}) == 1:
+            return readings[0]
+        odd = [i for i, cell in enumerate(cells) if not is_number(cell)]
+        worst = next((i for i in odd if not _is_grouped(cells[i])), odd[0])
+        row, place = divmod(worst, len(columns))
+        found = f"holds '{cells[worst][:40]}'" if cells[worst] else "is empty"
+        raise InputError(
+            f"{self.name}, line {self.lines[row]}: column {columns[place] + 1} {found}. Expected a "
+            "plain number, with no unit and with the same decimal mark as the others."
+        )
 
     def _check_marks(self, cells: list[str]) -> None:
         commas, points = ([c for c in cells if mark in c and "e" not in c.lower()] for mark in ",.")
@@ -69,19 +102,30 @@ class Table:
         )
 
 
-def parse_table(text: str, name: str, *, labels: bool = False, square: bool = False) -> Table:
+def _is_grouped(cell: str) -> bool:
+    return any(form.fullmatch(cell) for form in _GROUPED.values())
+
+
+def parse_table(
+    text: str, name: str, *, labels: bool = False, square: bool = False, remarks: bool = False
+) -> Table:
     """Split text into a heading and rows of equal length.
 
-    With `labels`, a row of data may hold some words. `square` says that the table is a square
-    matrix, which settles what the commas of a 2 × 2 one mean.
+    With `labels`, a row of data may hold some words. With `remarks`, words after its numbers are
+    dropped. `square` says that the table is a square matrix, which settles what the commas of a
+    2 × 2 one mean.
     """
     lines = [(n, line.strip(" ")) for n, line in enumerate(plain(text).split("\n"), 1)]
+    if '"' in text:
+        lines = _joined(lines)
     lines = [(n, line) for n, line in lines if not _NOT_DATA.fullmatch(line)]
     declared = re.fullmatch(r'"?sep=(.)"?', lines[0][1], re.IGNORECASE) if lines else None
     lines = lines[bool(declared) :]
     body = [line for line in lines if not _COMMENT.match(line[1])]
     delimiter = declared[1] if declared else _delimiter(body, name, square)
     rows = {n: _split(_COMMENT.sub("", line), delimiter, name, n) for n, line in lines}
+    if remarks:
+        _drop_remarks([rows[n] for n, _ in body])
     first = next((n for n, _ in body if _is_data(rows[n], labels)), None)
     if first is None:
         raise InputError(f"{name} holds no rows of numbers. Check that it is the right file.")
@@ -97,11 +141,47 @@ def parse_table(text: str, name: str, *, labels: bool = False, square: bool = Fa
     )
 
 
+def _joined(lines: list[Line]) -> list[Line]:
+    """With each quoted cell that runs over several lines put on its first."""
+    joined, at = [], 0
+    while at < len(lines):
+        (number, line), taken = lines[at], 1
+        if line.count('"') % 2 and _OPEN_QUOTE.search(line):
+            following = [text for _, text in lines[at + 1 : at + _MOST_CELL_LINES]]
+            ends = [i for i, text in enumerate(following) if text.count('"') % 2]
+            if ends and re.match(r"""(?:[^"]|"")*+" *(?:$|[,;\t|])""", following[ends[0]]):
+                line, taken = " ".join([line, *following[: ends[0] + 1]]), ends[0] + 2
+        joined.append((number, line))
+        at += taken
+    return joined
+
+
+def _drop_remarks(rows: list[list[str]]) -> None:
+    """Cut words off the rows that begin with as many numbers as most rows do."""
+
+    def leading(row: list[str]) -> int:
+        return next((i for i, cell in enumerate(row) if not is_number(cell)), len(row))
+
+    counts = [leading(row) for row in rows]
+    usual = Counter(filter(None, counts)).most_common(1)
+    # A lone number with words after it may as well be a line of the header.
+    if not usual or usual[0][0] < 2:
+        return
+    width, cut = usual[0][0], 0
+    for row, count in zip(rows, counts, strict=True):
+        if count == width < len(row) and not _MISSING.fullmatch(row[width]):
+            cut = max(cut, len(row))
+            del row[width:]
+    for row, count in zip(rows, counts, strict=True):
+        if not count and len(row) == width + 1 and cut:  # the titles, with one for the remarks
+            del row[width:]
+
+
 def _is_data(row: list[str], labels: bool) -> bool:
     filled = [cell for cell in row if cell]
     numeric = sum(is_number(cell) or bool(_MISSING.fullmatch(cell)) for cell in filled)
     if labels:
-        return numeric >= 2 and 2 * numeric >= len(filled) and any(map(is_number, filled))
+        return numeric >= 2 and any(is_number(cell) or _is_grouped(cell) for cell in filled)
     return bool(filled) and 2 * numeric + is_number(filled[0]) > len(filled)
 
 
@@ -122,7 +202,8 @@ def _split(line: str, delimiter: str | None, name: str, number: int) -> list[str
 def _delimiter(body: list[Line], name: str, square: bool) -> str | None:
     """None stands for any run of white space."""
     sample = list(islice((line for _, line in body if _DATA_LINE.fullmatch(line)), 2000))
-    sample = sample or [line for _, line in body[-3:]]
+    # Where every row holds words, those must not count.
+    sample = sample or [_WORDS.sub("x", line) for _, line in body[-3:]]
     unquoted = [re.sub(r'"[^"]*"', "0", line) for line in sample]
     for mark in ";\t|":
         if any(mark in line.strip("\t") for line in unquoted):
@@ -166,10 +247,13 @@ def _rectangular(table: Table) -> Table:
     last = used[-1]
     for number, row in zip(table.lines, table.cells, strict=True):
         if len(row) <= last:
-            raise InputError(
-                f"{table.name}, line {number}: '{' '.join(row)[:60]}' has {len(row)} cell(s), "
-                f"where other rows have {last + 1}. Complete the row, or remove it."
+            finding = (
+                f"line {number}: '{' '.join(row)[:60]}' has {len(row)} cell(s), where other rows "
+                f"have {last + 1}."
             )
+            error = RaggedError(f"{table.name}, {finding} Complete the row, or remove it.")
+            error.finding = f"See {finding}"
+            raise error
     for row in table.cells + table.heading:
         if len(row) > last:
             row[:] = [row[i] for i in used]

@@ -3,6 +3,9 @@
 import codecs
 import math
 import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
 
@@ -25,6 +28,10 @@ _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\ufef
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 
 
+class NotTextError(InputError):
+    """A file that should be text is not."""
+
+
 def read_bytes(path: PathName, most_megabytes: float) -> bytes:
     path = Path(path)
     try:
@@ -43,6 +50,28 @@ def read_bytes(path: PathName, most_megabytes: float) -> bytes:
         raise InputError(f"{path} cannot be read: {getattr(error, 'strerror', error)}.") from None
 
 
+@contextmanager
+def damage_explained(path: PathName) -> Iterator[None]:
+    """Around a library that reads a file. On a damaged one they raise errors of every kind."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(
+            f"{path} is damaged, or not of the type that its name says: {error}"
+        ) from None
+
+
+def check_unpacked(size: float, most_megabytes: float, path: PathName) -> None:
+    if size > 1e6 * most_megabytes:
+        raise InputError(
+            f"{path} unpacks to more than {most_megabytes:,g} MB. Save only what is needed."
+        )
+
+
 def read_text(path: PathName, most_megabytes: float) -> str:
     """UTF-8, UTF-16 or UTF-32, with or without a mark; otherwise the Western Windows code page."""
     data = read_bytes(path, most_megabytes)
@@ -54,7 +83,9 @@ def read_text(path: PathName, most_megabytes: float) -> str:
     except UnicodeDecodeError:
         text = "\0" if encoding else data.decode("cp1252", errors="replace")
     if "\0" in text.rstrip("\0") or text == "\0":
-        raise InputError(f"{path} is not a text file, or is damaged. Save it as UTF-8 text or CSV.")
+        raise NotTextError(
+            f"{path} is not a text file, or is damaged. Save it as UTF-8 text or CSV."
+        )
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\0\x1a").removeprefix("\ufeff")
 
 

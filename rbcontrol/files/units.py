@@ -3,11 +3,15 @@
 import functools
 import math
 import re
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import product
 from typing import Any, NamedTuple
 
 from rbcontrol.errors import InputError
 from rbcontrol.files.text import NUMBER, may_be_grouped, plain, to_number
+from rbcontrol.files.unit_words import meanings
 
 
 class Dimension(NamedTuple):
@@ -30,19 +34,7 @@ _QUANTITY = re.compile(rf"\s*({NUMBER})\s*(.*?)\s*", re.DOTALL)
 _WORD = re.compile(r"[A-Za-zµμ_]+")
 # Words with small powers, and nothing that Pint could evaluate at length.
 _UNIT = re.compile(r"(?:1(?=/)|[A-Za-zµμ_%()*/ ]|\^-?[0-9](?![0-9^]))+")
-_SPELLINGS = {
-    "g": "standard_gravity",  # Pint would read gram
-    "lb": "lbf",
-    "lbs": "lbf",
-    "kips": "kip",
-    "kn": "kN",
-    "n": "N",
-    "gal": "Gal",
-    "gals": "Gal",
-    "kns": "kN*s",
-    "ns": "N*s",
-    "knm": "kN*m",
-}
+_MOST_WORDS = 8
 _FREQUENCIES = {"hz": 1.0, "rad/s": 0.5 / math.pi, "rad/sec": 0.5 / math.pi, "khz": 1000.0}
 _ANGLES = {"deg": 1.0, "°": 1.0, "degree": 1.0, "degrees": 1.0, "rad": 180 / math.pi}
 _MASSES = {("N", "m"): "kg", ("kN", "m"): "t", ("N", "mm"): "t"}
@@ -111,49 +103,49 @@ def split_quantity(value: object) -> tuple[float, str]:
     return _finite(to_number(found[1])), found[2]
 
 
-def _pint_unit(text: str, respell: bool) -> Any:
+def _readings(text: str) -> Iterator[Any]:
+    """Pint's unit for each thing that the text may mean."""
     text = text.replace("**", "^").replace("²", "^2").replace("³", "^3")
     text = re.sub(r"[·⋅]|(?<=[A-Za-z])[-.](?=[A-Za-z])", "*", text)
     text = re.sub(r"(?<=[A-Za-z])(-?[0-9])", r"^\1", text)
-    if re.search(r"\btons?\b", text, re.IGNORECASE):
-        raise InputError("A ton has several sizes. Write t for 1,000 kg, or kN or kip for a force.")
-    if respell:
-        text = _WORD.sub(lambda word: _SPELLINGS.get(word[0].lower(), word[0].lower()), text)
-    if len(text) > 80 or not _UNIT.fullmatch(text):
-        raise ValueError(text)
-    return _registry().parse_units(text)
+    words = _WORD.findall(text)
+    if len(text) > 80 or len(words) > _MOST_WORDS or not _UNIT.fullmatch(text):
+        return
+    for choice in product(*(meanings(word, _registry()) for word in words)):
+        try:
+            yield _registry().parse_units(_WORD.sub("{}", text).format(*choice))
+        except Exception:  # Pint's parser raises errors of many kinds
+            continue
 
 
-@functools.lru_cache(maxsize=512)
-def _factor(unit: str, dimension: Dimension, units: Units) -> float | None:
-    """As written if that fits, and else as engineers spell it: g, lb for a force, any case."""
+def _fitting(unit: str, dimension: Dimension, units: Units) -> tuple[Any, float] | None:
+    """The reading that has this dimension, and its size in `units`."""
     base = _registry().Unit
     target = base(units.force) ** dimension.force * base(units.length) ** dimension.length
-    for respell in (False, True):
+    target *= base("s") ** dimension.time
+    for reading in _readings(unit):
         try:
-            given = _registry().Quantity(1.0, _pint_unit(unit, respell))
-            return float(given.to(target * base("s") ** dimension.time).magnitude)
-        except InputError:
-            raise
-        except Exception:  # Pint's parser raises errors of many kinds
+            return reading, float(_registry().Quantity(1.0, reading).to(target).magnitude)
+        except Exception:  # another dimension, or a unit with an offset
             continue
     return None
 
 
+@functools.lru_cache(maxsize=512)
+def _factor(unit: str, dimension: Dimension, units: Units) -> float | None:
+    found = _fitting(unit, dimension, units)
+    return None if found is None else found[1]
+
+
 def base_unit(unit: str, dimension: Dimension) -> str:
     """The standard spelling of a unit of force or length."""
-    Units().factor(unit, dimension)
-    for respell in (False, True):
-        try:
-            name = f"{_pint_unit(unit, respell):~}"
-            if (
-                _registry()
-                .Quantity(1.0, name)
-                .check("[force]" if dimension == FORCE else "[length]")
-            ):
+    size = Units().factor(unit, dimension)
+    found = _fitting(unit, dimension, Units())
+    assert found is not None
+    for name in (f"{found[0]:~}", f"{found[0]}"):
+        with suppress(InputError):
+            if math.isclose(Units().factor(name, dimension), size):
                 return name
-        except Exception:  # as in `_factor`
-            continue
     raise InputError(f"'{unit}' cannot be a base unit. Use a simple one, such as kN or m.")
 
 

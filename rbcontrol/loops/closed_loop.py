@@ -1,12 +1,20 @@
 """A model and a controller, joined."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from rbcontrol.dynamics.system import LinearSystem
 from rbcontrol.errors import InputError
-from rbcontrol.loops.feedback import DynamicFeedback, Feedback, NoControl, ObserverFeedback
+from rbcontrol.loops.feedback import (
+    DynamicFeedback,
+    Feedback,
+    NoControl,
+    ObserverFeedback,
+    StateFeedback,
+)
 from rbcontrol.loops.limits import Thresholds
+from rbcontrol.loops.mechanics import on_kept_states
 from rbcontrol.loops.regulators import Regulator
 from rbcontrol.models.model import Model, parts
 from rbcontrol.models.responses import Response
@@ -15,12 +23,15 @@ from rbcontrol.models.responses import Response
 Controller = Any
 
 
-def as_controller(controller: Controller) -> Feedback | Regulator:
+def as_controller(controller: Controller, model: Model) -> Feedback | Regulator:
     if controller is None:
         return NoControl()
+    if isinstance(controller, StateFeedback) and controller.gains is not None:
+        gains = on_kept_states(controller.gains, model)
+        return controller if gains is controller.gains else replace(controller, gains=gains)
     if isinstance(controller, Feedback | Regulator):
         return controller
-    if type(controller).__module__.startswith("control."):
+    if any(kind.__module__.startswith("control.") for kind in type(controller).__mro__):
         return DynamicFeedback.from_control(controller)
     raise InputError(
         f"A controller cannot be a {type(controller).__name__}. Use StateFeedback(gains), "
@@ -30,7 +41,7 @@ def as_controller(controller: Controller) -> Feedback | Regulator:
 
 def fixed_law(model: Model, controller: Controller, limits: Thresholds | None = None) -> Feedback:
     """The feedback law of a controller that leaves nothing to tune."""
-    controller = as_controller(controller)
+    controller = as_controller(controller, model)
     if isinstance(controller, ObserverFeedback) and controller.observer is None:
         raise InputError("Observer feedback has to be optimized first. To analyze, use LQG.")
     if isinstance(controller, Feedback):

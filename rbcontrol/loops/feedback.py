@@ -8,7 +8,7 @@ import numpy as np
 
 from rbcontrol._checks import Array, Numbers, finite_array, store, whole_number
 from rbcontrol.dynamics.block import Block
-from rbcontrol.dynamics.system import continuous_matrices
+from rbcontrol.dynamics.control_systems import continuous_matrices, control_system
 from rbcontrol.errors import InputError
 from rbcontrol.loops.assembly import assemble
 from rbcontrol.loops.plant import Plant
@@ -77,11 +77,15 @@ class Feedback:
 
     def to_control(self) -> Any:
         """The `control.StateSpace` from the measurements to the commands, minus sign included."""
-        import control
-
         if self.gains is None:
             raise InputError("The controller has no gains yet. Give gains, or optimize them.")
-        return control.ss(*self.realization())
+        block = self.realization()
+        commands, readings = block.D.shape
+        return control_system(
+            block,
+            [f"reading {i + 1}" for i in range(readings)],
+            [f"command {i + 1}" for i in range(commands)],
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,7 +138,7 @@ class DynamicFeedback(Feedback):
     @classmethod
     def from_control(cls, system: Any) -> Self:
         """From a `control.StateSpace` from the readings y to the commands u, sign included."""
-        return cls.from_block(Block(*continuous_matrices(system)))
+        return cls.from_block(continuous_matrices(system))
 
     def _around(self, plant: Plant) -> Plant:
         (inputs, sensors), order = plant.gain_shape, self.order

@@ -7,6 +7,7 @@ import numpy as np
 
 from rbcontrol._checks import Array
 from rbcontrol.dynamics.block import Block, above, as_factor, beside
+from rbcontrol.dynamics.undamped_modes import SHIFT
 from rbcontrol.errors import InputError
 from rbcontrol.models.devices.actuators import Actuator
 from rbcontrol.models.devices.damper import Damper
@@ -15,36 +16,70 @@ from rbcontrol.models.responses import RESPONSES, Point, Response, check_index
 from rbcontrol.models.structures.state_space import StateSpaceStructure
 from rbcontrol.models.structures.structure import Structure
 
+# A static flexibility below this share of the whole is left out where it cannot be followed.
+_NEGLIGIBLE_FLEXIBILITY = 1e-3
+
 
 class Mechanics:
-    """The structure's degrees of freedom, then each damper mass's, relative to the ground."""
+    """The structure's degrees of freedom, then each damper mass's, relative to the ground.
+
+    Rows are over the structure's degrees of freedom as given, and then the damper masses.
+    `on_states` turns them into rows over the displacements that M, C and K are of.
+    """
 
     def __init__(self, structure: Structure, dampers: Sequence[Damper]) -> None:
         self.structure, self.dampers = structure, dampers
         self.M, self.C, self.K = structure.matrices()
         self.influence = structure.influence_matrix()
-        self.own = len(self.influence)
-        with_mass = [number for number, damper in enumerate(dampers, 1) if damper.has_mass]
-        self.mass_dofs = {number: self.own + i for i, number in enumerate(with_mass)}
-        self.size = self.own + len(with_mass)
+        self.given = len(structure.input_columns())
+        self.with_mass = [number for number, damper in enumerate(dampers, 1) if damper.has_mass]
+        self.columns = self.given + len(self.with_mass)
         if dampers:
             self._attach_dampers()
 
     def _attach_dampers(self) -> None:
-        embed = np.eye(self.own, self.size)
-        self.M, self.C, self.K = (embed.T @ own @ embed for own in (self.M, self.C, self.K))
+        own = len(self.influence)
+        size = own + len(self.with_mass)
+        embed = np.eye(own, size)
+        self.M, self.C, self.K = (embed.T @ each @ embed for each in (self.M, self.C, self.K))
         self.influence = embed.T @ self.influence
-        for number, damper in enumerate(self.dampers, 1):
-            stroke = self.damper_stroke(number)
-            stiffness, damping, mass = map(as_factor, damper.coefficients())
+        strokes = np.array([self.damper_stroke(i + 1) for i in range(len(self.dampers))])
+        for number, stroke in enumerate(self.on_states(strokes), 1):
+            stiffness, damping, mass = map(as_factor, self.dampers[number - 1].coefficients())
             self.C = self.C + damping * np.outer(stroke, stroke)
             self.K = self.K + stiffness * np.outer(stroke, stroke)
-            if (dof := self.mass_dofs.get(number)) is not None:
-                self.M = self.M + mass * np.diag(np.arange(self.size) == dof)
-                self.influence[dof] = -stroke[: self.own] @ self.influence[: self.own]
+            if number in self.with_mass:
+                dof = own + self.with_mass.index(number)
+                self.M = self.M + mass * np.diag(np.arange(size) == dof)
+                self.influence[dof] = -stroke[:own] @ self.influence[:own]
+        if self._yields_at_once(strokes, strokes):
+            raise InputError(
+                "A damper is fixed to a point that has no mass. Give that point its real mass."
+            )
+
+    def on_states(self, rows: Array) -> Array:
+        own = self.structure.on_states(rows[..., : self.given])
+        return np.concatenate([own, rows[..., self.given :]], axis=-1)
+
+    def _static_flexibility(self, rows: Array, loads: Array) -> Array | None:
+        return self.structure.static_flexibility(rows[:, : self.given], loads[:, : self.given])
+
+    def _yields_at_once(self, rows: Array, loads: Array) -> bool:
+        """Whether condensed motions are much of what some row moves under some load."""
+        static = self._static_flexibility(rows, loads)
+        # Samples of a model are not checked, since the model itself was.
+        if static is None or not static.size or max(static.ndim, self.K.ndim, self.M.ndim) > 2:
+            return False
+        both = self.on_states(np.vstack([rows, loads])).T
+        sizes = np.sqrt(np.sum(both * np.linalg.solve(self.K + SHIFT * self.M, both), axis=0))
+        # A support hardly moves either way, so it is judged by how far other points move.
+        usual = np.abs(rows).max(axis=1) / np.sqrt(np.median(np.diag(self.K + SHIFT * self.M)))
+        least = _NEGLIGIBLE_FLEXIBILITY * usual
+        whole = np.outer(np.maximum(sizes[: len(rows)], least), sizes[len(rows) :])
+        return bool((np.abs(static) > _NEGLIGIBLE_FLEXIBILITY * whole).any())
 
     def _extend(self, row: Array) -> Array:
-        return np.append(row, np.zeros(len(self.mass_dofs))) if self.mass_dofs else row
+        return np.append(row, np.zeros(len(self.with_mass))) if self.with_mass else row
 
     def between(self, lower: int, upper: int, direction: str, point: Point | None) -> Array:
         row = self.structure.level_row(upper, direction, point)
@@ -58,7 +93,7 @@ class Mechanics:
         if not damper.has_mass:
             return self.between(damper.story - 1, damper.story, damper.direction, damper.point)
         row = -self.between(0, damper.story, damper.direction, damper.point)
-        row[self.mass_dofs[number]] = 1.0
+        row[self.given + self.with_mass.index(number)] = 1.0
         return row
 
     def line(self, actuator: Actuator) -> Array:
@@ -91,13 +126,24 @@ class Mechanics:
         """Inputs: ground accelerations, then a force on each line. States: [x; ẋ]."""
         size, directions = self.influence.shape
         # Absolute accelerations, from the states and from the forces.
-        pushed = _solve_mass(self.M, beside([-self.K, -self.C, lines.T]))
+        pushed = _solve_mass(self.M, beside([-self.K, -self.C, self.on_states(lines).T]))
         by_state, by_force = pushed[..., : 2 * size], pushed[..., 2 * size :]
         A = above([np.eye(size, 2 * size, k=size), by_state])
         B = above([np.zeros((size, directions + len(lines))), beside([-self.influence, by_force])])
-        plain, once, twice = (rows * (derivatives == order)[:, None] for order in range(3))
-        C = np.hstack([plain, once]) + twice @ by_state
-        return Block(A, B, C, beside([np.zeros((len(rows), directions)), twice @ by_force]))
+        is_plain, is_once, is_twice = (derivatives[:, None] == order for order in range(3))
+        seen = self.on_states(rows)
+        C = np.hstack([seen * is_plain, seen * is_once]) + (seen * is_twice) @ by_state
+        by_ground = is_twice * self.structure.ground_slip(rows[:, : self.given])
+        at_once = (seen * is_twice) @ by_force
+        if (static := self._static_flexibility(rows, lines)) is not None:
+            at_once = at_once + is_plain * static
+            if self._yields_at_once(rows[derivatives > 0], lines):
+                raise InputError(
+                    "An actuator pushes on a point that has no mass, so the velocity and "
+                    "acceleration there are not defined. Give that point its real mass, or use "
+                    "its displacement."
+                )
+        return Block(A, B, C, beside([by_ground, at_once]))
 
 
 def _solve_mass(M: Array, right: Array) -> Array:
@@ -105,6 +151,19 @@ def _solve_mass(M: Array, right: Array) -> Array:
     if np.count_nonzero(M) == np.count_nonzero(diagonal):
         return right / diagonal[..., None]
     return np.linalg.solve(M, right)
+
+
+def on_kept_states(rows: Array, model: Model) -> Array:
+    """Rows over [x; ẋ] of a condensed structure as it was given, brought onto its states.
+
+    Any other rows stay as they are.
+    """
+    if not (isinstance(model.structure, Structure) and model.structure.notes):
+        return rows
+    mechanics = Mechanics(model.structure, model.dampers)
+    if rows.shape[-1] != 2 * mechanics.columns or mechanics.columns == len(mechanics.influence):
+        return rows
+    return np.hstack([mechanics.on_states(half) for half in np.hsplit(rows, 2)])
 
 
 def structure_block(model: Model, responses: Sequence[Response]) -> Block:
@@ -139,8 +198,10 @@ def _full_block(model: Model, responses: Sequence[Response]) -> Block:
     if isinstance(model.structure, StateSpaceStructure):
         return _own_block(model.structure, model, responses)
     mechanics = Mechanics(model.structure, model.dampers)
-    lines = np.reshape([mechanics.line(each) for each in model.actuators], (-1, mechanics.size))
-    rows = np.reshape([mechanics.row(r, model.actuators) for r in responses], (-1, mechanics.size))
+    lines = np.reshape([mechanics.line(each) for each in model.actuators], (-1, mechanics.columns))
+    rows = np.reshape(
+        [mechanics.row(r, model.actuators) for r in responses], (-1, mechanics.columns)
+    )
     derivatives = [("velocity" in r.kind) + 2 * ("acceleration" in r.kind) for r in responses]
     return mechanics.block(lines, rows, np.array(derivatives, int))
 

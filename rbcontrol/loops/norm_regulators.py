@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from rbcontrol._checks import Array
+from rbcontrol._libraries import load_control, load_slycot
 from rbcontrol.dynamics.block import Block
+from rbcontrol.dynamics.control_systems import control_system
 from rbcontrol.dynamics.stability import balance, is_stable
 from rbcontrol.dynamics.system import refuse_direct_noise
 from rbcontrol.errors import AnalysisError
@@ -94,17 +96,14 @@ class HInfinity(H2):
 
 def _achieves(norm: float, controller: tuple[Array, ...], plant: Block) -> bool:
     """slycot can return a controller for a norm that none can reach."""
-    import control
-
     inputs, sensors = controller[3].shape
-    closed = control.ss(*plant).lft(control.ss(*controller), inputs, sensors)
-    return is_stable(closed.A) and control.linfnorm(closed, tol=1e-3)[0] <= 1.01 * norm
+    closed = control_system(plant).lft(control_system(Block(*controller)), inputs, sensors)
+    return is_stable(closed.A) and load_control().linfnorm(closed, tol=1e-3)[0] <= 1.01 * norm
 
 
 def _call(routine: str, *arguments: Any) -> tuple[Array, ...] | None:
-    import slycot
-
+    slycot = load_slycot("An H2 or H∞ controller")
     try:
         return tuple(getattr(slycot, routine)(*arguments)[:4])
-    except ArithmeticError:
+    except (ArithmeticError, slycot.exceptions.SlycotError):
         return None

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy.linalg
 
 from rbcontrol._checks import one_of, store, whole_number
 from rbcontrol.dynamics.lyapunov import solve_lyapunov
@@ -13,6 +12,7 @@ from rbcontrol.dynamics.reduction import (
     kept_modes,
     modal_projection,
 )
+from rbcontrol.dynamics.undamped_modes import undamped_modes
 from rbcontrol.errors import InputError
 from rbcontrol.loops.assembly import structural_responses
 from rbcontrol.loops.feedback import Feedback, StateFeedback
@@ -63,9 +63,7 @@ class Reduction:
         if not isinstance(model.structure, Structure):
             return modal_projection(A, self.states)
         mechanics = Mechanics(model.structure, model.dampers)
-        shapes = scipy.linalg.eigh(
-            mechanics.K, mechanics.M, subset_by_index=[0, self.states // 2 - 1]
-        )[1]
+        shapes = undamped_modes(mechanics.M, mechanics.K).lowest(self.states // 2)
         both = (np.kron(np.eye(2), each) for each in (shapes.T @ mechanics.M, shapes))
         return Projection(*both)
 

@@ -14,7 +14,7 @@ from rbcontrol.dynamics.riccati import lqr
 from rbcontrol.errors import InputError
 from rbcontrol.loops.feedback import Feedback, ObserverFeedback, OutputFeedback, StateFeedback
 from rbcontrol.loops.limits import Thresholds
-from rbcontrol.loops.mechanics import Mechanics
+from rbcontrol.loops.mechanics import Mechanics, on_kept_states
 from rbcontrol.loops.plant import Plant
 from rbcontrol.models.devices.actuators import Tendon
 from rbcontrol.models.model import Model
@@ -74,7 +74,7 @@ def _energy_cost(model: Model, plant: Plant) -> tuple[Array, Array]:
     unit_costs = [
         actuator.stiffness
         if isinstance(actuator, Tendon)
-        else np.sum(np.linalg.solve(root.T, mechanics.line(actuator)) ** 2)
+        else np.sum(np.linalg.solve(root.T, mechanics.on_states(mechanics.line(actuator))) ** 2)
         for actuator in model.actuators
     ]
     rows = np.hstack([root, np.zeros_like(root)])
@@ -116,6 +116,7 @@ class LQR(Regulator):
         states, Q, R = plant.structure_states, self.Q, self.R
         if Q is not None and R is not None:
             A, _, B = plant.split(plant.rates[:states])
+            Q = on_kept_states(on_kept_states(Q, model).T, model)
             return lambda weight: StateFeedback(lqr(A[:, :states], B, Q, weight * R))
         rows, unit_costs = self.cost_rows(model, plant, limits)
         return lambda weight: StateFeedback(

@@ -16,7 +16,11 @@ from rbcontrol.errors import InputError
 
 T = TypeVar("T")
 _ROOTS = ("structure", "excitation", "actuators", "sensors", "dampers")
-_PLACES = ("point", "influence", "inputs", "outputs", "floor_dofs", "nonlinear", "envelope")
+# Fields that say where or how, and are no numbers to vary.
+_PLACES = (
+    *("point", "inputs", "outputs", "floor_dofs", "floor_entries", "influence"),
+    *("_floor_entries", "_influence", "_condensation", "nonlinear", "envelope"),
+)
 
 
 @dataclass(frozen=True)
@@ -34,15 +38,19 @@ def _spelt(step: str | int) -> str:
     return (
         str(step + 1)
         if isinstance(step, int)
-        else step.removesuffix("_hz").removesuffix("_degrees")
+        else step.removeprefix("_").removesuffix("_hz").removesuffix("_degrees")
     )
+
+
+def _used_fields(part: Any) -> list[str]:
+    return [each.name for each in fields(part) if not each.metadata.get("as_given")]
 
 
 def _leaves(value: Any, route: tuple[str | int, ...]) -> Iterator[Parameter]:
     if is_dataclass(value):
-        for item in fields(value):
-            if item.name not in _PLACES:
-                yield from _leaves(getattr(value, item.name), (*route, item.name))
+        for name in _used_fields(value):
+            if name not in _PLACES:
+                yield from _leaves(getattr(value, name), (*route, name))
     elif isinstance(value, tuple) or (isinstance(value, np.ndarray) and value.ndim == 1):
         for index, item in enumerate(value):
             yield from _leaves(item, (*route, index))
@@ -101,7 +109,7 @@ def stacked(items: Sequence[Any]) -> Any:
     if any(type(item) is not type(first) for item in items):
         raise NotAlike
     if is_dataclass(first):
-        columns = {f.name: [getattr(item, f.name) for item in items] for f in fields(first)}
+        columns = {name: [getattr(item, name) for item in items] for name in _used_fields(first)}
         merged = {
             name: (_same if name in _PLACES else stacked)(column)
             for name, column in columns.items()

@@ -12,10 +12,14 @@ from rbcontrol._runtime import one_blas_thread
 from rbcontrol.errors import InputError
 from rbcontrol.reliability.design_points import DesignPoint, DesignPointSearch
 from rbcontrol.reliability.estimate import Estimate
+from rbcontrol.reliability.importance import Mixture
 from rbcontrol.reliability.limit_state import LimitState
 
 _MOST_SORM_VARIABLES = 300
 _MOST_CHECKED_VARIABLES = 100  # beyond this, FORM looks for curvature along fixed axes only
+# A result without a warning is checked on this many samples. It may be off by this share, and by
+# this many of their standard errors.
+_CHECK_SAMPLES, _CHECK_SHARE, _CHECK_ERRORS = 2000, 0.2, 2.0
 _NOT_CONVERGED = (
     "The search for a design point did not converge, so there is no probability. g may never "
     "reach 0, or may not be smooth. Use subset_simulation."
@@ -62,7 +66,7 @@ def form(problem: LimitState) -> DesignPointEstimate:
             "The limit state is strongly curved at the design point, so FORM may be far off. "
             "Check it with a sampler.",
         )
-    warnings += _thin_region(search, nearest)
+    warnings += _thin_region(search, nearest) + _corners(search)
     return _estimate("form", search, float(special.log_ndtr(-nearest.beta)), warnings)
 
 
@@ -95,7 +99,7 @@ def sorm(problem: LimitState) -> DesignPointEstimate:
             "off. Check it with a sampler.",
         )
     )
-    warnings += _thin_region(search, search.points[0])
+    warnings += _thin_region(search, search.points[0]) + _corners(search)
     if len(terms) > 1:
         warnings += (
             f"The result adds up {len(terms)} design points, and leaves out their overlap.",
@@ -115,6 +119,7 @@ def _estimate(
     if search.points:
         point, direction = search.points[0].normals, search.points[0].direction
         physical = search.problem.physical(point[None])[0]
+        warnings = warnings or _cross_check(search, log_probability)
     return DesignPointEstimate(
         method=method,
         log_probability=log_probability,
@@ -127,6 +132,21 @@ def _estimate(
     )
 
 
+def _cross_check(search: DesignPointSearch, log_probability: float) -> tuple[str, ...]:
+    """A design point close beside another one escapes the search, but not a sample about them."""
+    mixture = Mixture.about(search)
+    normals = mixture.sample(np.random.default_rng(0), _CHECK_SAMPLES)
+    terms = mixture.terms(normals, search.margins(normals) <= 0)
+    own = math.exp(log_probability - mixture.log_unit)
+    allowed = _CHECK_SHARE * own + _CHECK_ERRORS * terms.std() / math.sqrt(len(terms))
+    if abs(terms.mean() - own) <= allowed:
+        return ()
+    return (
+        f"A small sample about the design points gives {terms.mean() / own:.2g} times this "
+        "probability, so it may be far off. Use a sampler.",
+    )
+
+
 def _thin_region(search: DesignPointSearch, point: DesignPoint) -> tuple[str, ...]:
     """Both methods assume that g keeps its sign on each side, wherever probability lies."""
     steps = np.array([-2, -1, -0.5, -0.2, 0.2, 0.5, 1, 2]) / max(abs(point.beta), 1.0)
@@ -135,6 +155,16 @@ def _thin_region(search: DesignPointSearch, point: DesignPoint) -> tuple[str, ..
         return ()
     return (
         "g changes sign again close to the design point, so this may be far off. Use a sampler.",
+    )
+
+
+def _corners(search: DesignPointSearch) -> tuple[str, ...]:
+    distances = [float(np.linalg.norm(corner)) for corner in search.corners]
+    if sum(special.ndtr(np.negative(distances))) <= 0.1 * special.ndtr(-abs(search.points[0].beta)):
+        return ()
+    return (
+        f"g also changes sign at a kink or a step, at β = {min(distances):.3g}, which this leaves "
+        "out. It may be far off. Use a sampler.",
     )
 
 

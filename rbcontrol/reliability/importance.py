@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -24,6 +25,33 @@ class ImportanceEstimate(Estimate):
     design_points: Array
 
 
+class Mixture(NamedTuple):
+    """Unit normals about `centres`. Weights are in units of exp(`log_unit`)."""
+
+    centres: Array
+    shares: Array
+    log_unit: float
+
+    @classmethod
+    def about(cls, search: DesignPointSearch) -> "Mixture":
+        centres = np.array([point.normals for point in search.points] + search.corners)
+        if search.origin_fails:  # failure is common, and lies around the origin
+            centres = np.zeros((1, search.problem.dimension))
+        log_tails = special.log_ndtr(-np.linalg.norm(centres, axis=1))
+        # Half is shared equally, since a far point may stand for more than its distance says.
+        return cls(centres, (special.softmax(log_tails) + 1 / len(centres)) / 2, log_tails.max())
+
+    def sample(self, generator: np.random.Generator, samples: int) -> Array:
+        normals = standard_normals(generator, samples, self.centres.shape[1])
+        return normals + self.centres[generator.choice(len(self.centres), samples, p=self.shares)]
+
+    def terms(self, normals: Array, failed: Array) -> Array:
+        """Their mean estimates the probability."""
+        log_ratios = normals @ self.centres.T - np.sum(self.centres**2, axis=1) / 2
+        log_weights = -special.logsumexp(log_ratios, b=self.shares, axis=1) - self.log_unit
+        return np.exp(np.where(failed, log_weights, -np.inf))
+
+
 @one_blas_thread
 def importance_sampling(
     problem: LimitState,
@@ -42,35 +70,22 @@ def importance_sampling(
     """
     stopping, streams = Stopping(samples, target_cov, budget), Streams.from_seed(rng)
     search = DesignPointSearch(problem, "importance_sampling")
-    if not search.points:
+    if not (search.points or search.corners):
         raise AnalysisError("No design point was found to sample about. Use subset_simulation.")
-    centres = np.array([point.normals for point in search.points])
-    if search.origin_fails:  # failure is common, and lies around the origin
-        centres = np.zeros((1, problem.dimension))
-    log_tails = special.log_ndtr(-np.linalg.norm(centres, axis=1))
-    # Half is shared equally, since a far point may stand for more than its distance says.
-    shares = (special.softmax(log_tails) + 1 / len(centres)) / 2
-    draw = partial(_draw, problem, centres, shares, log_tails[0])
+    mixture = Mixture.about(search)
+    draw = partial(_draw, problem, mixture)
     tally = run_batches(draw, batch_size(problem), stopping, streams)
-    fields = weighted_fields(tally, stopping, log_tails[0])
+    fields = weighted_fields(tally, stopping, mixture.log_unit)
     fields["evaluations"] += search.evaluations
     fields["warnings"] += problem.remarks(tally.flagged)
     return ImportanceEstimate(
-        method="importance-sampling", design_points=problem.physical(centres), **fields
+        method="importance-sampling", design_points=problem.physical(mixture.centres), **fields
     )
 
 
 def _draw(
-    problem: LimitState,
-    centres: Array,
-    shares: Array,
-    log_unit: float,
-    generator: np.random.Generator,
-    samples: int,
+    problem: LimitState, mixture: Mixture, generator: np.random.Generator, samples: int
 ) -> Tally:
-    normals = standard_normals(generator, samples, problem.dimension)
-    normals += centres[generator.choice(len(centres), samples, p=shares)]
+    normals = mixture.sample(generator, samples)
     margins, flagged = evaluate(problem, normals)
-    log_ratios = normals @ centres.T - np.sum(centres**2, axis=1) / 2
-    log_weights = -special.logsumexp(log_ratios, b=shares, axis=1) - log_unit
-    return Tally.of(np.exp(np.where(margins <= 0, log_weights, -np.inf)), flagged)
+    return Tally.of(mixture.terms(normals, margins <= 0), flagged)

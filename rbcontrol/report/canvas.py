@@ -4,9 +4,11 @@ import io
 import textwrap
 import warnings
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from typing import Any
 
 import matplotlib
+import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -111,6 +113,11 @@ def error_bars(estimates: Sequence[SavedEstimate]) -> tuple[Array, Array]:
     centre = positives([0 if each.ceiling else each.probability for each in estimates])
     ends = numbers([estimate.interval or [np.nan] * 2 for estimate in estimates]).reshape(-1, 2)
     return centre, np.abs(ends.T - centre)
+
+
+def own_style() -> AbstractContextManager[None]:
+    """matplotlib's defaults in place of the user's settings, which may need LaTeX or be dark."""
+    return matplotlib.style.context("default")
 
 
 def to_svg(figure: Figure) -> str:

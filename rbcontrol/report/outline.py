@@ -21,6 +21,7 @@ def outline_text(outline: Outline) -> str:
             f"shaken in {model.directions} direction(s)",
         ),
     ]
+    lines += [("", note) for note in model.notes]
     if model.total_mass is not None:
         lines.append(("Total mass", f"{number(model.total_mass.value, 6)} {mass}"))
     for index, mode in enumerate((model.modes or model.poles)[:_MOST_MODES], 1):
@@ -51,4 +52,4 @@ def outline_text(outline: Outline) -> str:
     if len(outline.limits) > _MOST_LIMITS:
         lines.append(("", f"and {len(outline.limits) - _MOST_LIMITS} more"))
     lines += [("Record", text) for text in outline.records]
-    return aligned(outline.title, lines, model.warnings)
+    return aligned(outline.title, lines, model.warnings + outline.warnings)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import jinja2
 
-from rbcontrol.report.canvas import to_svg
+from rbcontrol.report.canvas import own_style, to_svg
 from rbcontrol.report.chapters import chapters, plots
 from rbcontrol.report.printable import printable
 from rbcontrol.report.summary import summary
@@ -38,7 +38,8 @@ def answer_html(contents: Contents) -> str:
 def write_report(contents: Contents, folder: Path) -> Path:
     images = {}
     for plot in plots(contents):
-        svg = to_svg(plot.draw())
+        with own_style():
+            svg = to_svg(plot.draw())
         write_atomically(folder / FIGURES / f"{plot.name}.svg", svg)
         images[plot.name] = base64.b64encode(svg.encode()).decode()
     page = _templates().get_template("report.html")

@@ -11,10 +11,13 @@ import numpy as np
 from pydantic import ValidationError
 
 from rbcontrol._checks import Array, suggest
+from rbcontrol.dynamics.block import Block
+from rbcontrol.dynamics.control_systems import control_system
 from rbcontrol.errors import InputError, RbcontrolError
 from rbcontrol.files.text import PathName
 from rbcontrol.reliability.estimate import Estimate
 from rbcontrol.report import page
+from rbcontrol.report.canvas import own_style
 from rbcontrol.report.chapters import plots
 from rbcontrol.report.summary import summary_text
 from rbcontrol.results.contents import Contents
@@ -95,7 +98,8 @@ class Result:
             name = min(figures, key=lambda each: each == "building", default="")
         if name not in figures:
             raise InputError(f"This result has no plot '{name}'. {suggest(name, figures)}")
-        return figures[name].draw()
+        with own_style():
+            return figures[name].draw()
 
     def write_report(self, folder: PathName) -> Path:
         """Write `report.html` and the figures."""
@@ -117,9 +121,12 @@ class Result:
 
     def to_control(self) -> Any:
         """The controller as a `control.StateSpace` from y to u, minus sign included."""
-        import control
-
-        return control.ss(*self._matrices().values())
+        block, names = Block(**self._matrices()), self._design.controller
+        commands, readings = block.D.shape
+        inputs = names.columns[:readings]
+        if names.kind == "observer-feedback":  # whose gains are on an estimate
+            inputs = [sensor.name for sensor in self._design.model.sensors]
+        return control_system(block, inputs, names.rows[:commands])
 
     def to_mat(self, path: PathName) -> None:
         """Save the gains K, the controller's A, B, C and D, and the units, for MATLAB."""

@@ -22,7 +22,7 @@ _MOST_GAINS_IN_A_LINE = 6
 def summary(contents: Contents) -> list[Line]:
     match body := contents.body:
         case SavedSweep():
-            return sweep_summary(body)
+            return [("Model", note) for note in body.model.notes] + sweep_summary(body)
         case SavedComparison():
             return _comparison(body, contents.header.units.force)
         case SavedDesign():
@@ -33,7 +33,8 @@ def _comparison(comparison: SavedComparison, force: str) -> list[Line]:
     best = comparison.ranking[0]
     if level := [other for first, other in comparison.ties if first == best]:
         best += f", but not clearly ahead of {', '.join(level)}"
-    lines = [("Least likely to fail", best)]
+    lines = [("Model", note) for note in comparison.layouts[comparison.ranking[0]].model.notes]
+    lines.append(("Least likely to fail", best))
     for name in comparison.ranking:
         design = comparison.layouts[name]
         effort = f"{number(design.effort, missing='∞')} {force}"
@@ -55,7 +56,8 @@ def _gains(design: SavedDesign) -> str:
 
 
 def _design(design: SavedDesign, force: str) -> list[Line]:
-    lines = [("Controller", wording.controller_name(design))]
+    lines = [("Model", note) for note in design.model.notes]
+    lines.append(("Controller", wording.controller_name(design)))
     if design.capacity is not None:
         lines.append(("Least actuator capacity", f"{number(design.capacity)} {force}"))
     if design.placements:

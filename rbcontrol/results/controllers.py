@@ -71,7 +71,8 @@ def _gain_signals(model: Model, law: Feedback) -> tuple[list[Signal], list[Signa
     count, structure = law.gains.shape[1], model.structure
     names = [f"floor {i + 1}" for i in range(structure.floors)]
     names += [f"damper {i}" for i, damper in enumerate(model.dampers, 1) if damper.has_mass]
-    if isinstance(law, StateFeedback) and count == 2 * len(names):
+    by_floor = count == 2 * len(names) and not structure.notes
+    if isinstance(law, StateFeedback) and by_floor:
         motions = (("displacement", LENGTH), ("velocity", VELOCITY))
         return rows, [(f"{name} {word}", unit) for word, unit in motions for name in names]
     if isinstance(law, StateFeedback | ObserverFeedback):

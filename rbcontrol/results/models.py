@@ -58,6 +58,7 @@ class SavedModel(Saved):
     dampers: list[SavedDamper]
     total_mass: SavedQuantity | None = None
     modes: list[SavedMode] = []
+    notes: list[str] = []
 
     @property
     def warnings(self) -> list[str]:
@@ -87,6 +88,8 @@ def saved_model(model: Model, units: Units) -> SavedModel:
         ],
         dampers=[SavedDamper(story=damper.story) for damper in model.dampers],
     )
+    if structure.notes:
+        saved = saved.adding(notes=list(structure.notes))
     if not isinstance(structure, Structure):
         return saved
     modes = structure.modes()

@@ -39,3 +39,4 @@ class Outline:
     layouts: dict[str, LayoutOutline]
     limits: list[LimitOutline]
     records: list[str]
+    warnings: list[str]

@@ -7,7 +7,7 @@ import numpy as np
 from rbcontrol._checks import Array
 from rbcontrol.assessment.analysis import Design
 from rbcontrol.assessment.replay import Replay, replay
-from rbcontrol.files.records import Record
+from rbcontrol.files.records.record import Record
 from rbcontrol.files.units import ACCELERATION, Units
 from rbcontrol.models.responses import Response
 from rbcontrol.results.base import Number, Saved
@@ -77,7 +77,8 @@ def saved_replay(design: Design, record: Record, scale: float, units: Units) -> 
             for i in _worth_drawing(responses, thresholds, list(runs.values()))
         ],
         warnings=[
-            f"{warning[:-1]} {name}." for name, run in runs.items() for warning in run.warnings
+            *record.warnings,
+            *(f"{text[:-1]} {name}." for name, run in runs.items() for text in run.warnings),
         ],
     )
 

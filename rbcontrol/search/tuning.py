@@ -34,7 +34,7 @@ def tune(
     goal: Goal, controller: Controller, progress: Progress = silent, *, warm: bool = False
 ) -> Found:
     """With `warm`, the controller's own gains are a good start, and the search stays local."""
-    controller = as_controller(controller)
+    controller = as_controller(controller, goal.model)
     if isinstance(controller, NoControl) or not goal.model.actuators:
         raise InputError("There is nothing to optimize without actuators and a controller.")
     if isinstance(controller, Feedback) and not warm:
@@ -88,7 +88,7 @@ def tune_beside(goal: Goal, controller: Controller, neighbour: Found) -> Found:
     actuators has its optimum far away.
     """
     assert neighbour.retuning is not None
-    controller = as_controller(controller)
+    controller = as_controller(controller, goal.model)
     if isinstance(controller, Feedback):
         controller = onto_reduced(controller, goal.model)
     found = _for_tolerances(replace(goal, tolerant=True), controller, neighbour, silent, False)

@@ -8,7 +8,7 @@ from rbcontrol.assessment.analysis import VERIFIED, require_problem
 from rbcontrol.assessment.replay import require_components
 from rbcontrol.errors import InputError
 from rbcontrol.loops.assembly import assemble
-from rbcontrol.loops.closed_loop import fixed_law
+from rbcontrol.loops.closed_loop import as_controller, fixed_law
 from rbcontrol.loops.feedback import Feedback, ObserverFeedback
 from rbcontrol.models.model import Model
 from rbcontrol.models.parameters import find_parameters
@@ -106,7 +106,8 @@ def _limits(file: StudyFile) -> Iterator[Check]:
 
 def _controller(file: StudyFile) -> Iterator[Check]:
     def fits() -> None:
-        controller, limits = file.controller.build(), file.criterion.thresholds(file.model)
+        controller = as_controller(file.controller.built, file.model)
+        limits = file.criterion.thresholds(file.model)
         if file.task.kind == "analyze":
             if isinstance(controller, Feedback) and (
                 controller.bounds is not None or controller.mask is not None

@@ -30,6 +30,10 @@ def outline(study: Study) -> Outline:
         layouts={name: _layout(each, units, model) for name, each in files.items()},
         limits=_limits(first, units),
         records=[repr(section.built[0]) for section in file.records],
+        warnings=[
+            *first.model.structure.warnings,
+            *(text for section in file.records for text in section.built[0].warnings),
+        ],
     )
 
 

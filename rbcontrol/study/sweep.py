@@ -221,7 +221,9 @@ def _saved(margins: SweepMargins, task: Sweep, retune: bool, checkpoint: Checkpo
         "invalid": "are invalid",
         "failed": "failed",
     }
-    warnings = [
+    model = saved_model(plan.study.file.model, plan.study.units)
+    warnings = [*model.warnings, *plan.study.file.model.structure.warnings]
+    warnings += [
         f"{counts[status]:,} of {plan.size:,} points {remark}. The table's message column says why."
         for status, remark in remarks.items()
         if counts[status]
@@ -235,7 +237,7 @@ def _saved(margins: SweepMargins, task: Sweep, retune: bool, checkpoint: Checkpo
     shape = list(plan.shape) if plan.shares is None else None
     return SavedSweep(
         sweep=SavedGrid(axes=axes, shape=shape, retuned=retune),
-        model=saved_model(plan.study.file.model, plan.study.units),
+        model=model,
         table=table,
         warnings=warnings,
     )

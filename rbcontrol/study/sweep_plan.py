@@ -24,6 +24,12 @@ _VARIABLE = [
     if key not in ("format", "title", "units", "layouts", "task")
 ]
 _SUFFIXES = ("Hz", "deg")
+# Sections in which one block can make several devices.
+_BLOCKS = ("actuators", "sensors")
+_TWO_COUNTS = (
+    "Some numbers of {0} here count blocks, and others single devices. "
+    "Give each device a [[{0}]] block of its own."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +41,8 @@ class Axis:
     unit: str
     logarithmic: bool
     is_range: bool
+    # Whether the values are per cent of the study's own.
+    is_relative: bool = False
 
     @functools.cached_property
     def steps(self) -> list[str]:
@@ -90,6 +98,19 @@ def _slots(data: Any, steps: list[str], path: str) -> Iterator[tuple[Any, Any]]:
         yield from [(data, key)] if len(steps) == 1 else _slots(data[key], steps[1:], path)
 
 
+def _scaled(container: Any, key: Any, percent: Any) -> Any:
+    """That many per cent of the number, or of each number, that the study has there."""
+    nominal = container.get(key) if isinstance(container, dict) else container[key]
+    if isinstance(nominal, list):
+        return [_scaled(nominal, i, percent) for i in range(len(nominal))]
+    if isinstance(nominal, str) and nominal.rpartition(" ")[2] in _SUFFIXES:
+        number, unit = split_quantity(nominal)
+        return f"{number * split_quantity(percent)[0] / 100!r} {unit}"
+    if not isinstance(nominal, float):
+        raise InputError("A percentage needs numbers in the study to multiply, and here are none.")
+    return nominal * split_quantity(percent)[0] / 100
+
+
 @dataclass(frozen=True)
 class _Spy(Units):
     """Units that report the dimension in which a marked value is asked for."""
@@ -111,6 +132,8 @@ class SweepPlan:
         self.study = study
         # As text, from which a fresh copy is quickest to make.
         self.base = {key: json.dumps(section) for key, section in study.resolved().items()}
+        for key in _BLOCKS:
+            self._part_blocks(key, task)
         self._checked: dict[Any, Any] = {}
         self.axes: list[Axis] = []
         problems = [] if task.vary else [("task.vary", "Give at least one path to vary.")]
@@ -139,9 +162,24 @@ class SweepPlan:
                 ],
             )
 
+    def _part_blocks(self, key: str, task: Sweep) -> None:
+        """A number beyond the blocks counts single devices, so each gets a block of its own."""
+        blocks = getattr(self.study.file, key)
+        steps = [path.split(".") for path in task.vary]
+        numbers = [int(s[1][:9]) for s in steps if s[0] == key and s[1:] and s[1].isdecimal()]
+        if not blocks or max(numbers, default=0) <= len(blocks):
+            return
+        floors = self.study.file.model.structure.floors
+        apart = [block.apart(floors) for block in blocks]
+        if any(len(each) > 1 for n in numbers if n <= len(blocks) for each in apart[:n]):
+            refuse(self.study.name, [("task.vary", _TWO_COUNTS.format(key))])
+        self.base[key] = json.dumps([single for each in apart for single in each])
+
     def _axis(self, path: str, given: Any, hypercube: bool) -> Axis:
         one_of(path.split(".")[0], "The first part of a path", _VARIABLE)
         axis = Axis(path, [], "", False, isinstance(given, dict))
+        if self._is_relative(axis, given):
+            axis = replace(axis, unit="% of nominal", is_relative=True)
         if isinstance(given, dict):
             return self._range(axis, given, hypercube)
         if not isinstance(given, list | tuple) or not 0 < len(given) <= MOST_POINTS:
@@ -156,6 +194,16 @@ class SweepPlan:
         if len(errors) == len(values):
             raise errors[0]
         return self._with_unit(axis, values)
+
+    def _is_relative(self, axis: Axis, given: Any) -> bool:
+        """Percentages are factors, where the study takes none as a value."""
+        values = [given.get(end) for end in ("from", "to")] if isinstance(given, dict) else given
+        if not isinstance(values, list | tuple) or not values:
+            return False
+        if not all(isinstance(value, str) and value.strip().endswith("%") for value in values):
+            return False
+        asked = self._asked_unit(axis)
+        return asked is None or bool(asked)
 
     def _range(self, axis: Axis, given: dict[str, Any], hypercube: bool) -> Axis:
         for key in given:
@@ -177,6 +225,10 @@ class SweepPlan:
     def _resolved(self, axis: Axis, value: Any) -> Any:
         """The value as the resolved study would hold it."""
         key = axis.steps[0]
+        if axis.is_relative:
+            percent = split_quantity(value)[0]
+            self._section(key, [(axis, percent)], self.study.context)
+            return percent
         checked = self._section(key, [(axis, value)], self.study.context)
         container, last = next(
             _slots({key: _adapter(key).dump_python(checked, mode="json")}, axis.steps, axis.path)
@@ -191,26 +243,32 @@ class SweepPlan:
                 else ""
             )
 
+        if axis.is_relative:
+            return replace(axis, values=values)
         if unit := next((each for each in map(suffix, values) if each in _SUFFIXES), ""):
             return replace(
                 axis,
                 unit=unit,
                 values=[split_quantity(v)[0] if suffix(v) == unit else v for v in values],
             )
+        return replace(axis, unit=self._asked_unit(axis) or "", values=values)
+
+    def _asked_unit(self, axis: Axis) -> str | None:
+        """That of the single number at the path: empty for a ratio, and None if there is none."""
         try:
             spy = _Spy(self.study.units.force, self.study.units.length)
             self._section(axis.steps[0], [(axis, _Asked())], replace(self.study.context, units=spy))
         except _Asked as answer:
-            unit = str(answer)
+            return str(answer)
         except InputError:
             pass
-        return replace(axis, unit=unit, values=values)
+        return None
 
     def _section(self, key: str, settings: list[tuple[Axis, Any]], context: Context) -> Any:
         data = {key: json.loads(self.base[key])}
         for axis, value in settings:
             for container, last in _slots(data, axis.steps, axis.path):
-                container[last] = value
+                container[last] = _scaled(container, last, value) if axis.is_relative else value
         try:
             return _adapter(key).validate_python(data[key], context=context)
         except ValidationError as error:

@@ -117,3 +117,10 @@ def test_round_trip_through_python_control():
 def test_bad_matrices_are_refused(A, E, C):
     with pytest.raises(rb.InputError):
         rb.LinearSystem(A, E, C)
+
+
+def test_lqr_whose_loop_is_all_but_undamped():
+    small = 1e-6
+    A = scipy.linalg.block_diag([[-small, 1], [-1, -small]], [[small, 1], [-1, small]])
+    K = rb.lqr(A, np.ones(4), np.ones((4, 4)), 1)
+    assert (K[0] - 1) / small == pytest.approx([-1, -1, 1, 1], abs=0.01)

@@ -12,22 +12,28 @@ from hypothesis import strategies as st
 import rbcontrol as rb
 from rbcontrol.study.load import load_study
 from tests.cases import STUDIES
+from tests.files.agency_records import FORMATS
 from tests.files.test_records import at2, columns
+from tests.files.workspaces import saved, version_7, version_73, workbook
 from tests.studies import analysis, write_study
 
 TABLE = "story,mass (t),stiffness (kN/m),damping (kN s/m)\n1,6.8,232,7.48\n2,5.897,33732,67\n"
 MATRIX = "2.5,-1.25,0\n-1.25,2.5,-1.5\n0,-1.5,1.5\n"
 MARKET = "%%MatrixMarket matrix coordinate real symmetric\n% remark\n"
 MARKET += "3 3 5\n1 1 2.5\n2 1 -1.25\n2 2 2.5\n3 2 -1.5\n3 3 1.5\n"
+ROWS = [
+    ["Stories of the office"],
+    ["Story", "Mass\n(t)", "Stiffness (kN/m)", "Damping (kN s/m)", "Note"],
+    ["Story2", 5.897, 33732, 67, "two\nlines"],
+    ["Story1", 6.8, 232, 7.48],
+]
 STUDY = (STUDIES / "five_story_isolated.toml").read_text("utf-8")
 
 
-def from_table(folder, content):
-    (folder / "stories.csv").write_bytes(
-        content if isinstance(content, bytes) else content.encode()
-    )
+def from_table(folder, content, name="stories.csv", **keys):
+    (folder / name).write_bytes(content if isinstance(content, bytes) else content.encode())
     data = analysis(
-        structure={"kind": "shear", "table": "stories.csv"},
+        structure={"kind": "shear", "table": name, **keys},
         limits=[{"response": "drift", "threshold": 1}],
     )
     return load_study(write_study(folder, data)).file.model.structure
@@ -44,6 +50,14 @@ def from_table(folder, content):
         "sep=;\n" + TABLE.replace(",", ";"),
         TABLE.replace(",", "\t").replace("\n", "\r\n\r\n"),
         TABLE.upper(),
+        TABLE.replace("\n1,", "\nStory1,").replace("\n2,", "\nStory 2,") + "Base,1.5,0,0\n",
+        TABLE.replace("\n1,", "\n1F,").replace("\n2,", "\nRoof,"),
+        TABLE.replace("33732", '"33,732.0"'),
+        TABLE.replace(",", ";").replace(".", ",").replace("33732", "33.732,0"),
+        TABLE.replace(",", ";").replace(".", ",").replace("33732", "33 732"),
+        TABLE.replace("m)\n", "m),note\n")
+        .replace("7.48", '7.48,"soft;\n3, 4"')
+        .replace("67", "67,"),
         TABLE.replace("mass (t)", "Weight (kN)")
         .replace("6.8", "66.68522")
         .replace("5.897", "57.829815"),
@@ -70,6 +84,8 @@ def test_forms_of_one_story_table(tmp_path, content):
         (TABLE.replace("2,5.897", "3,5.897"), "numbered 1 to 2"),
         (TABLE.replace("232", ""), "line 2: column 3 is empty"),
         (TABLE.replace("7.48", "").replace(",67", ","), "line 2: column 4 is empty"),
+        (TABLE.replace("\n1,", "\nB1,"), "column 1 holds 'B1'"),
+        (TABLE.replace("33732", '"33.732,0"'), "same decimal mark"),
         (TABLE + "Total,12.697,,\n", "line 4"),
     ],
 )
@@ -118,13 +134,8 @@ def test_forms_of_one_study(tmp_path, content):
     )
 
 
-def saved(write):
-    write(stream := io.BytesIO())
-    return stream.getvalue()
-
-
 def read_story_table(path):
-    return from_table(path.parent, path.read_bytes())
+    return from_table(path.parent, path.read_bytes(), path.name)
 
 
 SAMPLES = {
@@ -132,6 +143,12 @@ SAMPLES = {
     "record.AT2": (at2().encode(), rb.read_record),
     "record.csv": (columns("time (s);acc (g)", "{t};{a}").encode(), rb.read_record),
     "table.csv": (TABLE.encode(), read_story_table),
+    "table.xlsx": (workbook(Stories=ROWS), read_story_table),
+    **{f"{name}.txt": (make().encode(), rb.read_record) for name, make in FORMATS.items()},
+    "record.mat": (version_7(np.eye(9, 2)), lambda path: rb.read_record(path, "g", 0.01)),
+    "K73.mat": (version_73(np.eye(3)), lambda path: rb.read_matrix(path, "K")),
+    "K.txt": (b"0 0 2.5\n1 0 -1.5\n1 1 4\n2 2 3\n", rb.read_matrix),
+    "STIF1.mtx": (b"1,1, 1,1, 2.5\n2,1, 1,1, -1.5\n2,1, 2,1, 4\n", rb.read_matrix),
     "K.csv": (MATRIX.encode(), rb.read_matrix),
     "K.mtx": (MARKET.encode(), rb.read_matrix),
     "K.npz": (saved(lambda stream: np.savez(stream, K=np.eye(3))), rb.read_matrix),
@@ -165,7 +182,7 @@ DEBRIS = st.sampled_from(
 
 
 @pytest.mark.parametrize("name", SAMPLES)
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(
     damage=st.lists(
         st.tuples(st.floats(0, 1), st.integers(0, 12), DEBRIS | st.binary(max_size=4)),

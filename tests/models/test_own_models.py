@@ -158,7 +158,11 @@ def test_own_rows_and_state_space_are_the_same_loop():
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"M": [1, 0]}, "Degree of freedom 2 has no mass"),
+        ({"M": [1, 0], "K": np.diag([1, 0])}, "freedom 2 has neither mass nor stiffness"),
+        ({"M": [0, 0]}, "no mass at all"),
+        ({"K": np.array([[1, -1], [-1, 1]]) * 1e15 + np.diag([40, 0])}, "Mode 1 cannot be found"),
+        ({"floor_entries": [1, 1]}, "none twice"),
+        ({"floor_entries": [2]}, "influence matrix"),
         ({"K": [[2, -1], [1, 1]]}, "K must be symmetric"),
         ({"M": np.eye(3)}, "M must have 2 rows"),
         ({"floor_dofs": ()}, "how the ground moves"),

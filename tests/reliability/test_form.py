@@ -74,3 +74,44 @@ def test_restarts_from_a_zero_gradient():
 )
 def test_warns_of_cross_curvature_and_of_a_thin_failure_region(g, variables):
     assert rb.form(rb.LimitState(g, [stats.norm()] * variables)).warnings
+
+
+def test_design_points_at_kinks_are_sampled_and_warned_of():
+    def g(x):
+        a, b = x.T
+        return np.minimum(
+            np.maximum(3 - a**2 + b**3, 2 - a - 8 * b), (a + 3) ** 2 + (b + 3) ** 2 - 4
+        )
+
+    problem = rb.LimitState(g, [stats.norm()] * 2)
+    assert within_sampling_error(rb.importance_sampling(problem), 0.0283, 0.002)
+    assert "kink" in " ".join(rb.sorm(problem).warnings)
+    assert "kink" in " ".join(rb.form(problem).warnings)
+
+
+def series_of_parallel_systems(seed):
+    rng = np.random.default_rng(seed)
+    variables, systems = rng.integers(2, 6), rng.integers(2, 5)
+    normals = rng.standard_normal((systems, 1, variables))
+    normals = normals + rng.choice([0, 0.6], (systems, 1, 1)) * rng.standard_normal(
+        (systems, 2, variables)
+    )
+    normals /= np.linalg.norm(normals, axis=2, keepdims=True)
+    betas, scales = rng.uniform(2, 3, (systems, 1)), 10 ** rng.uniform(-1, 1, (systems, 1))
+    bend = rng.uniform(-0.05, 0.1, (systems, 1))
+
+    def g(x):
+        along = np.einsum("spv,nv->nsp", normals, x)
+        aside = np.sum(x**2, axis=1)[:, None, None] - along**2
+        return (scales * (betas - along + bend * aside)).max(axis=2).min(axis=1)
+
+    return rb.LimitState(g, [stats.norm()] * variables)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_on_systems_of_limits_the_local_methods_are_right_or_warn(seed):
+    problem = series_of_parallel_systems(seed)
+    truth = rb.monte_carlo(problem, samples=200_000, rng=seed)
+    sampled, second = rb.importance_sampling(problem, rng=seed), rb.sorm(problem)
+    assert sampled.warnings or within_sampling_error(sampled, truth.probability, truth.cov)
+    assert second.warnings or abs(second.log_probability - truth.log_probability) < 0.4

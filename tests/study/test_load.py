@@ -20,6 +20,12 @@ def probability(data):
         ("2 M/S2", units.ACCELERATION, 2),
         ("500 g", units.MASS, 0.5),
         ("5.9 t", units.MASS, 5900),
+        ("2 mt", units.MASS, 2000),
+        ("40 MG", units.MASS, 40_000),
+        ("1 tonf-s²/m", units.MASS, 9806.65),
+        ("50 mg", units.ACCELERATION, 0.4903325),
+        ("2 Mm", units.LENGTH, 0.002),
+        ("3 kilonewtons/yard", units.STIFFNESS, 3280.8399),
         ("1 lb", units.MASS, 0.45359237),
         ("1 lb", units.FORCE, 4.4482216),
         ("1 lb-s^2/in", units.MASS, 175.12684),
@@ -42,6 +48,12 @@ def test_quantities_convert(text, dimension, value):
 def test_unclear_lengths_are_refused(text):
     with pytest.raises(rb.InputError):
         units.Units().convert(text, units.LENGTH)
+
+
+@pytest.mark.parametrize("text", ["40 mg", "2 ut", "3 Gg", "5 mN s^2/m", "2 tons", "1 PN s^2/m"])
+def test_a_prefix_that_nobody_means_is_refused(text):
+    with pytest.raises(rb.InputError):
+        units.Units().convert(text, units.MASS)
 
 
 def test_hertz_and_radians_per_second_differ():

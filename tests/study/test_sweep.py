@@ -149,3 +149,43 @@ def test_margins_are_left_out_of_many_loops_unless_asked_for(monkeypatch):
     result = rb.run(analysis(task=task))
     assert "disk_margin" not in result.table and "no margins" in result.warnings[-1]
     assert "disk_margin" in rb.run(analysis(task=task | {"margins": True})).table
+
+
+def test_percentages_are_factors_on_the_studys_own_values():
+    stiffnesses = np.array(analysis()["structure"]["stiffnesses"])
+    vary = {"structure.stiffnesses": ["90 %", "110 %"], "excitation.frequency": ["200 %"]}
+    by_value = {
+        "structure.stiffnesses": [(factor * stiffnesses).tolist() for factor in (0.9, 1.1)],
+        "excitation.frequency": ["2 Hz"],
+    }
+    found, expected = (rb.sweep(analysis(), each).table for each in (vary, by_value))
+    assert found["structure.stiffnesses"] == [90, 110]
+    assert found["probability"] == pytest.approx(expected["probability"])
+    ratios = rb.sweep(analysis(), {"excitation.damping_ratio": ["40 %"]}).table
+    assert ratios["excitation.damping_ratio"] == [0.4]
+
+
+@pytest.mark.parametrize(
+    "block",
+    [
+        {"kind": "force", "stories": [1, 2, 3]},
+        {"kind": "tendon-layout", "layout": "C", "stiffness": 0.25, "angle": "30 deg"},
+    ],
+)
+def test_one_of_the_actuators_of_a_block_can_be_varied(block):
+    count = 6 if "layout" in block else 3
+    gains = np.where(np.arange(count) == 2, 1.0, 0.1)[:, None]
+
+    def swept(gains, vary):
+        controller = {"kind": "output-feedback", "gains": gains.tolist()}
+        limits = [{"response": "drift", "threshold": 0.5}]
+        study = analysis(actuators=[block], controller=controller, limits=limits)
+        return rb.sweep(study, vary).table["probability"]
+
+    halved = swept(gains, {"actuators.3.effectiveness": [0.5]})
+    assert halved == pytest.approx(swept(np.minimum(gains, 0.5), {"seed": [0]}))
+    assert swept(gains, {"actuators.1.effectiveness": [0.5]}) == pytest.approx(
+        swept(gains / 2, {"seed": [0]})
+    )
+    with pytest.raises(rb.InputError, match="block of its own"):
+        swept(gains, {"actuators.1.delay": [0], "actuators.3.delay": [0]})

@@ -109,10 +109,13 @@ class Actuator(ABC):
 
 @functools.cache
 def _unit_delay(order: int) -> Block:
-    import control
-    from scipy.signal import tf2ss
-
-    return Block(*tf2ss(*control.pade(1.0, order)))
+    """Padé's p(−s) / p(s) for a delay of 1 s, in controller form."""
+    falling = range(order - 1, -1, -1)
+    below = np.array([math.comb(order, k) * math.perm(2 * order - k, order - k) for k in falling])
+    direct = (-1.0) ** order
+    A = np.vstack([-below, np.eye(order - 1, order)])
+    C = below * ((-1.0) ** np.array(falling) - direct)
+    return Block(A, np.eye(order, 1), C[None], np.array([[direct]]))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -7,21 +7,34 @@ import scipy.optimize
 
 from rbcontrol._checks import Array
 from rbcontrol.errors import InputError
-from rbcontrol.files.records import Record
+from rbcontrol.files.records.record import VERTICAL, Record
 from rbcontrol.models.shaking.excitation import KanaiTajimi
 
 _HIGHEST_HZ = 25.0
 _LEAST_POINTS = 64
 
 
+def require_horizontal(record: Record) -> None:
+    """Vertical motion is weaker and quicker, and would spoil a fit."""
+    name = record.name or "The record"
+    if record.components.shape[1] > 2:
+        raise InputError(
+            f"{name} has over two components, so one must be vertical. Pick the horizontal ones "
+            "with column, such as [1, 2]."
+        )
+    if any(VERTICAL in warning for warning in record.warnings):
+        raise InputError(f"{name} is vertical. Use a horizontal one, or insist with column = 1.")
+
+
 def fit_kanai_tajimi(record: Record) -> KanaiTajimi:
     """The filter, in m/s², of the strong part: from 5 % to 95 % of the record's energy.
 
-    It has that part's RMS, and the nearest cumulative spectrum up to 25 Hz. Several components
+    It has that part's RMS, and the nearest cumulative spectrum up to 25 Hz. Two components
     are averaged.
 
     Takes a `record` from `read_record`, and returns a `KanaiTajimi`.
     """
+    require_horizontal(record)
     energy = np.cumsum(np.sum(record.components**2, axis=1))
     first, last = np.searchsorted(energy, np.array([0.05, 0.95]) * energy[-1])
     strong = record.components[first : last + 1]

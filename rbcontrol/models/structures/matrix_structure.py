@@ -1,26 +1,36 @@
 """A structure given by its own mass, damping and stiffness matrices."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field, replace
 
 import numpy as np
 
 from rbcontrol._checks import Array, Numbers, definite, finite_array, one_of, positive_array, store
 from rbcontrol.dynamics.block import as_factor
 from rbcontrol.dynamics.system import check_states
+from rbcontrol.dynamics.undamped_modes import SHIFT, undamped_modes
 from rbcontrol.errors import InputError
 from rbcontrol.models.responses import DIRECTIONS, Point
-from rbcontrol.models.structures.state_space import as_columns, require_shape
-from rbcontrol.models.structures.stiffness_parts import (
-    ModeParts,
-    stiffness_modes,
+from rbcontrol.models.structures.condensation import Condensation, condense
+from rbcontrol.models.structures.export_checks import (
+    order_warnings,
+    rounding_warnings,
+    without_penalties,
 )
+from rbcontrol.models.structures.state_space import as_columns, require_shape
+from rbcontrol.models.structures.stiffness_parts import ModeParts, stiffness_modes
 from rbcontrol.models.structures.structure import (
+    Modes,
     Structure,
     check_size,
     modal_damping,
     rigid_floor_rows,
 )
+
+FLOOR_ORDERS = ("bottom-first", "top-first")
+# Marks a field that is kept as the user gave it, while a private one is used and varied.
+_AS_GIVEN = {"as_given": True}
+_MOST_LISTED = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,13 +41,19 @@ class MatrixStructure(Structure):
     `rayleigh` = (a₀, a₁) for C = a₀ M + a₁ K.
 
     `floor_dofs` names each floor's degrees of freedom in their order, such as ("x", "y",
-    "rotation"), which gives the model stories and its R. Otherwise give R as `influence`.
-    `inputs` has a column for each force pattern, and `outputs` a row for each response.
+    "rotation"), which gives the model stories and its R. The floors follow one another in
+    `floor_order`, "bottom-first" or "top-first". Or `floor_entries` has a row for each floor, with
+    the places of its degrees of freedom in x, counted from 1. Unless the floors make up all of x,
+    give R as `influence`. `inputs` has a column for each force pattern, and `outputs` a row for
+    each response.
+
+    Motions without mass, or on penalty springs, are condensed: `notes` then says so, and
+    `matrices()` are of the entries that were kept. `warnings` holds doubts about the matrices.
     """
 
-    M: Numbers
-    K: Numbers
-    C: Numbers = None
+    M: Numbers = field(metadata=_AS_GIVEN)
+    K: Numbers = field(metadata=_AS_GIVEN)
+    C: Numbers = field(default=None, metadata=_AS_GIVEN)
     _: KW_ONLY
     damping_ratio: Numbers = None
     rayleigh: Numbers = None
@@ -45,22 +61,28 @@ class MatrixStructure(Structure):
     influence: Numbers = None
     inputs: Numbers = None
     outputs: Numbers = None
+    floor_order: str = FLOOR_ORDERS[0]
+    floor_entries: Numbers = None
+
+    _M: Array = field(init=False, repr=False)
+    _K: Array = field(init=False, repr=False)
+    _C: Array | None = field(init=False, repr=False)
+    _influence: Array = field(init=False, repr=False)
+    _floor_entries: Array = field(init=False, repr=False)
+    _condensation: Condensation | None = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
         check_states(self.K)
         K = definite(finite_array(self.K, "K", 2), "K", or_semi=True)
-        M, size = finite_array(self.M, "M", 2), check_size(len(K))
+        M, size = finite_array(self.M, "M", 2), len(K)
         if min(M.shape) == 1:  # lumped masses
             M = np.diag(M.ravel())
         require_shape("M", M, size, size, "like K")
-        if (massless := np.flatnonzero(np.diag(M) == 0)).size:
-            raise InputError(
-                f"Degree of freedom {massless[0] + 1} has no mass. Condense the massless ones out "
-                "before exporting the matrices."
-            )
-        store(self, K=K, M=definite(M, "M"), floor_dofs=tuple(self.floor_dofs))
+        store(self, K=K, M=definite(M, "M", or_semi=True), floor_dofs=tuple(self.floor_dofs))
         self._check_damping(size)
+        self._check_floors(size)
         self._check_rows(size)
+        self._condense()
 
     def _check_damping(self, size: int) -> None:
         if sum(each is not None for each in (self.C, self.damping_ratio, self.rayleigh)) != 1:
@@ -80,22 +102,36 @@ class MatrixStructure(Structure):
             if not 1 <= len(self.damping_ratio) <= size:
                 raise InputError(f"Give between 1 and {size} damping ratios, lowest mode first.")
 
-    def _check_rows(self, size: int) -> None:
+    def _check_floors(self, size: int) -> None:
         names = [one_of(name, "floor_dofs", DIRECTIONS) for name in self.floor_dofs]
-        if names and (size % len(names) or len(set(names)) < len(names) or "x" not in names):
+        top_first = one_of(self.floor_order, "floor_order", FLOOR_ORDERS) == "top-first"
+        if not names and (top_first or self.floor_entries is not None):
+            raise InputError("floor_order and floor_entries need floor_dofs, such as ['x'].")
+        divides = self.floor_entries is not None or not size % max(len(names), 1)
+        if names and not (divides and len(set(names)) == len(names) and "x" in names):
             raise InputError(
                 f"floor_dofs must include 'x', name none twice, and divide the {size} degrees of "
-                "freedom into whole floors."
+                "freedom into whole floors. If only some are floors', list those in floor_entries."
             )
-        if self.influence is None and not names:
-            raise InputError(
-                "Say how the ground moves the structure. Give floor_dofs, such as ['x'] or "
-                "['x', 'y', 'rotation'], or the influence matrix."
-            )
+        if self.floor_entries is not None:
+            entries = _entries(self.floor_entries, len(names), size)
+        else:
+            entries = np.arange(size).reshape(-1, len(names)) if names else np.zeros((0, 0), int)
+        store(self, _floor_entries=entries[::-1] if top_first else entries)
+
+    def _check_rows(self, size: int) -> None:
         influence = self.influence
         if influence is None:
-            shaken = [np.equal(names, direction) for direction in "xy" if direction in names]
-            influence = np.tile(shaken, self.floors).T
+            if self._floor_entries.size < size:
+                raise InputError(
+                    "Say how the ground moves the structure. Give floor_dofs, such as ['x'] or "
+                    "['x', 'y', 'rotation'], if the floors make up the whole model. If not, give "
+                    "the influence matrix: 1 for each entry along the shaking, and else 0."
+                )
+            columns = [self.floor_dofs.index(way) for way in "xy" if way in self.floor_dofs]
+            influence = np.transpose(
+                [np.isin(np.arange(size), self._floor_entries[:, column]) for column in columns]
+            )
         inputs = np.zeros((size, 0)) if self.inputs is None else as_columns(self.inputs, "inputs")
         outputs = (
             np.zeros((0, size))
@@ -107,12 +143,56 @@ class MatrixStructure(Structure):
         require_shape("inputs", inputs, size, None, "one for each degree of freedom")
         require_shape("outputs", outputs, None, size, "one for each degree of freedom")
 
+    def _condense(self) -> None:
+        M, K = without_penalties(self.M, self.K, "M"), self.K
+        C = None if self.C is None else without_penalties(self.C, K, "C")
+        found, influence = condense(M, C, K, self.influence, self._floor_entries.ravel())
+        check_size(len(found.kept))
+        if np.array_equal(found.kept, np.arange(len(K))) and not found.token_masses.any():
+            store(self, _M=M, _C=C, _K=K, _influence=influence, _condensation=None)
+            return
+        M, K = found.reduced(M + np.diag(found.token_masses)), found.reduced(K)
+        store(
+            self,
+            _M=(M + M.T) / 2,
+            _K=(K + K.T) / 2,
+            _C=None if C is None else found.reduced(C),
+            _influence=influence,
+            _condensation=found,
+        )
+
     @property
     def floors(self) -> int:
-        return self.K.shape[-1] // len(self.floor_dofs) if self.floor_dofs else 0
+        return self._floor_entries.shape[-2]
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        found, size = self._condensation, len(self.K)
+        notes: tuple[str, ...] = ()
+        if found is not None and len(found.kept) < size:
+            notes += (
+                f"Condensed {size - len(found.kept):,} of the {size:,} degrees of freedom, which "
+                f"have next to no mass or are held all but rigidly. The states are entries "
+                f"{_listed(found.kept)}.",
+            )
+        if found is not None and found.token_masses.any():
+            notes += (
+                f"Entries {_listed(np.flatnonzero(found.token_masses))} have a dashpot but no "
+                "mass, and were given a token mass.",
+            )
+        return notes
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        first = self._on_given(undamped_modes(self._M, self._K).lowest(1))[:, 0]
+        warnings = rounding_warnings(self.M, self.K, first)
+        if not self.floors:
+            return warnings
+        floors = self.on_states(self.floor_rows("x", None))
+        return warnings + order_warnings(self._M, self._K, self._influence, floors)
 
     def matrices(self) -> tuple[Array, Array, Array]:
-        M, C, K = self.M, self.C, self.K
+        M, C, K = self._M, self._C, self._K
         if self.rayleigh is not None:
             C = as_factor(self.rayleigh[..., 0]) * M + as_factor(self.rayleigh[..., 1]) * K
         elif C is None:
@@ -120,17 +200,60 @@ class MatrixStructure(Structure):
             C = modal_damping(M, K, self.damping_ratio[..., modes])
         return M, C, K
 
+    def modes(self) -> Modes:
+        modes = super().modes()
+        return replace(modes, shapes=self._on_given(modes.shapes))
+
+    def _on_given(self, columns: Array) -> Array:
+        return columns if self._condensation is None else self._condensation.basis @ columns
+
+    def on_states(self, rows: Array) -> Array:
+        return rows if self._condensation is None else rows @ self._condensation.basis
+
+    def static_flexibility(self, rows: Array, loads: Array) -> Array | None:
+        found = self._condensation
+        if found is None or not found.static.size:
+            return None
+        # Uncertainty and tolerances change the static modes as they do the highest kept one.
+        stiffening = found.probe @ (self._K + SHIFT * self._M) @ found.probe
+        return (rows @ found.static) @ (loads @ found.static).T / as_factor(stiffening)
+
+    def ground_slip(self, rows: Array) -> Array:
+        if self._condensation is None:
+            return super().ground_slip(rows)
+        return rows @ self._condensation.slip
+
     def stiffness_parts(self) -> ModeParts:
-        return stiffness_modes(self.M, self.K)
+        return stiffness_modes(self._M, self._K)
 
     def influence_matrix(self) -> Array:
-        return self.influence
+        return self._influence
 
     def floor_rows(self, direction: str, point: Point | None) -> Array:
-        return rigid_floor_rows(self.floors, self.floor_dofs, direction, point)
+        rigid = rigid_floor_rows(self.floors, self.floor_dofs, direction, point)
+        rows = np.zeros((self.floors, len(self.K)))
+        rows[:, self._floor_entries.ravel()] = rigid
+        return rows
 
     def input_columns(self) -> Array:
         return self.inputs
 
     def output_rows(self) -> Array:
         return self.outputs
+
+
+def _entries(given: Numbers, width: int, size: int) -> Array:
+    """Counted from 0, with a row for each floor."""
+    entries = finite_array(given, "floor_entries", 2)
+    if width == 1 and len(entries) == 1:
+        entries = entries.T
+    require_shape("floor_entries", entries, None, width, "one for each of floor_dofs")
+    known = np.isin(entries, np.arange(1, size + 1)).all()
+    if not (entries.size and known and len(np.unique(entries)) == entries.size):
+        raise InputError(f"floor_entries must be whole numbers from 1 to {size}, none twice.")
+    return entries.astype(int) - 1
+
+
+def _listed(entries: Array) -> str:
+    listed = ", ".join(str(entry + 1) for entry in entries[:_MOST_LISTED])
+    return listed + (" and more" if len(entries) > _MOST_LISTED else "")

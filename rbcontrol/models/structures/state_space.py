@@ -44,6 +44,7 @@ class StateSpaceStructure:
     F: Numbers = None
 
     floors = 0
+    notes = warnings = tuple[str, ...]()
 
     def __post_init__(self) -> None:
         check_states(self.A)

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.linalg
 
 from rbcontrol._checks import Array, unchecked_copy
+from rbcontrol.dynamics.undamped_modes import undamped_modes
 
 # Beyond this many, neighbouring stories share a factor. Each part costs a hunt one more plant.
 _MOST_PARTS = 48
@@ -62,10 +63,10 @@ class ModeParts:
     left: Array
 
     def applied(self, structure: Any, factors: Array) -> Any:
-        K, rest = structure.K, factors[..., -1:]
+        K, rest = structure._K, factors[..., -1:]
         beyond_rest = (factors[..., :-1] - rest)[..., None, :]
         return unchecked_copy(
-            structure, K=rest[..., None] * K + (K @ self.right * beyond_rest) @ self.left
+            structure, _K=rest[..., None] * K + (K @ self.right * beyond_rest) @ self.left
         )
 
 
@@ -79,7 +80,7 @@ def _mode_names(count: int) -> list[str]:
 def stiffness_modes(M: Array, K: Array) -> ModeParts:
     """Each low mode's ω² is multiplied by its factor, and the shapes stay."""
     own = min(_LOW_MODES, len(K) - 1)
-    shapes = scipy.linalg.eigh(K, M, subset_by_index=[0, own])[1][:, :own]
+    shapes = undamped_modes(M, K).lowest(own)
     return ModeParts(_mode_names(len(K)), shapes, shapes.T @ M)
 
 

@@ -9,12 +9,16 @@ import scipy.linalg
 
 from rbcontrol._checks import Array
 from rbcontrol.dynamics.system import MOST_STATES
+from rbcontrol.dynamics.undamped_modes import check_modes, undamped_modes
 from rbcontrol.errors import InputError
 from rbcontrol.models.responses import Point, check_index
 from rbcontrol.models.structures.stiffness_parts import (
     ModeParts,
     StoryParts,
 )
+
+# Up to this ratio of the highest ω² to the lowest, round-off cannot spoil a mode.
+_SAFE_SPREAD = 1e10
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +36,11 @@ class Modes:
 
 
 class Structure(ABC):
-    """M ẍ + C ẋ + K x = −M R a + f, with x relative to the ground and a its acceleration."""
+    """M ẍ + C ẋ + K x = −M R a + f, with x relative to the ground and a its acceleration.
+
+    Rows and force patterns are over the degrees of freedom as they were given. `on_states` turns
+    them into rows over x, which differs where a structure is condensed or put in order.
+    """
 
     @abstractmethod
     def matrices(self) -> tuple[Array, Array, Array]:
@@ -44,7 +52,7 @@ class Structure(ABC):
 
     @abstractmethod
     def floor_rows(self, direction: str, point: Point | None) -> Array:
-        """One row over x for each floor, which gives its displacement there."""
+        """One row for each floor, which gives its displacement there."""
 
     @abstractmethod
     def stiffness_parts(self) -> StoryParts | ModeParts:
@@ -57,6 +65,28 @@ class Structure(ABC):
     @property
     def directions(self) -> int:
         return self.influence_matrix().shape[1]
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was done to the model as it was given."""
+        return ()
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Doubts about the model as it was given."""
+        return ()
+
+    def on_states(self, rows: Array) -> Array:
+        """The same rows, over x."""
+        return rows
+
+    def static_flexibility(self, rows: Array, loads: Array) -> Array | None:
+        """What each row moves at once under each load, beyond what x shows. None if nothing can."""
+        return None
+
+    def ground_slip(self, rows: Array) -> Array:
+        """The part of each row's absolute acceleration that is the ground's, and not that of x."""
+        return np.zeros((len(rows), self.directions))
 
     def input_columns(self) -> Array:
         """The user's own force patterns, one column for each."""
@@ -80,7 +110,7 @@ class Structure(ABC):
     def modes(self) -> Modes:
         """The undamped modes, lowest first."""
         M, C, K = self.matrices()
-        squares, shapes = scipy.linalg.eigh(K, M)
+        squares, shapes = _checked_modes(M, K)
         omega = np.sqrt(np.maximum(squares, 1e-300))
         inertia = M @ self.influence_matrix()
         total = np.sum(self.influence_matrix() * inertia, axis=0)
@@ -92,11 +122,25 @@ class Structure(ABC):
         )
 
 
+def _checked_modes(M: Array, K: Array) -> tuple[Array, Array]:
+    """Each ω², and the mass-normalized shapes."""
+    squares, shapes = scipy.linalg.eigh(K, M)
+    if squares[-1] > _SAFE_SPREAD * squares[0]:
+        # Each way of solving is accurate at its own end.
+        inverse = undamped_modes(M, K)
+        low = int(np.sum(inverse.squares <= np.sqrt(squares[-1] * inverse.squares[0])))
+        squares[:low], shapes[:, :low] = inverse.squares[:low], inverse.lowest(low)
+        check_modes(M, K, squares, shapes)
+    return squares, shapes
+
+
 def modal_damping(M: Array, K: Array, ratios: Array) -> Array:
     """The C that gives each mode its damping ratio. `ratios` is (..., modes) or (..., 1)."""
     root = np.linalg.cholesky(M)
     inverse = np.linalg.inv(root)
     squares, vectors = np.linalg.eigh(inverse @ K @ inverse.mT)
+    if squares.ndim == 1 and squares[-1] > _SAFE_SPREAD * squares[0]:
+        check_modes(M, K, squares, inverse.T @ vectors)
     weighted = root @ vectors
     return weighted * (2 * ratios * np.sqrt(np.maximum(squares, 0.0)))[..., None, :] @ weighted.mT
 

@@ -35,12 +35,14 @@ class Context:
     files: dict[Any, Any] = field(default_factory=dict)
     digests: dict[str, str] = field(default_factory=dict)
 
-    def read(self, name: str, reader: Callable[..., Any], *arguments: Any) -> Any:
+    def read(
+        self, name: str, reader: Callable[..., Any], /, *arguments: Any, **options: Any
+    ) -> Any:
         """What `reader` makes of a file, named from the study's folder."""
-        key = name, reader.__name__, repr(arguments)
+        key = name, reader.__name__, repr((arguments, options))
         if key not in self.files:
             path = self.folder / name.replace("\\", "/")
-            self.files[key] = reader(path, *arguments)
+            self.files[key] = reader(path, *arguments, **options)
             with path.open("rb") as stream:
                 self.digests[name] = hashlib.file_digest(stream, "sha256").hexdigest()
         return self.files[key]

@@ -4,9 +4,10 @@ import numpy as np
 from pydantic import Field, PrivateAttr
 
 from rbcontrol.errors import InputError
-from rbcontrol.files.records import Record, read_record
+from rbcontrol.files.records.reading import read_record
+from rbcontrol.files.records.record import Record
 from rbcontrol.files.units import ACCELERATION
-from rbcontrol.study.schema.base import Acceleration, Context, Ratio, Section, Time, Whole
+from rbcontrol.study.schema.base import Acceleration, Context, Ratio, Section, Switch, Time, Whole
 
 
 class RecordSection(Section):
@@ -15,7 +16,9 @@ class RecordSection(Section):
     file: str
     unit: str | None = None
     dt: Time | None = None
-    column: Whole | None = None
+    column: Whole | list[Whole] | None = None
+    name: str | None = None
+    wrapped: Switch | None = None
     scale: Ratio | None = None
     peak: Acceleration | None = Field(None, gt=0)
 
@@ -23,7 +26,15 @@ class RecordSection(Section):
     _factor: float = PrivateAttr()
 
     def read_files(self, context: Context) -> None:
-        self._record = context.read(self.file, read_record, self.unit, self.dt, self.column)
+        self._record = context.read(
+            self.file,
+            read_record,
+            self.unit,
+            self.dt,
+            self.column,
+            name=self.name,
+            wrapped=self.wrapped,
+        )
         self._factor = context.units.factor("m/s^2", ACCELERATION) * (
             1.0 if self.scale is None else self.scale
         )

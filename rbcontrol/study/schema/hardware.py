@@ -52,6 +52,11 @@ class Placed(Section):
             raise InputError("Give either story, or a list of stories that is not empty.")
         return list(self.stories)
 
+    def apart(self, floors: int) -> list[dict[str, Any]]:
+        """The keys of one block for each device."""
+        keys = self.model_dump(mode="json", exclude_none=True, exclude={"story", "stories"})
+        return [keys | ({} if story is None else {"story": story}) for story in self.each_story()]
+
 
 class Driven(Section):
     effectiveness: Ratio = 1.0
@@ -131,6 +136,17 @@ class TendonLayoutSection(Cables):
             raise InputError("Give either the first story's angle, or angles, one for each tendon.")
         tendons = tendon_layout(self.layout, floors, stiffness=self.stiffness, angle_degrees=angles)
         return [replace(tendon, **self.cable()) for tendon in tendons]
+
+    def apart(self, floors: int) -> list[dict[str, Any]]:
+        """The keys of one block for each tendon."""
+        keys = self.model_dump(mode="json", exclude_none=True, exclude={"layout", "angles"})
+        return [
+            keys
+            | {"kind": "tendon", "story": each.story, "base": each.base}
+            | {"angle": f"{each.angle_degrees!r} deg"}
+            for each in self.placed(floors)
+            if isinstance(each, Tendon)
+        ]
 
 
 ActuatorSection = Annotated[ForceSection | TendonSection | TendonLayoutSection, BY_KIND, ANY_CASE]

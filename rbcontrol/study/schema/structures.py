@@ -10,15 +10,17 @@ from rbcontrol.errors import InputError
 from rbcontrol.files import units
 from rbcontrol.files.matrices import (
     SUFFIXES,
+    Written,
     matching_names,
     pick_matrix,
+    read_as_written,
     read_container,
-    read_matrix,
+    understood,
 )
 from rbcontrol.files.story_table import read_story_table
 from rbcontrol.files.units import Dimension
 from rbcontrol.models.structures.building3d import Building3D
-from rbcontrol.models.structures.matrix_structure import MatrixStructure
+from rbcontrol.models.structures.matrix_structure import FLOOR_ORDERS, MatrixStructure
 from rbcontrol.models.structures.shear import ShearBuilding
 from rbcontrol.models.structures.state_space import StateSpaceStructure
 from rbcontrol.study.schema.base import (
@@ -33,7 +35,9 @@ from rbcontrol.study.schema.base import (
     Ratio,
     Section,
     Stiffness,
+    Whole,
     quantity,
+    word,
 )
 
 INERTIA, TORSION = Dimension(1, 1, 2), Dimension(1, 1, 0)
@@ -55,21 +59,24 @@ class Stories(Section):
     """Its lists can come from a `table` instead."""
 
     table: str | None = None
+    sheet: str | None = None
 
     # For each column of the table, the list that it gives and its dimension.
     columns: ClassVar[dict[str, tuple[str, Dimension]]]
 
     def read_files(self, context: Context) -> None:
         if self.table is None:
+            if self.sheet is not None:
+                raise InputError("sheet has no effect without a table. Leave it out.")
             return
         dimensions = {column: dimension for column, (_, dimension) in self.columns.items()}
-        found = context.read(self.table, read_story_table, dimensions, context.units)
+        found = context.read(self.table, read_story_table, dimensions, context.units, self.sheet)
         for column, values in found.items():
             if getattr(self, key := self.columns[column][0]) is not None:
                 raise InputError(f"{key} is given both here and in {self.table}. Keep one.")
             self.__dict__[key] = values.tolist()
         # The resolved study then stands alone, and a sweep can reach each entry.
-        self.__dict__["table"] = None
+        self.__dict__.update(table=None, sheet=None)
 
     def lists(self, *optional: str) -> dict[str, Any]:
         lists = {key: getattr(self, key) for key, _ in self.columns.values()}
@@ -153,24 +160,29 @@ class Matrices(Section):
                 if isinstance(source, list):
                     self._read[key] = np.array(source)
                 elif source is not None:
-                    self._read[key] = self._load(source, context)
+                    self._read[key] = self.matrix_of(key, self._load(source, context), context)
                 elif self.file is not None and key in self.looked_for():
                     contents = context.read(self.file, read_container)
                     if matching_names(contents, key):
-                        self._read[key] = self._load(key, context)
+                        self._read[key] = self._load(key, context).numbers
             except InputError as error:
                 raise InputError(f"{key}: {error}") from None
 
-    def _load(self, source: str, context: Context) -> Array:
+    def matrix_of(self, key: str, written: Written, context: Context) -> Array:
+        """The matrix that a file's numbers stand for."""
+        return written.numbers
+
+    def _load(self, source: str, context: Context) -> Written:
         if source.lower().endswith(SUFFIXES):
-            return context.read(source, read_matrix)
+            return context.read(source, read_as_written)
         file, _, name = source.rpartition(":")
         if not (file := file or self.file or ""):
             raise InputError(
                 f"'{source}' is no file ({', '.join(SUFFIXES)}). To pick a matrix by name, "
                 f"write 'model.mat:{source}', or give the section a file."
             )
-        return pick_matrix(context.read(file, read_container), name, context.folder / file)
+        found = pick_matrix(context.read(file, read_container), name, context.folder / file)
+        return Written(found, source, is_table=False)
 
     def matrices(self, *required: str) -> dict[str, Array]:
         if missing := [key for key in required if key not in self._read]:
@@ -195,6 +207,8 @@ class OwnMatrices(Matrices):
     damping_ratios: list[ModalDamping] | None = None
     rayleigh: tuple[Bare, Bare] | None = None
     floor_dofs: list[Direction] | None = None
+    floor_order: Annotated[str, word(FLOOR_ORDERS)] = FLOOR_ORDERS[0]
+    floor_entries: list[Whole] | list[list[Whole]] | None = None
     influence: Source = None
     inputs: Source = None
     outputs: Source = None
@@ -205,6 +219,12 @@ class OwnMatrices(Matrices):
         damped = (self.damping_ratio, self.damping_ratios, self.rayleigh) != (None,) * 3
         return tuple(key for key in self.sources if not (damped and key == "C"))
 
+    def matrix_of(self, key: str, written: Written, context: Context) -> Array:
+        if key not in ("M", "K", "C"):
+            return written.numbers
+        has_file = key != "K" and isinstance(self.K, str)
+        return understood(written, self._load(self.K, context) if has_file else None)
+
     def build(self) -> MatrixStructure:
         if self.damping_ratio is not None and self.damping_ratios is not None:
             raise InputError("Give either damping_ratio or damping_ratios.")
@@ -214,6 +234,8 @@ class OwnMatrices(Matrices):
             damping_ratio=self.damping_ratios or self.damping_ratio,
             rayleigh=self.rayleigh,
             floor_dofs=self.floor_dofs or (),
+            floor_order=self.floor_order,
+            floor_entries=self.floor_entries,
         )
 
 

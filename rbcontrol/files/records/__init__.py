@@ -1,0 +1,1 @@
+"""Recorded earthquakes: one small reader for each format."""

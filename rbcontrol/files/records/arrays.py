@@ -1,0 +1,44 @@
+"""A record among the variables of a MATLAB or NumPy file."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from rbcontrol.errors import InputError
+from rbcontrol.files.matrices import pick_matrix, read_container
+from rbcontrol.files.records.columns import from_columns
+from rbcontrol.files.records.record import Channel
+from rbcontrol.files.records.wording import other_quantity
+
+_STEP_NAMES, _TIME_NAMES = ("dt", "delta", "time_step"), ("t", "time", "times")
+_RATE_NAMES = ("fs", "sample_rate", "sampling_rate")
+
+
+def read(path: Path, name: str | None) -> list[Channel]:
+    """The variable `name`, or the only one that can be meant, with any dt, fs or t beside it."""
+    contents = read_container(path)
+    words = {key: key.rpartition(".")[2].lower() for key in contents}
+    if name is None:
+        long = [k for k in contents if max(contents[k].shape, default=1) > 1]
+        rivals = [k for k in long if words[k] not in _TIME_NAMES and not other_quantity(words[k])]
+        rivals = [key for key in rivals if re.match("acc", words[key])] or rivals
+        if len(rivals) != 1:
+            held = ", ".join(long[:20]) or "no array of numbers"
+            raise InputError(f"{path} holds {held}. Give the name of the acceleration.")
+        name = rivals[0]
+    values = pick_matrix(contents, name, path)
+    values = values.T if len(values) < values.shape[1] else values
+    titles = [[name.rpartition(".")[2]] if values.shape[1] == 1 else [] for _ in values.T]
+    remarks, owner = "", name.rpartition(".")[0].lower()
+    for key, word in words.items():
+        if owner and key.rpartition(".")[0].lower() != owner:
+            continue
+        size = np.prod(contents[key].shape)
+        if word in _TIME_NAMES and size == len(values):
+            values = np.column_stack([values, pick_matrix(contents, key, path).ravel()])
+            titles.append(["time"])
+        elif word in _STEP_NAMES + _RATE_NAMES and size == 1:
+            number = pick_matrix(contents, key, path).item()
+            remarks = f"dt = {1 / number if word in _RATE_NAMES and number else number!r} s"
+    return from_columns(values, titles, remarks, str(path))

@@ -1,0 +1,117 @@
+"""Columns of values, with or without a column of times, and with or without titles."""
+
+import re
+
+import numpy as np
+
+from rbcontrol._checks import Array
+from rbcontrol.errors import InputError
+from rbcontrol.files.records.record import Channel
+from rbcontrol.files.records.wording import (
+    is_scaled,
+    names_time,
+    names_vertical,
+    other_quantity,
+    require_acceleration,
+    stated_unit,
+    step_in,
+)
+from rbcontrol.files.tables import Table
+
+# Taiwan's weather service titles its columns in a remark, with U for up.
+_SEQUENCE = re.compile(r"DataSequence: *Time +(.*)", re.IGNORECASE)
+# Two statements of one time step agree to this share.
+STEP_TOLERANCE = 0.005
+# A time may be off its even grid by this share of a step, as rounding leaves it.
+_TIME_TOLERANCE = 0.2
+
+
+def from_table(table: Table) -> list[Channel]:
+    titled = [row for row in table.heading[-2:] if len(row) == table.width > 1]
+    if (found := _SEQUENCE.search(table.preamble)) is not None:
+        sequence = [re.sub(r"\bU\b", "up", each) for each in re.split(r"; *", found[1].strip())]
+        titled = [["Time", *sequence]] if len(sequence) == table.width - 1 else titled
+    titles = [[row[i] for row in titled] for i in range(table.width)]
+    return from_columns(table.numbers(), titles, table.preamble, table.name, table.lines)
+
+
+def from_columns(
+    values: Array, titles: list[list[str]], preamble: str, name: str, lines: list[int] | None = None
+) -> list[Channel]:
+    """The columns that hold acceleration. Each has its `titles`, one for each row of them."""
+    labels = [" ".join(each) for each in titles]
+    width = len(labels)
+    clocks = [i for i in range(width) if width > 1 and _is_clock(values[:, i], labels[i])]
+    step = _step(values, clocks, labels, step_in(preamble), name, lines)
+    others = [i for i in range(width) if i not in clocks]
+    if not others:
+        raise InputError(f"{name} holds times or counters alone. Check that it is the right file.")
+    chosen = [i for i in others if other_quantity(labels[i]) is None]
+    require_acceleration(labels[(chosen or others)[0]], name)
+    own_units = {i: next(filter(None, map(stated_unit, titles[i])), None) for i in chosen}
+    if not any(own_units.values()):
+        words = re.sub(r"(?i)[(\[]\w+[)\]]", "", preamble) if width > 1 else preamble
+        require_acceleration(words, name)
+        own_units = dict.fromkeys(chosen, stated_unit(preamble))
+    if is_scaled(preamble):
+        own_units = dict.fromkeys(chosen)
+    return [
+        Channel(values[:, i], step, own_units[i], labels[i], names_vertical(labels[i]), i + 1)
+        for i in chosen
+    ]
+
+
+def _is_clock(values: Array, title: str) -> bool:
+    """No ground acceleration rises nearly all the time, so such a column counts time or rows."""
+    if stated_unit(title) is not None:
+        return False
+    steps = np.diff(values)
+    return names_time(title) or bool(
+        len(steps) > 1
+        and np.mean(steps >= 0) > 0.9
+        and values[-1] > values[0]
+        and np.mean(steps > 0) > 0.3
+    )
+
+
+def _step(
+    values: Array,
+    clocks: list[int],
+    labels: list[str],
+    stated: float | None,
+    name: str,
+    lines: list[int] | None,
+) -> float | None:
+    """The step of the columns that count time, which must agree with any `stated` one."""
+    steps = {i: _time_step(values[:, i], labels[i], name, lines) for i in clocks}
+    times = {i: step for i, step in steps.items() if step is not None}
+    if len({values[0, i] for i in times}) > 1:
+        raise InputError(
+            f"{name} has several pairs of time and value in a line, a format that rbcontrol does "
+            "not know. Save it as one column of times and one of values."
+        )
+    for own in times.values():
+        if stated is not None and abs(own - stated) > STEP_TOLERANCE * own:
+            raise InputError(
+                f"{name} states a step of {stated:g} s, but its times advance by {own:g} s."
+            )
+        stated = own
+    return stated
+
+
+def _time_step(times: Array, title: str, name: str, lines: list[int] | None) -> float | None:
+    """None for a column that only counts the rows."""
+    step = (times[-1] - times[0]) / max(len(times) - 1, 1)
+    steps = np.diff(times)
+    off = np.abs(times - times[0] - step * np.arange(len(times)))
+    if not step > 0 or off.max() > _TIME_TOLERANCE * step:
+        worst = int(np.abs(steps - np.median(steps)).argmax()) + 1 if len(steps) else 0
+        place = f"row {worst + 1}" if lines is None else f"line {lines[worst]}"
+        raise InputError(
+            f"{name}, {place}: the times do not advance in equal steps. "
+            "Fill the gap, or resample the record."
+        )
+    if re.search(r"(?<![a-z])(?:ms|msec|milliseconds?)(?![a-z])", title, re.I):
+        return float(f"{step / 1000:.10g}")
+    # No earthquake is sampled once a second or less often, so these are counts or other units.
+    return float(f"{step:.10g}") if step < 1 else None

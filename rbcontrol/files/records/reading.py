@@ -1,0 +1,142 @@
+"""Reading a record: its format is recognized first, and then read by its own rules."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from rbcontrol._checks import positive, whole_number
+from rbcontrol.errors import InputError
+from rbcontrol.files.matrices import CONTAINERS
+from rbcontrol.files.records import arrays, columns, cosmos, csmip, esm, knet, peer, smc
+from rbcontrol.files.records import wrapped as wrapped_lines
+from rbcontrol.files.records.record import VERTICAL, Channel, Record
+from rbcontrol.files.tables import RaggedError, parse_table
+from rbcontrol.files.text import NotTextError, PathName, plain, read_text
+from rbcontrol.files.units import ACCELERATION, Units
+
+MOST_MEGABYTES = 100
+_FORMATS = (knet, esm, cosmos, csmip, smc, peer)
+_MOST_COMPONENTS = 3
+# No earthquake has been recorded above about 4 g. This is in m/s².
+_LARGEST_PEAK = 50.0
+
+
+def read_record(
+    path: PathName,
+    unit: str | None = None,
+    dt: float | None = None,
+    column: int | Sequence[int] | None = None,
+    *,
+    name: str | None = None,
+    wrapped: bool | None = None,
+) -> Record:
+    """Read PEER, K-NET, KiK-net, ESM, CSMIP volume 2, COSMOS, SMC, MATLAB, or columns of text.
+
+    `unit` (such as "g" or "cm/s^2") and `dt` (in s) are needed where the file does not state
+    them, and must agree with it where it does. `column` picks one or several columns or channels,
+    counted from 1; without it, all that are not known to be vertical are read. `name` picks a
+    variable of a MATLAB file. `wrapped` says whether bare values run along the lines.
+
+    Returns the `Record` at `path`, converted to m/s².
+    """
+    path = Path(path)
+    if dt is not None:
+        dt = positive(dt, "dt")
+    channels = _chosen(_channels(path, name, wrapped), column, path)
+    step, factors = _step(channels, dt, path), _factors(channels, unit, path)
+    # The channels of one instrument may differ by a few points.
+    values = np.zeros((max(len(each.values) for each in channels), len(channels)))
+    for i, (channel, factor) in enumerate(zip(channels, factors, strict=True)):
+        with np.errstate(over="ignore"):
+            values[: len(channel.values), i] = channel.values * factor
+    warnings = []
+    if column is None and channels[0].is_vertical:
+        warnings.append(f"{path.name} {VERTICAL}")
+    if (peak := np.abs(values).max(initial=0.0)) > _LARGEST_PEAK:
+        warnings.append(f"{path.name} peaks at {peak:.3g} m/s², above any record. Check its unit.")
+    acceleration = values[:, 0] if len(channels) == 1 else values
+    return Record(step, acceleration, path.name, warnings=tuple(warnings))
+
+
+def _channels(path: Path, name: str | None, wrapped: bool | None) -> list[Channel]:
+    if path.suffix.lower() in CONTAINERS:
+        return arrays.read(path, name)
+    if name is not None:
+        raise InputError(f"{path} holds no variables, so name has no effect. Leave it out.")
+    try:
+        text = plain(read_text(path, MOST_MEGABYTES))
+    except NotTextError:
+        raise wrapped_lines.unknown_format(str(path), "It is not text.") from None
+    lines = text.lstrip("\n").split("\n")
+    for reader in _FORMATS:
+        if reader.recognizes(lines):
+            return reader.read(lines, str(path))
+    if path.suffix.lower() in peer.SUFFIXES:
+        raise InputError(f"{path} has no line with NPTS and DT, which an AT2 file needs.")
+
+    found = None if wrapped is False else wrapped_lines.as_lines(lines)
+    if found is not None and (wrapped or wrapped_lines.runs_along(found, str(path))):
+        return wrapped_lines.read(found, str(path))
+    if wrapped:
+        raise InputError(f"{path} is not lines of equally many numbers, so leave out wrapped.")
+    try:
+        table = parse_table(text, str(path), remarks=True)
+    except RaggedError as error:
+        raise wrapped_lines.unknown_format(str(path), error.finding) from None
+    return columns.from_table(table)
+
+
+def _chosen(
+    channels: list[Channel], column: int | Sequence[int] | None, path: Path
+) -> list[Channel]:
+    listed = ", ".join(f"{each.number} {each.label}".strip() for each in channels[:20])
+    if column is None:
+        chosen = [each for each in channels if not each.is_vertical] or channels
+        if len(chosen) <= _MOST_COMPONENTS:
+            return chosen
+        raise InputError(
+            f"{path} has {len(chosen)} columns or channels: {listed}. If one history runs along "
+            "its lines, set wrapped to true. If each is a history of its own, give column."
+        )
+    by_number = {each.number: each for each in channels}
+    numbers = [whole_number(each, "column") for each in np.ravel(np.array(column, object))]
+    if not numbers or not set(numbers) <= by_number.keys():
+        raise InputError(
+            f"{path} has no acceleration in column {column}. It has in: {listed}. "
+            "Give one of those, or leave out column."
+        )
+    return [by_number[number] for number in numbers]
+
+
+def _step(channels: list[Channel], given: float | None, path: Path) -> float:
+    stated = channels[0].dt
+    if any(each.dt != stated for each in channels):
+        raise InputError(f"The channels of {path} have different time steps. Give column.")
+    if stated is None and given is None:
+        raise InputError(f"{path} has no time column or plain time step. Give dt, in seconds.")
+    if stated is None or given is None:
+        return given or stated or 0.0
+    if abs(given - stated) > columns.STEP_TOLERANCE * given:
+        raise InputError(
+            f"{path} has a time step of {stated:g} s, but dt is {given:g}. Leave dt out."
+        )
+    return given
+
+
+def _factors(channels: list[Channel], given: str | None, path: Path) -> list[float]:
+    """What brings each channel to m/s²."""
+    if len({each.unit is None for each in channels}) > 1:
+        raise InputError(f"{path} states a unit for only some of its columns. Give column.")
+    if channels[0].unit is None and given is None:
+        raise InputError(
+            f"{path} does not state a plain unit. Give unit: that of the numbers as they stand, "
+            "such as 'g' or 'cm/s^2'."
+        )
+    factors = [Units().factor(str(each.unit or given), ACCELERATION) for each in channels]
+    for channel, factor in zip(channels, factors, strict=True):
+        if given is not None and not np.isclose(factor, Units().factor(str(given), ACCELERATION)):
+            raise InputError(
+                f"{path} says that it is in {channel.unit}, not in {given}. Leave unit out."
+            )
+    return factors

@@ -1,0 +1,88 @@
+"""One history that runs along the lines, several values to each."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from rbcontrol._checks import Array
+from rbcontrol.errors import InputError
+from rbcontrol.files.records.fields import words_of
+from rbcontrol.files.records.record import Channel
+from rbcontrol.files.records.wording import require_acceleration, stated_unit, step_in
+from rbcontrol.files.text import is_number, to_number
+
+# A table of components has at most this many columns, unless it has times or titles.
+_MOST_COMPONENTS = 3
+# A longer header belongs to some agency's format, and may hold a scale that we would miss.
+_MOST_HEADER_LINES = 10
+_LEAST_LINES = 8
+# Steps along a line must be this many times smaller than those down a column, or the reverse.
+_CLEARLY = 1.5
+
+
+class Lines(NamedTuple):
+    """A header, and rows of equal length but for a shorter last one."""
+
+    header: str
+    rows: list[list[str]]
+
+    @property
+    def values(self) -> Array:
+        return np.array([to_number(word) for row in self.rows for word in row])
+
+
+def as_lines(lines: list[str]) -> Lines | None:
+    """None unless all that follows the header is numbers, several to a line."""
+    rows = [_words(line) for line in lines]
+    first = next((n for n, row in enumerate(rows) if row and all(map(is_number, row))), len(rows))
+    body = [row for row in rows[first:] if row]
+    if not body or len(body[0]) < 2 or not all(is_number(word) for row in body for word in row):
+        return None
+    if any(len(row) != len(body[0]) for row in body[:-1]) or len(body[-1]) > len(body[0]):
+        return None
+    return Lines("\n".join(lines[:first]), body)
+
+
+def _words(line: str) -> list[str]:
+    parted = line.replace(",", " ") if "." in line else line
+    return words_of(parted.replace(";", " "))
+
+
+def runs_along(found: Lines, name: str) -> bool:
+    """Whether the history is wrapped. Ground motion changes least from one instant to the next."""
+    width, is_ragged = len(found.rows[0]), len(found.rows[-1]) < len(found.rows[0])
+    grid = found.values[: width * (len(found.rows) - is_ragged)].reshape(-1, width)
+    if len(grid) > _MOST_COMPONENTS and (np.diff(grid, axis=0) > 0).all(axis=0).any():
+        return False  # a column of times
+    if len(grid) < _LEAST_LINES:
+        return is_ragged and width > _MOST_COMPONENTS
+    scale = np.abs(grid).max() or 1.0
+    down = np.mean(np.abs(np.diff(grid, axis=0) / scale))
+    along = np.mean(np.abs(np.diff(grid, axis=1) / scale))
+    around = np.mean(np.abs((grid[1:, 0] - grid[:-1, -1]) / scale))
+    if not _CLEARLY * max(along, around) < down:
+        return is_ragged and width > _MOST_COMPONENTS and not _CLEARLY * down < along
+    if width <= _MOST_COMPONENTS and not is_ragged:
+        raise InputError(
+            f"{name} may hold {width} components, but reads like one history that runs along its "
+            "lines. Set wrapped to true if it is that, and to false if not."
+        )
+    return True
+
+
+def read(found: Lines, name: str) -> list[Channel]:
+    header, values = found.header, found.values
+    is_long = sum(bool(line.strip()) for line in header.split("\n")) > _MOST_HEADER_LINES
+    if is_long or re.search(r"(?i)scale|counts|sensitivity|gain", header):
+        raise unknown_format(name, "Its header may hold a scale that would be missed.")
+    require_acceleration(header, name)
+    return [Channel(values, step_in(header), stated_unit(header))]
+
+
+def unknown_format(name: str, reason: str) -> InputError:
+    return InputError(
+        f"{name} is not in a format that rbcontrol knows, or is damaged. {reason} It reads PEER, "
+        "K-NET, KiK-net, ESM, CSMIP volume 2, COSMOS, SMC, MATLAB and plain columns. Convert the "
+        "record to two columns, titled 'time (s)' and such as 'acceleration (g)'."
+    )

@@ -1,0 +1,85 @@
+"""Signs that exported matrices are not what their user takes them for."""
+
+import numpy as np
+
+from rbcontrol._checks import Array
+from rbcontrol.dynamics.undamped_modes import SHIFT, cancellation
+from rbcontrol.errors import InputError
+
+# A floor that sways less than the one below, by this share of the largest sway, is out of order.
+_BACKWARD_SWAY = 0.02
+# Entries that stop after this many digits were rounded by a program. Fewer were typed, and exact.
+_PRINTED_DIGITS = range(5, 12)
+# Rounding that may change the first ω² by more than this share gets a warning.
+_MOST_ROUNDING = 0.05
+_ROUND_OFF = float(np.finfo(float).eps)
+# A penalty is at least this many times a usual stiffness.
+_LEAST_PENALTY = 1000.0
+# The error that it leaves in a mass may be this share of the largest.
+_MOST_LOST_MASS = 0.005
+
+
+def order_warnings(M: Array, K: Array, influence: Array, floors: Array) -> tuple[str, ...]:
+    """Under its own weight sideways, each floor of a building sways more than the one below.
+
+    `floors` has the row of each floor's displacement, in the order that was stated.
+    """
+    sway = floors @ np.linalg.solve(K + 1e-6 * SHIFT * M, M @ influence)
+    sway = sway[:, np.abs(sway).max(axis=0).argmax()]
+    sway = sway / sway[np.abs(sway).argmax()] if sway.any() else sway
+    steps = np.diff(sway)
+    if len(sway) > 1 and steps.max() <= _BACKWARD_SWAY and steps.sum() < -_BACKWARD_SWAY:
+        return (
+            "The floors seem to be in reverse order: by K, the one taken as the roof is next to "
+            'the ground. Set floor_order to "top-first" if the matrices begin at the roof, and '
+            'to "bottom-first" if not.',
+        )
+    if (backward := np.flatnonzero(steps < -_BACKWARD_SWAY)).size:
+        return (
+            f"The floors seem to be out of order: by K, floor {backward[0] + 2} is nearer the "
+            f"ground than floor {backward[0] + 1}. List them, bottom first, in floor_entries.",
+        )
+    return ()
+
+
+def _precision(K: Array) -> float:
+    """The relative error of an entry, by the digits with which all of them are written."""
+    entries = np.abs(K[K != 0])
+    mantissas = entries / 10 ** np.floor(np.log10(entries))
+    for digits in range(1, _PRINTED_DIGITS.stop):
+        if np.abs(mantissas - mantissas.round(digits - 1)).max(initial=0.0) < 1e-13:
+            return 5 * 10.0**-digits if digits in _PRINTED_DIGITS else _ROUND_OFF
+    return _ROUND_OFF
+
+
+def rounding_warnings(M: Array, K: Array, first_shape: Array) -> tuple[str, ...]:
+    """Stiff members cancel in K, so the few digits of a printed K may not hold the soft ones."""
+    if _precision(K) * cancellation(M, K, first_shape[:, None])[0] <= _MOST_ROUNDING:
+        return ()
+    return (
+        "K has too few digits: its stiffest members hide the others, so the first frequency may "
+        "be far off. Compare it with your program's, or export K with 17 digits.",
+    )
+
+
+def without_penalties(matrix: Array, K: Array, name: str) -> Array:
+    """OpenSees adds its penalty springs to each matrix that it prints, also to M and C."""
+    own, stiffness = np.diag(matrix), np.diag(K)
+    is_held = np.abs(own - stiffness) <= stiffness / _LEAST_PENALTY
+    others = stiffness[~is_held]
+    is_held &= stiffness > _LEAST_PENALTY * (np.median(others) if others.size else np.inf)
+    if not is_held.any():
+        return matrix
+    block = np.ix_(is_held, is_held)
+    sizes, motions = np.linalg.eigh(matrix[block])
+    free = motions[:, sizes < own[is_held].min() / _LEAST_PENALTY]
+    onto_free = np.eye(len(K))
+    onto_free[block] = free @ free.T
+    cleaned = onto_free @ matrix @ onto_free
+    lost = _precision(K) * own[is_held].max()
+    if free.size and name == "M" and lost > _MOST_LOST_MASS * np.diag(cleaned).max():
+        raise InputError(
+            "M holds the penalties that tie nodes together, and they have swallowed those nodes' "
+            "masses. Export again with constraints('Transformation')."
+        )
+    return (cleaned + cleaned.T) / 2
