@@ -20,7 +20,7 @@ lint: $(VENV)/installed
 lowest: $(VENV)/installed
 	$(BIN)/python .ci/lowest.py > $(VENV)/lowest.txt
 	$(PYTHON) -m venv --clear --without-pip $(VENV)/lowest
-	$(BIN)/python -m pip --python $(VENV)/lowest install --quiet --no-compile -c $(VENV)/lowest.txt .
+	$(BIN)/python -m pip --python $(VENV)/lowest install -qq --no-compile -c $(VENV)/lowest.txt .
 	$(VENV)/lowest/bin/rbcontrol --help > /dev/null
 	$(VENV)/lowest/bin/rbcontrol schema > /dev/null
 	$(VENV)/lowest/bin/rbcontrol schema --result > /dev/null

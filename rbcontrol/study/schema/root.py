@@ -99,6 +99,10 @@ class StudyFile(Section):
 
 
 def json_schema() -> dict[str, Any]:
+    # Before 2.14, pydantic cannot write a default whose class has not been built.
+    for each in StudyFile.model_fields.values():
+        if isinstance(each.default, Section):
+            type(each.default).model_rebuild()
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema"
     } | StudyFile.model_json_schema()
