@@ -38,6 +38,14 @@ _MOST_SIZE = 2
 _EFFORT_WEIGHT = 200.0
 # The commands are halved at most this many times in search of allowed gains.
 _HALVINGS = 8
+# Where failure is near certain, the unit of the descent shrinks, but not below this.
+_LEAST_UNIT = 0.02
+
+
+def _unit(score: float) -> float:
+    """Near certain failure flattens the mean, and the guards alone would then steer."""
+    surviving = -math.expm1(min(score, 0.0))
+    return descent_unit(score) * min(max(2 * surviving, _LEAST_UNIT), 1.0)
 
 
 class Step(NamedTuple):
@@ -147,7 +155,7 @@ class MeanDescent:
             return False
         before, now = min(self.scores[1:-_PATIENCE]), min(self.scores[-_PATIENCE:])
         cost = (self.problem.objective.plant.states / _SMALL_LOOP) ** 3
-        return bool(before - now < np.clip(_CONVERGED[0] * cost, *_CONVERGED) * descent_unit(now))
+        return bool(before - now < np.clip(_CONVERGED[0] * cost, *_CONVERGED) * _unit(now))
 
     def round(self) -> None:
         before = self.current.score
@@ -159,7 +167,7 @@ class MeanDescent:
     def finish(self) -> Step:
         """The best gains that pass a thorough hunt too. Short moves mend those that nearly do."""
         for _ in range(_REPAIRS):
-            best, slack = self.best, _SLACK * descent_unit(self.best.score)
+            best, slack = self.best, _SLACK * _unit(self.best.score)
             if best.sturdy and best.score < self.current.score + slack:
                 if self._confirmed(best):
                     return best
@@ -177,7 +185,7 @@ class MeanDescent:
 
     def _move(self, steps: int) -> None:
         problem, (K, score, sturdy) = self.problem, self.current
-        unit = descent_unit(score)
+        unit = _unit(score)
         members = problem.objective.members(K, problem.generator, self.size)
         thresholds = problem.goal.limits.values
         metric_of = partial(
