@@ -44,6 +44,9 @@ from .models.shaking.excitation import CloughPenzien as CloughPenzien
 from .models.shaking.excitation import KanaiTajimi as KanaiTajimi
 from .models.shaking.excitation import WhiteNoise as WhiteNoise
 from .models.shaking.record_fit import fit_kanai_tajimi as fit_kanai_tajimi
+from .models.shaking.spectrum import Spectrum as Spectrum
+from .models.shaking.spectrum_shaking import SpectrumShaking as SpectrumShaking
+from .models.shaking.synthetic import synthetic_records as synthetic_records
 from .models.structures.building3d import Building3D as Building3D
 from .models.structures.matrix_structure import MatrixStructure as MatrixStructure
 from .models.structures.shear import ShearBuilding as ShearBuilding
@@ -70,6 +73,7 @@ from .report.result import Result as Result
 from .stochastic.envelopes import ExponentialEnvelope as ExponentialEnvelope
 from .stochastic.envelopes import PlateauEnvelope as PlateauEnvelope
 from .stochastic.envelopes import TabulatedEnvelope as TabulatedEnvelope
+from .stochastic.hazard_curve import HazardCurve as HazardCurve
 from .stochastic.processes import fourier_process as fourier_process
 from .stochastic.processes import karhunen_loeve as karhunen_loeve
 from .stochastic.processes import translation_process as translation_process

@@ -7,9 +7,13 @@ from typing import Any
 
 from rbcontrol._parallel import Workers, use_workers
 from rbcontrol._progress import Progress, silent
+from rbcontrol.errors import InputError
+from rbcontrol.files.records.record import record_text
 from rbcontrol.files.text import PathName
+from rbcontrol.files.units import ACCELERATION
+from rbcontrol.models.shaking.synthetic import synthetic_records
 from rbcontrol.report.result import Result
-from rbcontrol.results.storage import load_data, save_result
+from rbcontrol.results.storage import load_data, save_result, write_atomically
 from rbcontrol.study.folder import claimed, locked
 from rbcontrol.study.load import Study, load_study, read_source
 from rbcontrol.study.run import Runner
@@ -79,6 +83,29 @@ def _run(study: Study, out: PathName | None, workers: Workers, progress: Progres
             save_result(result.data, folder)
             result.write_report(folder)
     return result
+
+
+def export_records(study: Source, out: PathName, count: int, dt: float) -> list[Path]:
+    """Write synthetic records of the study's shaking as CSV, with a column for each direction."""
+    loaded = load_study(study)
+    file, directions = loaded.file, loaded.file.model.structure.directions
+    if file.reliability.duration is None:
+        raise InputError("Records need a duration. Give one in [reliability].")
+    records = synthetic_records(
+        file.model.excitation,
+        file.reliability.duration,
+        count,
+        dt=dt,
+        directions=directions,
+        scale=1 / loaded.units.factor("m/s^2", ACCELERATION),
+        rng=file.seed,
+    )
+    paths = [Path(out) / f"record_{number}.csv" for number in range(1, len(records) + 1)]
+    if taken := [path for path in paths if path.exists()]:
+        raise InputError(f"{taken[0]} exists already. Remove it, or choose another folder.")
+    for path, record in zip(paths, records, strict=True):
+        write_atomically(path, record_text(record))
+    return paths
 
 
 def load_result(source: PathName) -> Result:

@@ -34,6 +34,8 @@ for name, factors in (("M", (1.0, 0.0, 0.0)), ("K", (0.0, 0.0, 1.0))):
     size = ops.systemSize()
     np.savetxt(f"{name}.txt", np.reshape(ops.printA("-ret"), (size, size)))
 
-along_x = {node: ops.nodeDOFs(node)[0] for node in ops.getNodeTags()}
+# A node whose x is tied to another node's has no entry of its own for it.
+tied = [node for node in ops.getConstrainedNodes() if 1 in ops.getConstrainedDOFs(node)]
+along_x = {node: ops.nodeDOFs(node)[0] for node in ops.getNodeTags() if node not in tied}
 np.savetxt("influence.txt", np.isin(np.arange(size), list(along_x.values())))
 print("The x entry of each node:", {node: at + 1 for node, at in along_x.items() if at >= 0})

@@ -9,7 +9,9 @@ import numpy as np
 from rbcontrol._checks import Array
 from rbcontrol._progress import Progress, silent
 from rbcontrol._runtime import one_blas_thread
-from rbcontrol.assessment.criteria import Criterion, RmsCriterion, instability
+from rbcontrol.assessment.annual import AnnualRates, annual_rates
+from rbcontrol.assessment.criteria import Criterion, PeakCriterion, RmsCriterion, instability
+from rbcontrol.assessment.doubts import model_warnings
 from rbcontrol.assessment.margins import Margins, margins
 from rbcontrol.assessment.objectives import ControlEffort
 from rbcontrol.assessment.samplers import Sampling
@@ -20,10 +22,11 @@ from rbcontrol.loops.feedback import Feedback
 from rbcontrol.loops.regulators import Regulator
 from rbcontrol.models.model import Model
 from rbcontrol.reliability.estimate import Estimate
+from rbcontrol.reliability.fragility import AnnualRate
 from rbcontrol.stochastic.streams import Seed, Streams
 
 # The streams of one run. Nothing that is reported uses the samples that a search has seen.
-SEARCH, ESTIMATE, VERIFICATION, BASELINES, INSTABILITY, TOLERANCES = range(6)
+SEARCH, ESTIMATE, VERIFICATION, BASELINES, INSTABILITY, TOLERANCES, ANNUAL = range(7)
 VERIFIED = Sampling()
 # An approximation is expected to lie within this factor of the sampled interval.
 TOLERATED_FACTOR = 1.5
@@ -58,7 +61,9 @@ class Design:
     actuator's RMS force. `regulator` is the LQR or LQG that gave the gains, if one did.
     `instability` is the probability that an uncertain loop is unstable.
     `baselines` holds the designs to compare with, by name. `sturdiness` says how the design fares
-    within the model's tolerances, and `retuning` why it was tuned for them, if it was.
+    within the model's tolerances, and `retuning` why it was tuned for them, if it was. Under a
+    hazard curve, `annual_rate` is sampled if the design is verified, and `annual_rate_estimate` is
+    by the method of `estimate`.
     """
 
     model: Model
@@ -77,6 +82,8 @@ class Design:
     warnings: tuple[str, ...] = ()
     sturdiness: Sturdiness | None = None
     retuning: Retuning | None = None
+    annual_rate: AnnualRate | None = None
+    annual_rate_estimate: AnnualRate | None = None
 
     @property
     def gains(self) -> Array:
@@ -93,12 +100,18 @@ class Design:
         """The verification where there is one, and the estimate otherwise."""
         return self.verification or self.estimate
 
+    @property
+    def ranked_by(self) -> Estimate:
+        """The annual rate where that is what is minimized, and else the `best_estimate`."""
+        return (self.criterion.minimizes_rate and self.annual_rate) or self.best_estimate
+
     def __repr__(self) -> str:
         lines = [
             f"Design with {self.controller.kind} gains",
             np.array2string(self.gains, precision=4, threshold=48),
             f"estimate: {self.estimate!r}",
             f"verification: {self.verification!r}",
+            *([f"in a year: {self.annual_rate!r}"] if self.annual_rate else []),
             *self._tolerance_lines(),
             *(f"warning: {warning}" for warning in self.warnings),
         ]
@@ -205,9 +218,11 @@ def assess(
         margins=stability,
         instability=found.instability,
         regulator=controller if isinstance(controller, Regulator) else None,
-        warnings=model.structure.warnings + found.warnings + sturdy.warnings + stability.warnings,
+        warnings=model_warnings(model) + found.warnings + sturdy.warnings + stability.warnings,
         sturdiness=sturdy,
     )
+    if (annual := found.annual) is not None:
+        design = replace(design, annual_rate=annual.best, annual_rate_estimate=annual.estimate)
     if design.instability is None or not _is_often_unstable(design):
         return design
     often = (
@@ -232,6 +247,7 @@ class Probabilities(NamedTuple):
     verification: Estimate | None
     instability: Estimate | None
     warnings: tuple[str, ...]
+    annual: AnnualRates | None = None
 
 
 def probabilities(
@@ -253,13 +269,18 @@ def probabilities(
         generator = streams.generator(VERIFICATION)
         verified = criterion.verify(model, law, verification, estimate, generator)
         warnings = disagreement(estimate, verified)
+    annual = None
+    if isinstance(criterion, PeakCriterion) and criterion.hazard is not None:
+        own = Streams.from_seed(streams.generator(ANNUAL))
+        annual = annual_rates(model, law, criterion, verification, own, progress)
+        warnings += annual.best.warnings
     if not model.uncertain or not (seek_instability or estimate.probability < _VERY_RARE):
-        return Probabilities(estimate, verified, None, warnings)
+        return Probabilities(estimate, verified, None, warnings, annual)
     unstable = instability(model, law, streams.generator(INSTABILITY))
     if law.gains is not None and law.gains.any():
         estimate = beside_instability(estimate, unstable)
         verified = verified and beside_instability(verified, unstable)
-    return Probabilities(estimate, verified, unstable, warnings)
+    return Probabilities(estimate, verified, unstable, warnings, annual)
 
 
 def beside_instability(estimate: Estimate, unstable: Estimate) -> Estimate:

@@ -15,6 +15,7 @@ from scipy import special
 
 from rbcontrol._checks import Array
 from rbcontrol.assessment.objectives import Evaluation, HazardObjective, MeanObjective, Objective
+from rbcontrol.assessment.rate_objective import passage_objective
 from rbcontrol.assessment.rice_bound import MeanRiceBound, RiceTerms
 from rbcontrol.assessment.samplers import Sampling
 from rbcontrol.dynamics.system import LinearSystem
@@ -28,6 +29,7 @@ from rbcontrol.reliability.passage.hazard import log_probability_of
 from rbcontrol.reliability.passage.isee import ElementaryEvents
 from rbcontrol.reliability.passage.outcrossing import outcrossing
 from rbcontrol.reliability.sampling import Stopping, Tally, run_batches, weighted_fields
+from rbcontrol.stochastic.hazard_curve import HazardCurve
 from rbcontrol.stochastic.streams import Streams, sobol_normals
 
 
@@ -93,6 +95,8 @@ class RobustPassage:
     passage: Callable[[LinearSystem], FirstPassage]
     correction: str
     weighted: bool
+    # With it, the probability is that of failing in a year.
+    curve: HazardCurve | None = None
 
     def problem(self, K: Array) -> FirstPassage:
         """That of the nominal loop."""
@@ -114,7 +118,7 @@ class RobustPassage:
         problem = self.problem(K)
 
         def log_bound(plant: Plant) -> Array:
-            return np.minimum(RiceTerms(plant, K, problem).log_hazards(), 0.0)
+            return np.minimum(RiceTerms(plant, K, problem, self.curve).log_hazards(), 0.0)
 
         return np.nan_to_num(self.population.measure(normals, log_bound))
 
@@ -187,7 +191,7 @@ class RobustPassage:
         )
 
     def hazard(self, plant: Plant) -> HazardObjective:
-        return HazardObjective(plant, self.passage, self.correction, self.weighted)
+        return passage_objective(plant, self.passage, self.correction, self.weighted, self.curve)
 
     def log_terms(self, K: Array, picks: _Picks) -> Array:
         """The log of each pick's part in the mean probability."""
@@ -327,7 +331,9 @@ class RobustObjective(MeanObjective):
             return np.array([self.robust.hazard(plant.sample(i))(K).value for i in range(samples)])
         if self.fitted is None or self.fitted[0] is not K:
             self.fitted = K, self._log_factors(K, [self.plant])
-        return RiceTerms(plant, K, self.robust.problem(K)).log_hazards(self.fitted[1])
+        return RiceTerms(plant, K, self.robust.problem(K), self.robust.curve).log_hazards(
+            self.fitted[1]
+        )
 
     def estimate(
         self,
@@ -366,18 +372,20 @@ class RobustObjective(MeanObjective):
         np.logaddexp.at(log_weights, copies.ravel(), picks.log_weights)
         members, problem = self.population.plants(factors), robust.problem(K)
         some = picks.plants[:: max(len(picks.plants) // _FITTED_MEMBERS, 1)]
-        return MeanRiceBound(members, log_weights, self._log_factors(K, some), problem)
+        return MeanRiceBound(
+            members, log_weights, self._log_factors(K, some), problem, robust.curve
+        )
 
     def _log_factors(self, K: Array, plants: Sequence[Plant | None]) -> Array:
         """The log of each limit's part in the outcrossing hazard over its term of the bound."""
         problem, logs = self.robust.problem(K), []
         for plant in filter(None, plants):
             try:
-                found = self.robust.hazard(plant).hazard(K)
+                found, factor = self.robust.hazard(plant).telling_hazard(K)
             except (AnalysisError, np.linalg.LinAlgError):
                 continue
             if found.rates is not None and found.weights is not None:
-                bound = RiceTerms(plant, K, problem).logs[0]
+                bound = RiceTerms(plant, K, problem, self.robust.curve).logs(factor)[0]
                 parts = np.full(len(bound), -np.inf)
                 parts[found.rates.limits] = found.rates.log_own + np.log(
                     found.weights.conditional + 1e-300

@@ -7,7 +7,8 @@ from functools import partial
 
 from rbcontrol._checks import Array, one_of, positive, store
 from rbcontrol.assessment.averaged_passage import RobustObjective, RobustPassage
-from rbcontrol.assessment.objectives import HazardObjective, MeanObjective, Objective
+from rbcontrol.assessment.objectives import MeanObjective, Objective
+from rbcontrol.assessment.rate_objective import passage_objective
 from rbcontrol.assessment.rms_limits import (
     InstabilityProblem,
     NominalRms,
@@ -30,6 +31,7 @@ from rbcontrol.reliability.passage.outcrossing import outcrossing
 from rbcontrol.reliability.passage.simulated_passage import SimulatedPassage
 from rbcontrol.reliability.passage.time_grid import ResponseScales
 from rbcontrol.reliability.subset import subset_simulation
+from rbcontrol.stochastic.hazard_curve import HazardCurve
 from rbcontrol.stochastic.processes import Process
 from rbcontrol.stochastic.streams import Seed, Streams
 
@@ -47,6 +49,15 @@ class Criterion(ABC):
     def thresholds(self, model: Model) -> Thresholds:
         """One threshold for each scalar response of the model that is limited."""
         return expand(self.limits, model)
+
+    def for_search(self) -> "Criterion":
+        """The criterion whose objectives are those that a search minimizes."""
+        return self
+
+    @property
+    def minimizes_rate(self) -> bool:
+        """Whether designs are tuned and ranked by their annual rate of failure."""
+        return False
 
     @abstractmethod
     def objective(self, model: Model, law: Feedback, limits: Thresholds, seed: int) -> Objective:
@@ -93,6 +104,7 @@ class PeakCriterion(Criterion):
     `correction` and `weighted` are those of `outcrossing`; `start` is that of `FirstPassage`:
     by default stationary, or rest if the model is nonlinear or its shaking has an envelope.
     A `sampling` replaces the outcrossing approximation as the estimate that is reported.
+    With a `hazard`, a `HazardCurve`, each design also gets its annual rate of failure.
     """
 
     duration: float
@@ -101,12 +113,27 @@ class PeakCriterion(Criterion):
     weighted: bool = True
     start: str | None = None
     sampling: Sampling | None = None
+    hazard: HazardCurve | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         store(self, duration=positive(self.duration, "duration"))
         one_of(self.correction, "correction", CORRECTIONS)
         one_of(self.start or "rest", "start", STARTS)
+        if not isinstance(self.hazard, HazardCurve | None):
+            raise InputError("hazard must be a HazardCurve, or None.")
+
+    @property
+    def minimizes_rate(self) -> bool:
+        return self.hazard is not None and self.hazard.minimize
+
+    def for_search(self) -> Criterion:
+        return _AnnualCriterion(**vars(self)) if self.minimizes_rate else self
+
+    @property
+    def _curve(self) -> HazardCurve | None:
+        """The one that the objectives are over."""
+        return None
 
     def passage(self, model: Model, limits: Thresholds, system: LinearSystem) -> FirstPassage:
         """The problem of a closed loop whose outputs are the limited responses."""
@@ -117,10 +144,7 @@ class PeakCriterion(Criterion):
             raise InputError(
                 "A nonlinear model, or shaking with an envelope, must start from rest."
             )
-        start, modulated = (
-            self.start or ("stationary" if steady else "rest"),
-            None if envelope is None else model.structure.directions,
-        )
+        start = self.start or ("stationary" if steady else "rest")
         return FirstPassage(
             system,
             limits.values,
@@ -128,7 +152,7 @@ class PeakCriterion(Criterion):
             barrier,
             start,
             envelope=envelope,
-            modulated=modulated,
+            modulated=model.structure.directions,
         )
 
     def problem(self, model: Model, controller: Controller = None) -> FirstPassage:
@@ -164,6 +188,7 @@ class PeakCriterion(Criterion):
             partial(self.passage, population.model, limits),
             self.correction,
             self.weighted,
+            self._curve,
         )
 
     def mean_objective(
@@ -175,9 +200,8 @@ class PeakCriterion(Criterion):
         if model.uncertain:
             return self.mean_objective(Population(model, law, limits.responses), limits, seed)
         plant = law.plant(model, limits.responses)
-        return HazardObjective(
-            plant, partial(self.passage, model, limits), self.correction, self.weighted
-        )
+        passage = partial(self.passage, model, limits)
+        return passage_objective(plant, passage, self.correction, self.weighted, self._curve)
 
     def estimate(self, model: Model, law: Feedback, rng: Seed) -> Estimate:
         if self.sampling is not None:
@@ -214,6 +238,14 @@ class PeakCriterion(Criterion):
         return sampling.among(conditioned + general_samplers(estimate), "a linear model").run(
             problem, rng
         )
+
+
+class _AnnualCriterion(PeakCriterion):
+    """Its objectives are of the probability of failing in a year."""
+
+    @property
+    def _curve(self) -> HazardCurve | None:
+        return self.hazard
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

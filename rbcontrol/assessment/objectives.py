@@ -20,7 +20,13 @@ from rbcontrol.models.model import Model
 from rbcontrol.models.responses import Response
 from rbcontrol.reliability.estimate import Estimate
 from rbcontrol.reliability.passage.first_passage import FirstPassage
-from rbcontrol.reliability.passage.hazard import Hazard, HeldOrder, hazard, log_probability_of
+from rbcontrol.reliability.passage.hazard import (
+    Hazard,
+    HeldOrder,
+    Statistics,
+    hazard,
+    log_probability_of,
+)
 
 # Stands for the logarithm of a probability of exactly 0.
 NEVER = -1e16
@@ -104,7 +110,12 @@ class HazardObjective(Objective):
 
     def hazard(self, K: Array) -> Hazard:
         problem = self.problem(self.plant.system(K))
-        return hazard(problem, self.correction, self.weighted, self.holding, held=self.held)
+        statistics = Statistics(problem, self.holding)
+        return hazard(problem, statistics, self.correction, self.weighted, held=self.held)
+
+    def telling_hazard(self, K: Array) -> tuple[Hazard, float]:
+        """The hazard that rules the value, and the factor on the shaking that it is for."""
+        return self.hazard(K), 1.0
 
     def evaluate(self, K: Array) -> Evaluation:
         found = self.hazard(K)

@@ -16,35 +16,87 @@ from rbcontrol.dynamics.system import SystemGradient
 from rbcontrol.loops.plant import Plant
 from rbcontrol.loops.population import solved_loops
 from rbcontrol.reliability.passage.first_passage import FirstPassage
+from rbcontrol.reliability.passage.transient import Peaks, Transient
+from rbcontrol.stochastic.hazard_curve import HazardCurve
 
 # A response whose RMS is below this share of its threshold counts as having that much.
 _LEAST_RMS = 1e-8
+# A search sums the annual rate over cells of this width in the log of the factor on the shaking.
+CELL = 0.04
+# The square of a level at which failure is about as likely as not.
+_TELLING_SQUARE = 9.0
+# Beyond these values of log H, 1 − exp(−H) is H, or 1.
+_RARE, _CERTAIN = -30.0, 5.0
 
 
 class RiceTerms:
-    """`logs` has the log of each term of h, by sample and limit. It is NaN for an unstable loop."""
+    """The terms of h, by sample and limit. They are NaN for an unstable loop.
 
-    def __init__(self, plant: Plant, K: Array, problem: FirstPassage) -> None:
-        self.plant, self.gains, self.thresholds = plant, K, problem.thresholds
+    From rest, each limit has the level and the duration of its stationary stand-in. With a hazard
+    `curve`, the annual rate of failure takes the place of h. The stand-ins are then for the
+    shaking near failure, whose variance is `shrink` times as large. A search holds that.
+    """
+
+    def __init__(
+        self,
+        plant: Plant,
+        K: Array,
+        problem: FirstPassage,
+        curve: HazardCurve | None = None,
+        shrink: float | None = None,
+    ) -> None:
+        self.plant, self.gains, self.shrink = plant, K, shrink or 1.0
+        self.cells = None if curve is None else curve.cells(CELL)
         self.loops = loops = solved_loops(plant, K)
         self.rate_rows = loops.C @ loops.A
-        self.variance = np.maximum(loops.variances(loops.C), (_LEAST_RMS * self.thresholds) ** 2)
+        self.variance = np.maximum(loops.variances(loops.C), (_LEAST_RMS * problem.thresholds) ** 2)
         self.rate_variance = loops.variances(self.rate_rows)
-        self.cycles = np.sqrt(self.rate_variance / self.variance) * problem.duration / np.pi
-        self.logs = np.log1p(self.cycles) - self.thresholds**2 / (2 * self.variance)
+        self.squares = problem.thresholds**2 / self.variance
+        durations: float | Array = problem.duration
+        self.transient: tuple[Transient, Peaks] | None = None
+        if problem.start == "rest":
+            transient = Transient(loops.A, loops.E, loops.C, problem)
+            if curve is not None and shrink is None:
+                nearest = np.min(problem.thresholds**2 / (transient.largest + 1e-300), axis=-1)
+                typical = float(np.nanmedian(np.append(nearest, _TELLING_SQUARE)))
+                self.shrink = max(typical / _TELLING_SQUARE, 1e-12)
+            peaks = transient.peaks(problem.thresholds / np.sqrt(self.shrink))
+            self.squares, durations = self.shrink * peaks.square, peaks.duration
+            self.transient = transient, peaks
+        self.cycles = np.sqrt(self.rate_variance / self.variance) * durations / np.pi
+        self.is_unstable = np.isnan(self.cycles).any(axis=1)
+
+    def logs(self, factor: float | Array = 1.0) -> Array:
+        """Of each term, with the shaking times `factor`; for several, on an axis in front."""
+        factor = np.asarray(factor)[..., None, None]
+        return np.nan_to_num(np.log1p(self.cycles)) - np.nan_to_num(self.squares) / (2 * factor**2)
 
     def log_hazards(self, log_factors: Array | float = 0.0) -> Array:
         """log h of each sample; infinite for an unstable one."""
-        logs = special.logsumexp(np.nan_to_num(self.logs) + log_factors, axis=1)
-        return np.where(np.isnan(self.logs).any(axis=1), np.inf, logs)
+        if self.cells is None:
+            logs = _log_sum(self.logs() + log_factors)
+        else:
+            by_strength = _log_sum(self.logs(self.cells[0]) + log_factors)
+            logs = log_annual_rate(by_strength.T, self.cells[1])[0]
+        return np.where(self.is_unstable, np.inf, logs)
 
-    def pull_back(self, seeds: Array) -> Array:
-        """The derivative by K of Σ seeds · logs, from one adjoint equation for each sample."""
+    def pull_back(self, seeds: Array, log_factors: Array) -> Array:
+        """The derivative by K of seeds · `log_hazards`, from one adjoint equation a sample."""
+        if self.cells is None:
+            by_logs = seeds[:, None] * special.softmax(self.logs() + log_factors, axis=-1)
+            by_squares = -by_logs / 2
+        else:
+            factors, logs = self.cells[0], self.logs(self.cells[0]) + log_factors
+            slopes = log_annual_rate(_log_sum(logs).T, self.cells[1])[1]
+            parts = (seeds * slopes.T)[..., None] * special.softmax(logs, axis=-1)
+            by_logs, by_squares = parts.sum(axis=0), -np.tensordot(factors**-2.0, parts, 1) / 2
         (A, E, C, P), R = self.loops, self.rate_rows
-        by_log_cycles = seeds * self.cycles / (1 + self.cycles)
-        by_variance = (seeds * self.thresholds**2 / self.variance - by_log_cycles) / self.variance
+        by_log_cycles = np.nan_to_num(by_logs * self.cycles / (1 + self.cycles))
+        # Both are twice the derivatives, which takes in the 2 in the derivative of a square.
+        by_variance = -by_log_cycles / self.variance
         by_rate_variance = by_log_cycles / (self.rate_variance + 1e-300)
-        # Both lack their factor of ½, which cancels the 2 in the derivative of a square.
+        if self.transient is None:
+            by_variance -= 2 * by_squares * self.squares / self.variance
         weighted_c = np.nan_to_num(by_variance)[..., None] * C
         weighted_r = np.nan_to_num(by_rate_variance)[..., None] * R
         adjoint = np.nan_to_num(solve_lyapunov_batch(A.mT, C.mT @ weighted_c + R.mT @ weighted_r))
@@ -53,7 +105,25 @@ class RiceTerms:
         gradient = SystemGradient(
             adjoint @ P + C.mT @ by_r, adjoint @ E, weighted_c @ P + by_r @ A.mT
         )
+        if self.transient is not None:
+            transient, peaks = self.transient
+            gradient += transient.pull_back(peaks, self.shrink * by_squares, by_log_cycles)
         return self.plant.pull_back(self.gains, gradient)
+
+
+def _log_sum(logs: Array) -> Array:
+    """Over the last axis, for finite logs. SciPy's spends most of its time on checks."""
+    largest = logs.max(axis=-1)
+    return largest + np.log(np.exp(logs - largest[..., None]).sum(axis=-1))
+
+
+def log_annual_rate(log_hazards: Array, rates: Array) -> tuple[Array, Array]:
+    """log Σ rate · (1 − exp(−H)) over the last axis, and its derivatives by each log H."""
+    hazards = np.exp(np.clip(log_hazards, _RARE, _CERTAIN))
+    logs = np.where(log_hazards < _RARE, log_hazards, np.log(-np.expm1(-hazards)))
+    logs = logs + np.log(rates + 1e-300)
+    total = _log_sum(logs)
+    return total, np.exp(logs - total[..., None]) * hazards / np.expm1(hazards)
 
 
 class MeanRiceBound(Objective):
@@ -63,19 +133,25 @@ class MeanRiceBound(Objective):
     """
 
     def __init__(
-        self, members: Plant, log_weights: Array, log_factors: Array, problem: FirstPassage
+        self,
+        members: Plant,
+        log_weights: Array,
+        log_factors: Array,
+        problem: FirstPassage,
+        curve: HazardCurve | None = None,
     ) -> None:
         self.plant, self.log_weights = members, log_weights
-        self.log_factors, self.problem = log_factors, problem
+        self.log_factors, self.problem, self.curve = log_factors, problem, curve
+        self.shrink: float | None = None
 
     def evaluate(self, K: Array) -> Evaluation:
-        terms = RiceTerms(self.plant, K, self.problem)
+        terms = RiceTerms(self.plant, K, self.problem, self.curve, self.shrink)
+        self.shrink = terms.shrink
         log_hazards = terms.log_hazards(self.log_factors)
         parts = self.log_weights + special.log_expit(log_hazards)
 
         def gradient() -> Array:
             by_log_hazard = special.softmax(parts) * special.expit(-log_hazards)
-            shares = special.softmax(np.nan_to_num(terms.logs) + self.log_factors, axis=1)
-            return terms.pull_back(by_log_hazard[:, None] * shares)
+            return terms.pull_back(by_log_hazard, self.log_factors)
 
         return Evaluation(float(special.logsumexp(parts)), gradient)

@@ -103,6 +103,20 @@ def report(
 
 
 @app.command()
+def records(
+    study: StudyPath,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the records.")],
+    count: Annotated[int, typer.Option(metavar="N", help="How many.")] = 11,
+    dt: Annotated[float, typer.Option(metavar="SECONDS", help="The time step.")] = 0.005,
+) -> None:
+    """Write synthetic records of a study's shaking, for checks in another program."""
+    with exit_codes():
+        from rbcontrol.workflow import export_records
+
+        say(f"Wrote {len(export_records(study, out, count, dt))} records to {out}")
+
+
+@app.command()
 def schema(
     result: Annotated[bool, typer.Option("--result", help="Print that of result.json.")] = False,
 ) -> None:

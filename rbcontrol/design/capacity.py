@@ -9,7 +9,7 @@ from rbcontrol._checks import positive
 from rbcontrol._progress import Progress, silent
 from rbcontrol._runtime import one_blas_thread
 from rbcontrol.assessment.analysis import VERIFIED, Design, analyze, require_problem
-from rbcontrol.assessment.criteria import Criterion
+from rbcontrol.assessment.criteria import Criterion, PeakCriterion
 from rbcontrol.assessment.samplers import Sampling
 from rbcontrol.design.judging import judge
 from rbcontrol.errors import AnalysisError, InputError
@@ -61,6 +61,9 @@ def least_capacity(
     require_problem(model, criterion)
     if positive(target_probability, "target_probability") >= 1:
         raise InputError("target_probability must be below 1.")
+    if isinstance(criterion, PeakCriterion) and criterion.hazard is not None:
+        # The target is a probability under the shaking as it is given.
+        criterion = replace(criterion, hazard=replace(criterion.hazard, minimize=False))
     others = [limit for limit in criterion.limits if limit.response != "actuator-force"]
     base = make_goal(model, replace(criterion, limits=others), rng, None, reduction)
     target = math.log(target_probability)

@@ -58,7 +58,7 @@ class Comparison:
     warnings: tuple[str, ...]
 
     def __repr__(self) -> str:
-        lines = [f"{name}: {self.designs[name].best_estimate!r}" for name in self.ranking]
+        lines = [f"{name}: {self.designs[name].ranked_by!r}" for name in self.ranking]
         return "\n".join([*lines, *(f"warning: {warning}" for warning in self.warnings)])
 
 
@@ -76,7 +76,8 @@ def compare(
 
     With `equal_effort`, a force, each regulator gets the weight that spends just that control
     effort, and all gains are optimized with it as their cap. The other arguments are as for
-    `analyze`. The ranking is without departures; each design has its own trial against them.
+    `analyze`. The ranking is without departures; each design has its own trial against them. It is
+    by the annual rate where the criterion's hazard curve is to be minimized.
 
     `layouts` maps each name to a `Layout`. Returns a `Comparison`.
     """
@@ -96,14 +97,15 @@ def compare(
     warnings = [f"Layout {name} has no design. {reason}" for name, reason in failures.items()]
     if not designs:
         raise AnalysisError(" ".join(warnings))
-    ranking = sorted(designs, key=lambda name: designs[name].best_estimate.log_probability)
+    ranking = sorted(designs, key=lambda name: designs[name].ranked_by.log_probability)
     ties = [
         (first, second)
         for first, second in combinations(ranking, 2)
-        if not distinguishable(designs[first].best_estimate, designs[second].best_estimate)
+        if not distinguishable(designs[first].ranked_by, designs[second].ranked_by)
     ]
     warnings += [f"Layouts {a} and {b} cannot be told apart at this accuracy." for a, b in ties]
-    warnings += _other_order_within_tolerances(designs, ranking)
+    if not criterion.minimizes_rate:
+        warnings += _other_order_within_tolerances(designs, ranking)
     if any(layout.criterion is not None for layout in layouts.values()):
         warnings.append(
             "The layouts have limits of their own, so the ranking is not like for like."

@@ -94,7 +94,7 @@ def with_baselines(
 def _beaten_within_tolerances(design: Design, baselines: dict[str, Design]) -> tuple[str, ...]:
     """For an optimum that was kept: a baseline that it beats only on the exact model."""
     ours = design.sturdiness.mean if design.sturdiness else None
-    if ours is None or design.model.tolerances.tune == "never":
+    if ours is None or design.model.tolerances.tune == "never" or design.criterion.minimizes_rate:
         return ()
     for name, other in baselines.items():
         theirs = other.sturdiness.mean if other.sturdiness else None

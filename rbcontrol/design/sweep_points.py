@@ -23,6 +23,7 @@ from rbcontrol.models.devices.actuators import Tendon
 from rbcontrol.models.model import Model
 from rbcontrol.models.parameters import NotAlike, stacked
 from rbcontrol.reliability.estimate import Estimate
+from rbcontrol.reliability.fragility import AnnualRate
 from rbcontrol.reliability.passage.first_passage import FirstPassage
 from rbcontrol.reliability.passage.outcrossing import outcrossing
 from rbcontrol.search.found import Found
@@ -52,6 +53,7 @@ class Outcome:
     law: Feedback | None = None
     effort: float = math.nan
     sturdiness: Sturdiness | None = None
+    annual_rate: AnnualRate | None = None
 
 
 def is_quick(point: Point) -> bool:
@@ -60,6 +62,7 @@ def is_quick(point: Point) -> bool:
     return (
         isinstance(criterion, PeakCriterion)
         and criterion.sampling is None
+        and criterion.hazard is None
         and point.verification is None
         and not point.model.uncertain
         and point.model.is_linear
@@ -136,7 +139,14 @@ def _judged(point: Point) -> Outcome:
     checked = () if found.verification is None else found.verification.warnings
     effort = ControlEffort(model, law).total(K)
     return Outcome(
-        found.estimate, plant.names, found.verification, None, found.warnings + checked, law, effort
+        found.estimate,
+        plant.names,
+        found.verification,
+        None,
+        found.warnings + checked,
+        law,
+        effort,
+        annual_rate=found.annual and found.annual.best,
     )
 
 

@@ -126,6 +126,7 @@ class SchurRoute:
 
     def __init__(self, system: LinearSystem) -> None:
         self.form = form = SchurForm(system.A)
+        self.poles = form.poles
         P = solve_lyapunov(system.A, system.E @ system.E.T, form)
         self.e, self.p = form.inverse @ system.E, form.inverse @ P @ form.inverse.T
         self.c, self.g = c, g = system.C @ form.basis, system.C @ P @ form.inverse.T

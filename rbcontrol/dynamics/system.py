@@ -95,6 +95,12 @@ class SystemGradient:
     E: Array
     C: Array
 
+    def __add__(self, other: "SystemGradient") -> "SystemGradient":
+        return SystemGradient(self.A + other.A, self.E + other.E, self.C + other.C)
+
+    def times(self, factor: float) -> "SystemGradient":
+        return SystemGradient(factor * self.A, factor * self.E, factor * self.C)
+
 
 def check_states(A: object) -> None:
     """Refuse a huge A before a sparse one is made dense."""

@@ -84,6 +84,10 @@ def understood(written: Written, stiffness: Written | None = None) -> Array:
     if entries is None:
         return numbers
     labels = (leader or entries).labels()
+    if len(numbers) == 1 and numbers.size == len(labels):
+        raise InputError(
+            f"{name} may be one entry of a list, or a diagonal. Write a diagonal as a column."
+        )
     _check_shape((len(labels),) * 2, name)
     return _checked(entries.matrix(labels), name)
 

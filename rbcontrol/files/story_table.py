@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from rbcontrol.errors import InputError
 from rbcontrol.files import workbook
 from rbcontrol.files.tables import Table, parse_table
 from rbcontrol.files.text import PathName, read_text
-from rbcontrol.files.units import Dimension, Units
+from rbcontrol.files.units import LENGTH, Dimension, Units
 
 _MOST_MEGABYTES = 5
 _STORY = ("story", "storey", "floor", "level")
@@ -24,7 +25,6 @@ _NOTES = (
     "comments",
     "remark",
     "remarks",
-    "height",
     "elevation",
 )
 _HAS_STORIES = re.compile(r"(?im)(?:^|,) *(?:story|storey|floor|level)(?: no\.?| number)? *,")
@@ -49,7 +49,7 @@ def read_story_table(
     """
     table = parse_table(_text(path, sheet), str(path), labels=True)
     found: dict[str, int] = {}
-    factors = {}
+    factors, heights = {}, None
     for index, (name, unit) in enumerate(_headers(table)):
         name = "story" if name in _STORY else name
         if name == "weight":  # a mass, times g
@@ -65,10 +65,13 @@ def read_story_table(
             try:
                 factors[name] = units.factor(unit, columns[name])
             except InputError as error:
-                hint = " Call a column of forces 'weight'." if name == "mass" else ""
+                hint = " A column 'weight' holds forces, such as kN or tonf, and 'mass' masses."
+                hint = hint if name == "mass" else ""
                 raise InputError(f"{path}, column '{name}': {error}{hint}") from None
         elif name != "story":
-            if name and name not in _NOTES:
+            if name == "height":
+                heights = index, unit
+            elif name and name not in _NOTES:
                 hint = suggest(name, ["story", *columns, "weight", "note"])
                 raise InputError(f"{path} has the unknown column '{name}'. {hint}")
             continue
@@ -80,7 +83,18 @@ def read_story_table(
     order = np.argsort(values["story"])
     if not np.array_equal(values["story"][order], np.arange(1, len(order) + 1)):
         raise InputError(f"{path}: the stories must be numbered 1 to {len(order)}, each once.")
-    return {name: values[name][order] * factor for name, factor in factors.items()}
+    lists = {name: values[name][order] * factor for name, factor in factors.items()}
+    with suppress(InputError):  # the column is a mere note, unless it is sound
+        if heights is not None:
+            own = table.numbers([heights[0]])[order, 0] * units.factor(heights[1], LENGTH)
+            if (own > 0).all() and not _are_elevations(own):
+                lists["height"] = own
+    return lists
+
+
+def _are_elevations(heights: Array) -> bool:
+    """Heights above the ground rise by about a story each."""
+    return bool(len(heights) > 1 and (np.diff(heights) > heights[0] / 2).all())
 
 
 def _text(path: PathName, sheet: str | None) -> str:

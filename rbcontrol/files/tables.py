@@ -16,6 +16,7 @@ from rbcontrol.files.text import is_number, may_be_grouped, plain, to_number
 # A spreadsheet's #DIV/0! or #N/A is a damaged cell, not a comment.
 _COMMENT = re.compile(r"^(?!#(?:DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!))(?:[#%!]+|//) *")
 _KEY = re.compile(r"dt\b|npts|time ?step", re.IGNORECASE)
+_DATED = re.compile(r"(?:[^\W\d]+ )+(?:19|20)[0-9]{2}(?: [^\W\d]+)*")
 _DATA_LINE = re.compile(r"""[-+.,;|\s"'0-9eEdD]*""")
 _WORDS = re.compile(r"""(?<![0-9.])[^\W\d][^,;|\t"]*""")
 _NOT_DATA = re.compile(r"""[,;|\s"']*""")
@@ -129,16 +130,31 @@ def parse_table(
     first = next((n for n, _ in body if _is_data(rows[n], labels)), None)
     if first is None:
         raise InputError(f"{name} holds no rows of numbers. Check that it is the right file.")
+    for n, line in lines if labels else ():
+        if re.match("#[0-9]", line) and _is_data(rows[n], labels):
+            raise InputError(f"{name}, line {n} may be a row or a comment. Remove it, or its #.")
     numbers = [n for n, _ in body if n >= first]
     # A damaged first row must be refused with the data, not passed over as a title.
     above = rows[first - 1] if any(n == first - 1 for n, _ in body) else []
-    if len(above) == len(rows[first]) and any(map(is_number, above)) and not _KEY.match(above[0]):
+    is_title = bool(above) and bool(_KEY.match(above[0]) or _DATED.fullmatch(" ".join(above)))
+    if len(above) == len(rows[first]) and any(map(is_number, above)) and not is_title:
         numbers.insert(0, first - 1)
     heading = [line for line in lines if line[0] < numbers[0]]
     preamble, cells = "\n".join(line for _, line in heading), [rows[n] for n in numbers]
-    return _rectangular(
-        Table(name, preamble, [rows[n] for n, _ in heading], cells, numbers, delimiter)
-    )
+    titles = [
+        rows[n] if delimiter else _titles(_COMMENT.sub("", line), len(cells[0]))
+        for n, line in heading
+    ]
+    return _rectangular(Table(name, preamble, titles, cells, numbers, delimiter))
+
+
+def _titles(line: str, width: int) -> list[str]:
+    """Between blanks, a title may be several words, and have its unit in brackets."""
+    for gap in (r"\s{2,}|\t", r"\s+(?![^(\[]*[)\]])(?![(\[])", r"(?<=[)\]])\s+", r"\s+"):
+        titles = [title.strip("\"'") for title in re.split(gap, line.strip())]
+        if len(titles) == width:
+            break
+    return titles
 
 
 def _joined(lines: list[Line]) -> list[Line]:
@@ -255,6 +271,6 @@ def _rectangular(table: Table) -> Table:
             error.finding = f"See {finding}"
             raise error
     for row in table.cells + table.heading:
-        if len(row) > last:
+        if len(row) > last and (table.delimiter or len(row) == len(table.cells[0])):
             row[:] = [row[i] for i in used]
     return table

@@ -164,3 +164,11 @@ def hertz(value: object) -> float:
 
 def degrees(value: object) -> float:
     return _with_required_unit(value, _ANGLES, 'deg or rad: write "{0} deg" or "{0} rad"')
+
+
+def stated_acceleration(value: object) -> float:
+    """In m/s², from text that has its unit."""
+    number, unit = split_quantity(value)
+    if not unit:
+        raise InputError(f'Give the unit, as in "{number:g} g" or "{number:g} m/s^2".')
+    return number * Units().factor(unit, ACCELERATION)

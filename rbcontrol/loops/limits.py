@@ -5,13 +5,16 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from rbcontrol._checks import Array, one_of, positive, store
+from rbcontrol._checks import Array, one_of, positive, positive_array, store
 from rbcontrol.errors import InputError
 from rbcontrol.loops.feedback import NoControl
 from rbcontrol.models.devices.actuators import Tendon
 from rbcontrol.models.model import Model
 from rbcontrol.models.responses import DIRECTIONS, RESPONSES, Point, Response, is_placed
 from rbcontrol.models.structures.state_space import StateSpaceStructure
+
+# A ratio this large is a percentage that has lost its sign.
+_MOST_DRIFT_RATIO = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,12 +25,13 @@ class Limit:
     outputs. Without `direction`, every direction of shaking counts. In place of `threshold`,
     `rms_multiple` sets each to that many times its nominal RMS without control.
 
-    `threshold` is in the response's own unit. A "single" `barrier` limits the positive side alone.
+    `threshold` is in the response's own unit: one number, or a list with one for each story or
+    number. A "single" `barrier` limits the positive side alone.
     In 3D, `points` lists places in plan.
     """
 
     response: str
-    threshold: float | None = None
+    threshold: float | Sequence[float] | None = None
     stories: Sequence[int] | None = None
     _: KW_ONLY
     numbers: Sequence[int] | None = None
@@ -42,7 +46,14 @@ class Limit:
         if (self.threshold is None) == (self.rms_multiple is None):
             raise InputError("A limit needs either a threshold or an rms_multiple.")
         size = "threshold" if self.rms_multiple is None else "rms_multiple"
-        store(self, **{size: positive(getattr(self, size), size)})
+        if isinstance(self.threshold, Sequence | np.ndarray) and np.ndim(self.threshold):
+            store(self, threshold=tuple(positive_array(self.threshold, size).tolist()))
+        else:
+            store(self, **{size: positive(getattr(self, size), size)})
+        if self.response == "drift-ratio" and np.max(self.threshold or 0) >= _MOST_DRIFT_RATIO:
+            raise InputError(
+                'A drift ratio is a share of the height. For 1 %, write "1 %" or 0.01.'
+            )
         for name in ("numbers",) if placed else ("stories", "direction", "points"):
             if getattr(self, name) is not None:
                 right = "stories" if placed else "numbers"
@@ -51,16 +62,24 @@ class Limit:
             if (given := getattr(self, name)) is not None:
                 store(self, **{name: tuple(np.ravel(given).tolist())})
 
+    def indices(self, model: Model) -> Sequence[int]:
+        """The stories, or the numbers, that this limit applies to."""
+        given = self.stories if is_placed(self.response) else self.numbers
+        indices = _everywhere(self.response, model) if given is None else given
+        if isinstance(self.threshold, tuple) and len(self.threshold) != len(indices):
+            raise InputError(
+                f"The limit on '{self.response}' applies at {len(indices)} places, but has "
+                f"{len(self.threshold)} thresholds. Give one for all, or one for each."
+            )
+        return indices
+
     def responses(self, model: Model) -> list[Response]:
         """Every scalar response of the model that this limit applies to."""
         placed = is_placed(self.response)
-        indices = self.stories if placed else self.numbers
-        if indices is None:
-            indices = _everywhere(self.response, model)
         directions = DIRECTIONS[: min(model.structure.directions, 2) if placed else 1]
         return [
             Response(self.response, index, direction, point)
-            for index in indices
+            for index in self.indices(model)
             for direction in (directions if self.direction is None else [self.direction])
             for point in ([None] if self.points is None else self.points)
         ]
@@ -68,6 +87,8 @@ class Limit:
 
 def _everywhere(kind: str, model: Model) -> Sequence[int]:
     structure = model.structure
+    if kind == "base-shear" and structure.floors:
+        return [1]
     if kind == "tendon-tension":
         return [i for i, each in enumerate(model.actuators, 1) if isinstance(each, Tendon)]
     if RESPONSES[kind] == "actuator":
@@ -106,7 +127,7 @@ def expand(limits: Sequence[Limit], model: Model, peak_factor: float = 1.0) -> T
         responses += found
         barriers += [limit.barrier] * len(found)
         if limit.threshold is not None:
-            values += [limit.threshold] * len(found)
+            values += list(np.repeat(limit.threshold, len(found) // np.size(limit.threshold)))
         elif found:
             plant = NoControl().plant(model, found)
             rms = plant.system(np.zeros(plant.gain_shape)).rms()

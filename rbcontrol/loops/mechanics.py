@@ -1,7 +1,6 @@
 """The structure and its dampers as one block, from ground motion and forces to responses."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from rbcontrol.errors import InputError
 from rbcontrol.models.devices.actuators import Actuator
 from rbcontrol.models.devices.damper import Damper
 from rbcontrol.models.model import Model
-from rbcontrol.models.responses import RESPONSES, Point, Response, check_index
+from rbcontrol.models.responses import DIRECTIONS, RESPONSES, SHEARS, Point, Response, check_index
 from rbcontrol.models.structures.state_space import StateSpaceStructure
 from rbcontrol.models.structures.structure import Structure
 
@@ -113,7 +112,10 @@ class Mechanics:
             case "floor":
                 return self.between(0, index, response.direction, response.point)
             case "story":
-                return self.between(index - 1, index, response.direction, response.point)
+                drift = self.between(index - 1, index, response.direction, response.point)
+                if response.kind in SHEARS:
+                    return 0 * drift  # it depends on the masses, and comes from `above_story`
+                return drift / self.structure.height(index) if "ratio" in response.kind else drift
             case "damper":
                 return self.damper_stroke(index)
             case "actuator":
@@ -122,8 +124,33 @@ class Mechanics:
         check_index(index, len(rows), "output")
         return self._extend(rows[index - 1])
 
-    def block(self, lines: Array, rows: Array, derivatives: Array) -> Block:
-        """Inputs: ground accelerations, then a force on each line. States: [x; ẋ]."""
+    def above_story(self, response: Response) -> Array:
+        """For a shear, the rigid motion of all that its story carries, over x; else 0."""
+        motion = np.zeros(len(self.influence))
+        if response.kind not in SHEARS:
+            return motion
+        floors = self.structure.on_states(self.structure.floor_rows(response.direction, None))
+        own, way = floors.shape[1], DIRECTIONS.index(response.direction)
+        is_shaken = way < self.influence.shape[1]
+        if response.index == 1 and is_shaken:
+            return self.influence[:, way]
+        if not (
+            is_shaken and np.allclose(floors.sum(axis=0), self.influence[:own, way], atol=1e-3)
+        ):
+            raise InputError(
+                "A story shear needs shaking along it, and all of the mass on the floors. Use "
+                "'base-shear', or an output of your own."
+            )
+        motion[:own] = floors[response.index - 1 :].sum(axis=0)
+        for i, number in enumerate(self.with_mass):
+            motion[own + i] = -self.on_states(self.damper_stroke(number))[:own] @ motion[:own]
+        return motion
+
+    def block(self, lines: Array, rows: Array, carried: Array, derivatives: Array) -> Block:
+        """Inputs: ground accelerations, then a force on each line. States: [x; ẋ].
+
+        Each output is a derivative of its row of `rows`, less that of the `carried` mass's motion.
+        """
         size, directions = self.influence.shape
         # Absolute accelerations, from the states and from the forces.
         pushed = _solve_mass(self.M, beside([-self.K, -self.C, self.on_states(lines).T]))
@@ -132,9 +159,14 @@ class Mechanics:
         B = above([np.zeros((size, directions + len(lines))), beside([-self.influence, by_force])])
         is_plain, is_once, is_twice = (derivatives[:, None] == order for order in range(3))
         seen = self.on_states(rows)
-        C = np.hstack([seen * is_plain, seen * is_once]) + (seen * is_twice) @ by_state
+        if carried.any():
+            seen = seen - carried @ self.M
+        C = beside([seen * is_plain, seen * is_once]) + (seen * is_twice) @ by_state
         by_ground = is_twice * self.structure.ground_slip(rows[:, : self.given])
         at_once = (seen * is_twice) @ by_force
+        if carried.any():  # the two ends of an actuator within what is carried cancel exactly
+            is_shear = np.count_nonzero(carried, axis=1)[:, None] > 0
+            at_once = np.where(is_shear, -carried @ self.on_states(lines).T * is_twice, at_once)
         if (static := self._static_flexibility(rows, lines)) is not None:
             at_once = at_once + is_plain * static
             if self._yields_at_once(rows[derivatives > 0], lines):
@@ -177,8 +209,8 @@ def structure_block(model: Model, responses: Sequence[Response]) -> Block:
     if model._kept_modes is not None and not np.array_equal(full.A, model._kept_modes.A):
         stray = model._kept_modes.stray(full.A, extend)
         rates = rates - stray
-        if any("acceleration" in response.kind for response in responses):
-            C = C - _velocity_rows(model, responses) @ stray
+        if any(response.derivative == 2 for response in responses):
+            C = C - _full_block(model, responses, integrated=True).C @ stray
     if model.excitation.shaping_filter().D.any():
         # A response that white noise does not drive must stay so, or it would lose its derivative.
         ground = slice(model.structure.directions)
@@ -187,14 +219,8 @@ def structure_block(model: Model, responses: Sequence[Response]) -> Block:
     return Block(restrict @ rates, B, C, full.D)
 
 
-def _velocity_rows(model: Model, responses: Sequence[Response]) -> Array:
-    """For each acceleration, the row of the velocity that it is the rate of; else a row of 0."""
-    velocities = [replace(r, kind=r.kind.replace("acceleration", "velocity")) for r in responses]
-    is_acceleration = np.array(["acceleration" in r.kind for r in responses])
-    return is_acceleration[:, None] * _full_block(model, velocities).C
-
-
-def _full_block(model: Model, responses: Sequence[Response]) -> Block:
+def _full_block(model: Model, responses: Sequence[Response], integrated: bool = False) -> Block:
+    """`integrated` puts for each acceleration the velocity that it is the rate of, and else 0."""
     if isinstance(model.structure, StateSpaceStructure):
         return _own_block(model.structure, model, responses)
     mechanics = Mechanics(model.structure, model.dampers)
@@ -202,8 +228,13 @@ def _full_block(model: Model, responses: Sequence[Response]) -> Block:
     rows = np.reshape(
         [mechanics.row(r, model.actuators) for r in responses], (-1, mechanics.columns)
     )
-    derivatives = [("velocity" in r.kind) + 2 * ("acceleration" in r.kind) for r in responses]
-    return mechanics.block(lines, rows, np.array(derivatives, int))
+    carried = np.reshape(
+        [mechanics.above_story(r) for r in responses], (-1, len(mechanics.influence))
+    )
+    derivatives = np.array([response.derivative for response in responses], int)
+    if integrated:
+        derivatives = np.where(derivatives == 2, 1, -1)
+    return mechanics.block(lines, rows, carried, derivatives)
 
 
 def _own_block(

@@ -18,8 +18,8 @@ T = TypeVar("T")
 _ROOTS = ("structure", "excitation", "actuators", "sensors", "dampers")
 # Fields that say where or how, and are no numbers to vary.
 _PLACES = (
-    *("point", "inputs", "outputs", "floor_dofs", "floor_entries", "influence"),
-    *("_floor_entries", "_influence", "_condensation", "nonlinear", "envelope"),
+    *("point", "inputs", "outputs", "floor_dofs", "floor_entries", "influence", "heights"),
+    *("_floor_entries", "_influence", "_condensation", "_fit", "nonlinear", "envelope"),
 )
 
 

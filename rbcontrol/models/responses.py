@@ -15,6 +15,10 @@ RESPONSES = {
     "velocity": "floor",
     "acceleration": "floor",
     "drift": "story",
+    "drift-ratio": "story",
+    "drift-velocity": "story",
+    "story-shear": "story",
+    "base-shear": "story",
     "actuator-force": "actuator",
     "stroke": "actuator",
     "tendon-tension": "actuator",
@@ -23,6 +27,7 @@ RESPONSES = {
     "output-velocity": "output",
     "output-acceleration": "output",
 }
+SHEARS = ("story-shear", "base-shear")
 
 
 def is_placed(kind: str) -> bool:
@@ -44,7 +49,8 @@ class Response:
     """One scalar response. `index` counts from 1, bottom first.
 
     Displacement and velocity are relative to the ground, and acceleration is absolute; each is of
-    the floor on top of story `index`. `point` is a place in plan, from the centre of mass.
+    the floor on top of story `index`. `point` is a place in plan, from the centre of mass. A shear
+    is the sum of the inertia forces above, which columns and devices carry together.
 
     `kind` is such as "drift" or "actuator-force", and `direction` is "x", "y" or "rotation".
     """
@@ -60,6 +66,10 @@ class Response:
         store(
             self, index=whole_number(self.index, RESPONSES[self.kind]), point=plan_point(self.point)
         )
+        if self.kind == "base-shear" and self.index != 1:
+            raise InputError("The base shear is that of story 1. For another, use 'story-shear'.")
+        if self.kind in SHEARS and (self.point is not None or self.direction == "rotation"):
+            raise InputError("A shear is of the whole story, in x or y. Leave out the point.")
         if not is_placed(self.kind) and (self.direction != "x" or self.point is not None):
             raise InputError(
                 f"The response '{self.kind}' has no direction or point. Leave them out."
@@ -69,11 +79,18 @@ class Response:
     def of_actuator(self) -> bool:
         return RESPONSES[self.kind] == "actuator"
 
+    @property
+    def derivative(self) -> int:
+        """How often a combination of displacements is differentiated. A shear is of inertia."""
+        return ("velocity" in self.kind) + 2 * ("acceleration" in self.kind or self.kind in SHEARS)
+
     def name(self, directions: int = 1) -> str:
         """As reports call it, for a structure that is shaken in that many directions."""
         owner = RESPONSES[self.kind]
         quantity = self.kind.removeprefix(owner).strip("-").replace("-", " ")
         text = f"{owner} {self.index} {quantity}".strip()
+        if self.kind == "base-shear":
+            text = quantity
         if is_placed(self.kind) and (directions > 1 or self.direction != "x"):
             text += f", {self.direction}"
         return text if self.point is None else f"{text} at ({self.point[0]:g}, {self.point[1]:g})"
@@ -89,8 +106,7 @@ def response_dimension(kind: str, direction: str | None = None) -> Dimension | N
     """None for the user's own outputs, whose units are not known."""
     if kind.startswith("output"):
         return None
-    if kind in ("actuator-force", "tendon-tension"):
+    if kind in ("actuator-force", "tendon-tension", *SHEARS):
         return FORCE
-    return Dimension(
-        0, int(direction != "rotation"), {"velocity": -1, "acceleration": -2}.get(kind, 0)
-    )
+    length = int(direction != "rotation") - (kind == "drift-ratio")
+    return Dimension(0, length, -("velocity" in kind) - 2 * (kind == "acceleration"))

@@ -10,6 +10,7 @@ from rbcontrol.report.design_chapters import design_chapters
 from rbcontrol.report.replays import replay_chapters
 from rbcontrol.report.sampler_plots import sampler_chapters
 from rbcontrol.report.sensitivity import sensitivity_chapters
+from rbcontrol.report.shaking import risk_chapters, spectrum_chapters
 from rbcontrol.report.sweep import sweep_chapters
 from rbcontrol.report.trade_offs import trade_off_chapters
 from rbcontrol.results.contents import Contents, Header, SavedComparison, SavedSweep
@@ -22,12 +23,17 @@ def chapters(contents: Contents) -> list[Chapter]:
     units = contents.header.units
     match body := contents.body:
         case SavedSweep():
-            own = sweep_chapters(body)
+            own = sweep_chapters(body) + spectrum_chapters(body.model)
         case SavedComparison():
-            own = comparison_chapters(body, units.force) + sensitivity_chapters(body.layouts)
+            own = risk_chapters("Layout", {name: body.layouts[name] for name in body.ranking})
+            own += comparison_chapters(body, units.force)
+            own += spectrum_chapters(body.layouts[body.ranking[0]].model)
+            own += sensitivity_chapters(body.layouts)
             own += replay_chapters(body.layouts)
         case SavedDesign():
             own = trade_off_chapters(body, units.force) + design_chapters(body, units.force)
+            own += risk_chapters("Design", {"this design": body} | body.baselines)
+            own += spectrum_chapters(body.model)
             own += sampler_chapters(body, units.length)
             own += sensitivity_chapters({"": body}) + replay_chapters({"": body})
     return [*own, _inputs(contents.header)]

@@ -53,7 +53,7 @@ def comparison_chapters(comparison: SavedComparison, force: str) -> list[Chapter
 def _responses(layouts: dict[str, SavedDesign], force: str) -> Table:
     columns = [
         {
-            f"{limit.name} ({limit.unit})": rms
+            f"{limit.name} ({limit.unit or '–'})": rms
             for limit, rms in zip(each.limits, each.rms, strict=True)
         }
         for each in layouts.values()

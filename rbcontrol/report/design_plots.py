@@ -101,7 +101,7 @@ def rms_curves(designs: dict[str, SavedDesign], cumulative: bool) -> Figure:
     first = next(iter(designs.values())).limits
     single = len(kinds) == 1 and len(first) == 1
     x_label = (
-        f"RMS of {first[0].name} ({first[0].unit})"
+        f"RMS of {first[0].name} ({first[0].unit or '–'})"
         if single
         else "Largest RMS over its threshold (–)"
     )

@@ -18,7 +18,7 @@ def replay_chapters(designs: dict[str, SavedDesign]) -> list[Chapter]:
         for replay in design.replays:
             rows = [
                 [
-                    f"{response.name} ({response.unit})",
+                    f"{response.name} ({response.unit or '–'})",
                     number(response.threshold, 4),
                     *(number(peaks[i], missing="diverged") for peaks in replay.peaks.values()),
                 ]

@@ -38,7 +38,9 @@ def sturdiness_lines(design: SavedDesign) -> list[Line]:
     if found.most_harmful is not None:
         lines.append(("Hurts most by itself", described(found.most_harmful)))
     if design.retuning is not None:
-        lines.append(("Tuned for the tolerances", _retuning_text(design.retuning)))
+        lines.append(
+            ("Tuned for the tolerances", _retuning_text(design.retuning, design.minimizes_rate))
+        )
     return lines
 
 
@@ -49,7 +51,7 @@ def _mean_text(mean: SavedEstimate, stable: bool) -> str:
     return text if stable else f"{text}; more, if the samples miss an unstable part"
 
 
-def _retuning_text(retuning: SavedRetuning) -> str:
+def _retuning_text(retuning: SavedRetuning, annual: bool) -> str:
     before, after = retuning.before, retuning.after
     if before is None:
         return retuning.reason
@@ -58,7 +60,7 @@ def _retuning_text(retuning: SavedRetuning) -> str:
     factor = f"a factor of {number(after / before, 2)}" if before else "this"
     return (
         f"{retuning.reason} Without departures, that costs {factor}: "
-        f"about {chance(after)} in place of {chance(before)}."
+        f"about {chance(after)}{' a year' if annual else ''} in place of {chance(before)}."
     )
 
 

@@ -3,6 +3,7 @@
 import math
 
 from rbcontrol.report import wording
+from rbcontrol.report.shaking import risk_text
 from rbcontrol.report.sturdiness import (
     Line,
     against_within_tolerances,
@@ -40,6 +41,8 @@ def _comparison(comparison: SavedComparison, force: str) -> list[Line]:
         effort = f"{number(design.effort, missing='∞')} {force}"
         spent = f"{len(design.forces)} actuator(s), effort {effort}{in_brief(design.sturdiness)}"
         lines.append((f"Layout {name}", f"{wording.in_full(design.best_estimate)}; {spent}"))
+        if design.annual_rate is not None:
+            lines.append(("  under the hazard curve", risk_text(design.annual_rate)))
     return lines
 
 
@@ -69,11 +72,18 @@ def _design(design: SavedDesign, force: str) -> list[Line]:
     lines.append(("Estimated probability", wording.in_full(design.estimate)))
     if design.instability is not None:
         lines.append(("Probability of instability", wording.in_full(design.instability)))
+    if design.annual_rate is not None:
+        lines.append(("Under the hazard curve", risk_text(design.annual_rate)))
     lines += sturdiness_lines(design)
     for name, other in design.baselines.items():
         change = wording.change(design.best_estimate, other.best_estimate)
         theirs = wording.in_full(other.best_estimate)
         lines.append((f"Against {name}", f"{change}; that has {theirs}"))
+        if design.annual_rate is not None and other.annual_rate is not None:
+            change = wording.change(design.annual_rate, other.annual_rate)
+            lines.append(
+                ("  and in a year", f"{change}; that has {wording.chance(other.annual_rate.rate)}")
+            )
         if (within := against_within_tolerances(design, other)) is not None:
             lines.append(("  and within tolerances", within))
     lines.append(("Governing limit", wording.governing_limit(design)))

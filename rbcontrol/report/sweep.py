@@ -37,6 +37,7 @@ _SHOWN_COLUMNS = (
     "status",
     "probability",
     "kind",
+    "annual_rate",
     "mean_probability",
     "governing_limit",
     "gain_1_1",

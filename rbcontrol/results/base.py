@@ -27,12 +27,15 @@ class Saved(BaseModel):
         """From a dataclass with the same fields."""
         return cls.model_validate(plain_data(found))
 
+    def given(self) -> dict[str, Any]:
+        """The fields that were set."""
+        return {name: getattr(self, name) for name in self.model_fields_set}
+
     def adding(self, **parts: object) -> Self:
         """A copy with these fields set, and checked."""
-        given = {name: getattr(self, name) for name in self.model_fields_set}
         if unknown := parts.keys() - type(self).model_fields.keys():
             raise TypeError(f"{type(self).__name__} has no fields {unknown}.")
-        return type(self)(**given | parts)
+        return type(self)(**self.given() | parts)
 
     def to_data(self) -> dict[str, Any]:
         return plain_data(self.model_dump(exclude_unset=True))

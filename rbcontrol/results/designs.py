@@ -6,7 +6,13 @@ from rbcontrol.files.units import Units
 from rbcontrol.reliability.passage.outcrossing import limit_shares
 from rbcontrol.results.base import Number, Saved
 from rbcontrol.results.controllers import SavedController, saved_controller
-from rbcontrol.results.estimates import SavedCurve, SavedEstimate, SavedRmsCurve, saved_estimate
+from rbcontrol.results.estimates import (
+    SavedAnnualRate,
+    SavedCurve,
+    SavedEstimate,
+    SavedRmsCurve,
+    saved_estimate,
+)
 from rbcontrol.results.models import SavedModel, SavedPole, saved_model, saved_poles, unit_of
 from rbcontrol.results.replays import SavedReplay
 from rbcontrol.results.sturdiness import SavedRetuning, SavedSturdiness, saved_sturdiness
@@ -33,6 +39,10 @@ class SavedJudgement(Saved):
     margins: SavedMargins
     rms: list[Number]
     sturdiness: SavedSturdiness | None = None
+    annual_rate: SavedAnnualRate | None = None
+    annual_rate_estimate: SavedAnnualRate | None = None
+    # Whether searches and rankings went by that rate.
+    minimizes_rate: bool = False
 
     @property
     def best_estimate(self) -> SavedEstimate:
@@ -101,7 +111,7 @@ class SavedDesign(SavedJudgement):
 
 
 def saved_judgement(design: Design) -> SavedJudgement:
-    return SavedJudgement(
+    saved = SavedJudgement(
         estimate=SavedEstimate.of(design.estimate),
         verification=saved_estimate(design.verification),
         effort=design.effort,
@@ -109,16 +119,23 @@ def saved_judgement(design: Design) -> SavedJudgement:
         rms=design.rms.tolist(),
         sturdiness=saved_sturdiness(design),
     )
+    if design.annual_rate is None:
+        return saved
+    return saved.adding(
+        annual_rate=SavedAnnualRate.of(design.annual_rate),
+        annual_rate_estimate=SavedAnnualRate.of(design.annual_rate_estimate),
+        minimizes_rate=design.criterion.minimizes_rate,
+    )
 
 
 def saved_front_point(design: Design) -> SavedFrontPoint:
-    return SavedFrontPoint(**dict(saved_judgement(design)), gains=design.gains.tolist())
+    return SavedFrontPoint(**saved_judgement(design).given(), gains=design.gains.tolist())
 
 
 def saved_design(design: Design, units: Units) -> SavedDesign:
     model = saved_model(design.model, units)
     return SavedDesign(
-        **dict(saved_judgement(design)),
+        **saved_judgement(design).given(),
         gains=design.gains.tolist(),
         controller=saved_controller(design, units),
         forces=design.forces.tolist(),

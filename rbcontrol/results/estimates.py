@@ -66,6 +66,22 @@ def saved_estimate(estimate: Estimate | None) -> SavedEstimate | None:
     return None if estimate is None else SavedEstimate.of(estimate)
 
 
+class SavedAnnualRate(SavedEstimate):
+    """The fields of an estimate are of the probability of failing in one year."""
+
+    rate: float
+    service_life: float
+    life_probability: float
+    factors: list[float]
+    probabilities: list[float]
+    intervals: list[tuple[float, float]] | None
+    median: float | None
+    dispersion: float | None
+    contributing: tuple[float, float]
+    share_factors: list[float]
+    shares: list[float]
+
+
 class SavedCurve(Saved):
     """The approximations at each factor, by case, and sample estimates at some of the factors."""
 

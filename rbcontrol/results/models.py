@@ -3,12 +3,14 @@
 import numpy as np
 
 from rbcontrol._checks import Array
+from rbcontrol.assessment.doubts import main_periods
 from rbcontrol.assessment.margins import structural_poles
-from rbcontrol.files.units import MASS, Units
+from rbcontrol.files.units import ACCELERATION, MASS, Units
 from rbcontrol.loops.feedback import NoControl
 from rbcontrol.models.devices.actuators import Actuator
 from rbcontrol.models.model import Model
 from rbcontrol.models.responses import Response, response_dimension
+from rbcontrol.models.shaking.spectrum_shaking import SpectrumShaking
 from rbcontrol.models.structures.structure import Structure
 from rbcontrol.results.base import Number, Saved
 
@@ -46,6 +48,15 @@ class SavedQuantity(Saved):
     unit: str
 
 
+class SavedSpectrum(Saved):
+    """The target and the fit's sampled medians, in g. `building` holds its main periods."""
+
+    periods: list[float]
+    target: list[float]
+    fitted: list[float]
+    building: list[float]
+
+
 class SavedModel(Saved):
     """A state-space structure has no mass or modes."""
 
@@ -59,6 +70,7 @@ class SavedModel(Saved):
     total_mass: SavedQuantity | None = None
     modes: list[SavedMode] = []
     notes: list[str] = []
+    spectrum: SavedSpectrum | None = None
 
     @property
     def warnings(self) -> list[str]:
@@ -90,6 +102,15 @@ def saved_model(model: Model, units: Units) -> SavedModel:
     )
     if structure.notes:
         saved = saved.adding(notes=list(structure.notes))
+    if isinstance(shaking := model.excitation, SpectrumShaking):
+        fitted, g = shaking.fitted_spectrum(), units.factor("g", ACCELERATION)
+        spectrum = SavedSpectrum(
+            periods=fitted.periods.tolist(),
+            target=(shaking.scale * shaking.spectrum(fitted.periods) / g).tolist(),
+            fitted=(fitted.accelerations / g).tolist(),
+            building=main_periods(model).tolist(),
+        )
+        saved = saved.adding(spectrum=spectrum)
     if not isinstance(structure, Structure):
         return saved
     modes = structure.modes()

@@ -12,6 +12,7 @@ from rbcontrol.assessment.margins import Margins
 from rbcontrol.assessment.sturdiness import Sturdiness
 from rbcontrol.models.tolerances import MOST_GAIN_MARGIN
 from rbcontrol.reliability.estimate import Estimate
+from rbcontrol.reliability.fragility import AnnualRate
 from rbcontrol.results.base import Saved, plain_data
 
 Row = dict[str, Any]
@@ -43,6 +44,12 @@ def estimate_cells(estimate: Estimate) -> Row:
     return cells if estimate.ceiling is None else cells | {"ceiling": estimate.ceiling}
 
 
+def annual_cells(annual: AnnualRate | None) -> Row:
+    if annual is None:
+        return {}
+    return {"annual_rate": annual.rate, "life_probability": annual.life_probability}
+
+
 def margin_cells(margins: Margins) -> Row:
     """A margin without end is given as the end of its search; for the delay, as null."""
     return {
@@ -65,6 +72,7 @@ def sturdiness_cells(sturdiness: Sturdiness | None) -> Row:
 
 def design_cells(design: Design) -> Row:
     return estimate_cells(design.best_estimate) | {
+        **annual_cells(design.annual_rate),
         "actuators": len(design.forces),
         "effort": design.effort,
         "largest_force": design.forces.max(initial=0.0),

@@ -51,12 +51,12 @@ class Goal:
     def objective(self, law: Feedback) -> Objective:
         if self.is_mean:
             return self.mean_objective(law)
-        return self.criterion.objective(self.model, law, self.limits, self.seed)
+        return self.criterion.for_search().objective(self.model, law, self.limits, self.seed)
 
     def mean_objective(self, law: Feedback) -> MeanObjective:
         departures = Departures(self.model) if self.tolerant else None
         population = Population(self.model, law, self.limits.responses, departures)
-        return self.criterion.mean_objective(population, self.limits, self.seed)
+        return self.criterion.for_search().mean_objective(population, self.limits, self.seed)
 
     def log_probability(self, law: Feedback) -> float:
         """Of a law with its gains, by the search's own approximation; 0 if it is unstable."""

@@ -35,6 +35,8 @@ def inconsistencies(file: StudyFile) -> list[tuple[str, str]]:
         ]
     if isinstance(file.task, Sweep) and file.records:
         return [("records", "A sweep replays no records. Leave them out.")]
+    if file.hazard is not None and file.reliability.criterion == "rms":
+        return [("hazard", "A hazard curve needs limits on peaks, not on RMS values.")]
     if not names:
         return _of_one_model(file)
     return [

@@ -44,7 +44,8 @@ class Study:
     def fingerprint(self) -> str:
         """Changes with any value of the study and with any byte of the files that it reads."""
         # Defaults are left out, so that a key added by a later release changes no fingerprint.
-        given = self.file.model_dump(mode="json", exclude_defaults=True)
+        implied = {"structure": self.file.structure.implied()}
+        given = self.file.model_dump(mode="json", exclude_defaults=True, exclude=implied)
         order = list(self.file.task.vary) if isinstance(self.file.task, Sweep) else []
         text = json.dumps([given, order, self.context.digests], sort_keys=True)
         return hashlib.sha256(text.encode()).hexdigest()
@@ -66,7 +67,9 @@ def load_study(
     own_name, data, own_folder = read_source(source)
     name, folder = name or own_name, folder or own_folder
     _check_nesting(data, name)
-    context = Context(_units(data), folder)
+    reliability = _section(data, "reliability")
+    keys = reliability if isinstance(reliability, Mapping) else {}
+    context = Context(_units(data), folder, reliability={str(k).lower(): keys[k] for k in keys})
     study = Study(name, _validate(data, context, name), context)
     refuse(name, inconsistencies(study.file))
     return study
@@ -148,8 +151,12 @@ def _check_nesting(data: Any, name: str, depth: int = 0) -> None:
             _check_nesting(item, name, depth + 1)
 
 
+def _section(data: Mapping[str, Any], name: str) -> Any:
+    return next((value for key, value in data.items() if str(key).lower() == name), {})
+
+
 def _units(data: Mapping[str, Any]) -> Units:
-    given: Any = next((value for key, value in data.items() if str(key).lower() == "units"), {})
+    given = _section(data, "units")
     try:
         return UnitsSection.model_validate(given, context=Context(Units(), Path())).build()
     except ValidationError:

@@ -3,10 +3,12 @@
 import math
 from contextlib import suppress
 
+from rbcontrol.assessment.doubts import model_warnings
 from rbcontrol.errors import RbcontrolError
 from rbcontrol.files.units import ACCELERATION, DAMPING, MASS, STIFFNESS, Units
 from rbcontrol.loops.closed_loop import closed_loop
 from rbcontrol.models.devices.damper import Damper
+from rbcontrol.models.shaking.spectrum_shaking import SpectrumShaking
 from rbcontrol.results.models import SavedModel, saved_model, unit_of
 from rbcontrol.results.outline import LayoutOutline, LimitOutline, Outline
 from rbcontrol.results.sturdiness import SavedTolerances
@@ -31,7 +33,7 @@ def outline(study: Study) -> Outline:
         limits=_limits(first, units),
         records=[repr(section.built[0]) for section in file.records],
         warnings=[
-            *first.model.structure.warnings,
+            *model_warnings(first.model),
             *(text for section in file.records for text in section.built[0].warnings),
         ],
     )
@@ -39,6 +41,12 @@ def outline(study: Study) -> Outline:
 
 def _shaking(file: StudyFile, units: Units) -> str:
     values = file.excitation.model_dump(mode="json", exclude_none=True, exclude={"kind"})
+    if "periods" in values:
+        periods, _ = values.pop("periods"), values.pop("accelerations")
+        values["periods"] = f"{periods[0]:g} to {periods[-1]:g} s"
+    if isinstance(shaking := file.excitation.built, SpectrumShaking):
+        peak = shaking.spectrum.accelerations.max() / units.factor("g", ACCELERATION)
+        values["peak"] = f"{peak:.3g} g; fitted with {shaking.shaping_filter().order} states"
     if "rms" in values:
         in_g = values["rms"] / units.factor("g", ACCELERATION)
         values["rms"] = f"{values['rms']:.4g} {units.label(ACCELERATION)} ({in_g:.3g} g)"

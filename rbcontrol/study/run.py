@@ -202,8 +202,8 @@ class Runner:
 
     def with_curves(self, design: Design, task: Judged) -> SavedDesign:
         saved = self.saved(design, task)
-        # The curves are of the stationary, linear model, and would mislead beside any other.
-        plain = design.model.is_linear and design.model.excitation.envelope is None
+        # The curves are of the linear model, and would mislead beside any other.
+        plain = design.model.is_linear
         small = saved.model.states <= _MOST_CURVE_STATES
         if not (isinstance(design.criterion, PeakCriterion) and plain and small):
             return saved

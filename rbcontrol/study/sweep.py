@@ -12,6 +12,7 @@ import numpy as np
 from rbcontrol._checks import Array
 from rbcontrol._parallel import as_finished
 from rbcontrol._progress import Progress
+from rbcontrol.assessment.doubts import model_warnings
 from rbcontrol.assessment.objectives import ControlEffort
 from rbcontrol.design.sweep_points import Outcome, Point, analyze_points, is_quick, retune_point
 from rbcontrol.errors import AnalysisError, InputError, RbcontrolError, UnstableError
@@ -21,7 +22,7 @@ from rbcontrol.reliability.passage.outcrossing import limit_shares
 from rbcontrol.results.base import plain_data
 from rbcontrol.results.contents import SavedAxis, SavedGrid, SavedSweep
 from rbcontrol.results.models import saved_model
-from rbcontrol.results.table import Row, estimate_cells, sturdiness_cells, tabulated
+from rbcontrol.results.table import Row, annual_cells, estimate_cells, sturdiness_cells, tabulated
 from rbcontrol.study.checkpoint import Checkpoint
 from rbcontrol.study.load import Study, refuse
 from rbcontrol.study.schema.root import StudyFile
@@ -177,6 +178,7 @@ def _row(outcome: Outcome | RbcontrolError) -> Row:
     row["beta"] = plain_data(row["beta"])
     if outcome.verification is not None:
         row["estimate"] = estimate.probability
+    row |= annual_cells(outcome.annual_rate)
     if (shares := limit_shares(estimate)) is not None:
         row["governing_limit"] = outcome.names[int(shares.argmax())]
     if found is not None:
@@ -222,7 +224,7 @@ def _saved(margins: SweepMargins, task: Sweep, retune: bool, checkpoint: Checkpo
         "failed": "failed",
     }
     model = saved_model(plan.study.file.model, plan.study.units)
-    warnings = [*model.warnings, *plan.study.file.model.structure.warnings]
+    warnings = [*model.warnings, *model_warnings(plan.study.file.model)]
     warnings += [
         f"{counts[status]:,} of {plan.size:,} points {remark}. The table's message column says why."
         for status, remark in remarks.items()

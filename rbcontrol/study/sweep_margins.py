@@ -23,6 +23,7 @@ _BESIDE_THE_LOOP = (
     "verification",
     "uncertain",
     "tolerances",
+    "hazard",
 )
 # By default, a sweep of quick points with more different loops than this has no margins.
 MOST_LOOPS = 1000

@@ -23,7 +23,7 @@ _VARIABLE = [
     for key in StudyFile.model_fields
     if key not in ("format", "title", "units", "layouts", "task")
 ]
-_SUFFIXES = ("Hz", "deg")
+_SUFFIXES = ("Hz", "deg", "m/s^2")
 # Sections in which one block can make several devices.
 _BLOCKS = ("actuators", "sensors")
 _TWO_COUNTS = (
@@ -177,6 +177,8 @@ class SweepPlan:
 
     def _axis(self, path: str, given: Any, hypercube: bool) -> Axis:
         one_of(path.split(".")[0], "The first part of a path", _VARIABLE)
+        if path.split(".")[0] not in self.base:
+            raise InputError(f"The study has nothing at '{path}' to vary.")
         axis = Axis(path, [], "", False, isinstance(given, dict))
         if self._is_relative(axis, given):
             axis = replace(axis, unit="% of nominal", is_relative=True)

@@ -99,8 +99,13 @@ def test_a_vertical_record_is_flagged(tmp_path, text):
             f"{t},{a},{'peak; clipped' * int(t == 1)}\n" for t, a in zip(TIMES, MOTION, strict=True)
         ),
         "# gal\n" + "".join(f"{t} {a} all is well\n" for t, a in zip(TIMES, MOTION, strict=True)),
+        "Time (s)   Acceleration (gal)\n" + block(np.c_[TIMES, MOTION].ravel(), "12.5f", 2),
+        "# Kobe time history in gal\nKobe 1995\n" + block(np.c_[TIMES, MOTION].ravel(), "12.5f", 2),
+        "# gal\nTime   Acc UD   Acc NS\n"
+        + block(np.c_[TIMES, -MOTION, MOTION].ravel(), "12.5f", 3),
+        "# gal\n" + block(np.append(TIMES, MOTION), "12.5f", len(TIMES)),
     ],
-    ids=["value first", "untitled", "some remarks", "remarks in words"],
+    ids=range(8),
 )
 def test_other_columns(tmp_path, text):
     record = read(tmp_path, text)
@@ -143,6 +148,7 @@ def test_no_hint_leads_to_a_misreading(tmp_path, text, message, options):
     ("variables", "options"),
     [
         ({"ag": MOTION, "dt": 0.01, "station": "made up"}, {}),
+        ({"a_g": MOTION, "dt": 0.01, "delta": 0.5, "other": {"dt": 0.02}}, {}),
         ({"acc": MOTION, "vel": 0 * MOTION, "t": TIMES}, {}),
         ({"quake": np.vstack([TIMES, MOTION])}, {}),
         ({"r": {"x": MOTION, "fs": 100}, "s": {"x": -MOTION, "fs": 50}}, {"name": "r.x"}),

@@ -91,10 +91,13 @@ def test_a_penalty_between_two_masses_ties_them(penalty, in_masses):
     assert 2 * np.pi * structure.modes().frequencies_hz == pytest.approx(inverse**-0.5, rel=1e-4)
 
 
-def test_penalties_that_were_printed_into_the_masses_too():
-    lumped, K = frame(penalty=1e17)
-    found = structure_of(lumped + 1e17 * (np.arange(24) < 6), K)
-    assert probability(found) == pytest.approx(probability(by_hand(*frame())), rel=1e-5)
+@pytest.mark.parametrize("penalty", [1e10, 1e12, 1e17])
+def test_penalties_that_were_printed_into_the_masses_too(penalty):
+    lumped, K = frame(penalty=penalty)
+    found = structure_of(lumped + penalty * (np.arange(24) < 6), K)
+    expected = by_hand(lumped, K)
+    assert found.modes().frequencies_hz == pytest.approx(expected.modes().frequencies_hz)
+    assert probability(found) == pytest.approx(probability(expected), rel=1e-5)
     tie = np.eye(24)[6] - np.eye(24)[9]
     springs = 1e22 * np.outer(tie, tie)
     with pytest.raises(rb.InputError, match="Transformation"):

@@ -122,7 +122,7 @@ def test_all_errors_come_at_once_with_their_keys():
             {"structure": {"kind": "shear", "masses": [1], "stiffnesses": [9], "damping_ratio": 2}},
             'write "2 %"',
         ),
-        ({"limits": [{"response": "drift", "threshold": "1.5 %"}]}, "story's height"),
+        ({"limits": [{"response": "drift", "threshold": "1.5 %"}]}, "stories' heights"),
         ({"units": {"force": "m"}}, "units.force"),
     ],
 )

@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from rbcontrol.errors import InputError
-from rbcontrol.files.matrices import pick_matrix, read_container
+from rbcontrol.files.matrices import matching_names, pick_matrix, read_container
 from rbcontrol.files.records.columns import from_columns
 from rbcontrol.files.records.record import Channel
 from rbcontrol.files.records.wording import other_quantity
 
-_STEP_NAMES, _TIME_NAMES = ("dt", "delta", "time_step"), ("t", "time", "times")
+_STEP_NAMES, _TIME_NAMES = ("dt", "time_step"), ("t", "time", "times")
 _RATE_NAMES = ("fs", "sample_rate", "sampling_rate")
 
 
@@ -29,16 +29,17 @@ def read(path: Path, name: str | None) -> list[Channel]:
         name = rivals[0]
     values = pick_matrix(contents, name, path)
     values = values.T if len(values) < values.shape[1] else values
-    titles = [[name.rpartition(".")[2]] if values.shape[1] == 1 else [] for _ in values.T]
-    remarks, owner = "", name.rpartition(".")[0].lower()
+    owner, _, own_name = matching_names(contents, name)[0].rpartition(".")
+    titles = [[own_name] if values.shape[1] == 1 else [] for _ in values.T]
+    steps = []
     for key, word in words.items():
-        if owner and key.rpartition(".")[0].lower() != owner:
-            continue
-        size = np.prod(contents[key].shape)
+        size = np.prod(contents[key].shape) if key.rpartition(".")[0] == owner else 0
         if word in _TIME_NAMES and size == len(values):
-            values = np.column_stack([values, pick_matrix(contents, key, path).ravel()])
+            values = np.column_stack([values, pick_matrix({key: contents[key]}, key, path).ravel()])
             titles.append(["time"])
         elif word in _STEP_NAMES + _RATE_NAMES and size == 1:
-            number = pick_matrix(contents, key, path).item()
-            remarks = f"dt = {1 / number if word in _RATE_NAMES and number else number!r} s"
-    return from_columns(values, titles, remarks, str(path))
+            number = pick_matrix({key: contents[key]}, key, path).item()
+            steps.append(1 / number if word in _RATE_NAMES and number else number)
+    # Of two that differ, either may belong to something else, so the user must give dt.
+    remark = f"dt = {steps[0]!r} s" if steps and np.allclose(steps, steps[0]) else ""
+    return from_columns(values, titles, remark, str(path))

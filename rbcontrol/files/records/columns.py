@@ -41,7 +41,12 @@ def from_columns(
     """The columns that hold acceleration. Each has its `titles`, one for each row of them."""
     labels = [" ".join(each) for each in titles]
     width = len(labels)
-    clocks = [i for i in range(width) if width > 1 and _is_clock(values[:, i], labels[i])]
+    unitless = [i for i in range(width) if width > 1 and stated_unit(labels[i]) is None]
+    # A remark above the columns can pass for titles, so an even rise outweighs a unit.
+    even = [i for i in range(width) if width > 1 and _rises_evenly(values[:, i])]
+    clocks = [i for i in range(width) if i in even or (i in unitless and _is_clock(values[:, i]))]
+    # Times that are too damaged to be known by their values must not pass for a component.
+    clocks = clocks or [i for i in unitless if names_time(labels[i])][:1]
     step = _step(values, clocks, labels, step_in(preamble), name, lines)
     others = [i for i in range(width) if i not in clocks]
     if not others:
@@ -55,23 +60,29 @@ def from_columns(
         own_units = dict.fromkeys(chosen, stated_unit(preamble))
     if is_scaled(preamble):
         own_units = dict.fromkeys(chosen)
+    vertical = [i for i in chosen if names_vertical(labels[i])]
+    lettered = [i for i in chosen if re.match(r"(?i)[uv]\b", labels[i])]
+    if len(chosen) == 3 and len(lettered) == 1 and not vertical:  # as in E, N, U and L, T, V
+        vertical = lettered
     return [
-        Channel(values[:, i], step, own_units[i], labels[i], names_vertical(labels[i]), i + 1)
-        for i in chosen
+        Channel(values[:, i], step, own_units[i], labels[i], i in vertical, i + 1) for i in chosen
     ]
 
 
-def _is_clock(values: Array, title: str) -> bool:
+def _is_clock(values: Array) -> bool:
     """No ground acceleration rises nearly all the time, so such a column counts time or rows."""
-    if stated_unit(title) is not None:
-        return False
     steps = np.diff(values)
-    return names_time(title) or bool(
+    return bool(
         len(steps) > 1
         and np.mean(steps >= 0) > 0.9
         and values[-1] > values[0]
         and np.mean(steps > 0) > 0.3
     )
+
+
+def _rises_evenly(values: Array) -> bool:
+    steps = np.diff(values)
+    return bool(len(steps) > 2 and np.ptp(steps) < _TIME_TOLERANCE * steps.mean())
 
 
 def _step(

@@ -76,6 +76,10 @@ def _channels(path: Path, name: str | None, wrapped: bool | None) -> list[Channe
         raise InputError(f"{path} has no line with NPTS and DT, which an AT2 file needs.")
 
     found = None if wrapped is False else wrapped_lines.as_lines(lines)
+    if found is not None and found.is_transposed:
+        titles: list[list[str]] = [[] for _ in found.rows]
+        values = found.values.reshape(len(titles), -1).T
+        return columns.from_columns(values, titles, found.header, str(path))
     if found is not None and (wrapped or wrapped_lines.runs_along(found, str(path))):
         return wrapped_lines.read(found, str(path))
     if wrapped:

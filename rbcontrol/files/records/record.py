@@ -47,6 +47,14 @@ class Record:
         return f"Record({self.name}: {count} × {points}, dt {self.dt:g} s, peak {peak:.4g} m/s²)"
 
 
+def record_text(record: Record) -> str:
+    """As CSV that `read_record` reads without options."""
+    count = record.components.shape[1]
+    titles = ["time (s)", *(f"acceleration {i + 1} (m/s^2)" for i in range(count))]
+    rows = np.column_stack([record.times, record.components])
+    return "\n".join([",".join(titles), *(",".join(f"{x:.9g}" for x in row) for row in rows), ""])
+
+
 @dataclass(frozen=True, eq=False)
 class Channel:
     """One history of acceleration, with what its file states of it.

@@ -14,7 +14,8 @@ _UNIT = re.compile(
     rf"(?<![a-z/])(cm|mm|m|in|ft)(?:ch(?:es)?)?"
     rf"(?: ?/ ?{_SECOND}(?: ?(?:\^|\*\*)? ?[2²]| ?/ ?{_SECOND})|[ .·]?s\^?-2)"
     r"|(?<![a-z])(gal)s?(?![a-z])"
-    r"|(?:[(\[]|\b(?:in|of|units?:?) +|units? ?= ?|_|^)(g)(?![a-z/*^0-9]| ?[/*])",
+    r"|(?:[(\[]|\b(?:in|of|units?:?) +|units? ?= ?|acc(?:el(?:eration)?)?_|^)"
+    r"(g)(?![a-z/*^0-9]| ?[/*])",
     _FLAGS,
 )
 _SCALED_BEFORE = re.compile(r"(?:[0-9] ?[x×*]?|[µμ%]|milli|micro|per ?cent|[a-z]ths)[ -]?$", _FLAGS)
@@ -36,7 +37,7 @@ _VERTICAL = re.compile(
 
 def is_scaled(text: str) -> bool:
     """Whether the text names a multiple of a unit, which the user must resolve."""
-    return "scale factor" in text.lower() or any(
+    return bool(re.search("scale factor|multiply|divide", text, _FLAGS)) or any(
         _SCALED_AFTER.match(text, found.end())
         or (
             found[0][0] not in "(["
@@ -80,7 +81,7 @@ def other_quantity(text: str) -> str | None:
 
 
 def require_acceleration(header: str, name: str) -> None:
-    if (quantity := other_quantity(header)) is not None:
+    if (quantity := other_quantity(re.sub(r"(?i)\bPG[VD]\b.*", "", header))) is not None:
         raise InputError(f"{name} holds {quantity}, not acceleration. Use the acceleration file.")
 
 

@@ -16,7 +16,7 @@ from rbcontrol.files.text import is_number, to_number
 _MOST_COMPONENTS = 3
 # A longer header belongs to some agency's format, and may hold a scale that we would miss.
 _MOST_HEADER_LINES = 10
-_LEAST_LINES = 8
+_LEAST_LINES, _WIDEST_WRAP = 8, 32
 # Steps along a line must be this many times smaller than those down a column, or the reverse.
 _CLEARLY = 1.5
 
@@ -26,6 +26,12 @@ class Lines(NamedTuple):
 
     header: str
     rows: list[list[str]]
+
+    @property
+    def is_transposed(self) -> bool:
+        """Whether each line is a whole history."""
+        is_even = len(self.rows[-1]) == len(self.rows[0])
+        return is_even and len(self.rows) < _LEAST_LINES and len(self.rows[0]) > _WIDEST_WRAP
 
     @property
     def values(self) -> Array:

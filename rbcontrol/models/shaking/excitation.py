@@ -26,6 +26,9 @@ class Excitation(ABC):
             raise InputError("envelope must be a function of time, such as an ExponentialEnvelope.")
         if self.components is not None:
             store(self, components=positive_array(self.components, "components", or_zero=True))
+        self._check_own_fields()
+
+    def _check_own_fields(self) -> None:
         for name, value in vars(self).items():
             if name not in Excitation.__dataclass_fields__:
                 store(self, **{name: positive(value, name)})

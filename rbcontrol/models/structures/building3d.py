@@ -28,7 +28,7 @@ class Building3D(Structure):
     and `stiffnesses_torsion` is about it. Every mode has the same `damping_ratio`.
 
     `masses`, rotational `inertias`, `stiffnesses_x` and `stiffnesses_y` have one entry for each
-    story, bottom first, in consistent units.
+    story, bottom first, in consistent units. So have the `heights`, which drift ratios need.
     """
 
     masses: Numbers
@@ -40,6 +40,7 @@ class Building3D(Structure):
     damping_ratio: float
     eccentricities_x: Numbers = None
     eccentricities_y: Numbers = None
+    heights: Numbers = None
 
     def __post_init__(self) -> None:
         sizes = ("masses", "inertias", "stiffnesses_x", "stiffnesses_y", "stiffnesses_torsion")
@@ -52,6 +53,7 @@ class Building3D(Structure):
         store(
             self, **lists, damping_ratio=positive(self.damping_ratio, "damping_ratio", or_zero=True)
         )
+        self._check_heights()
 
     @property
     def floors(self) -> int:

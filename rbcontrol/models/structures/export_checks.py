@@ -13,8 +13,8 @@ _PRINTED_DIGITS = range(5, 12)
 # Rounding that may change the first ω² by more than this share gets a warning.
 _MOST_ROUNDING = 0.05
 _ROUND_OFF = float(np.finfo(float).eps)
-# A penalty is at least this many times a usual stiffness.
-_LEAST_PENALTY = 1000.0
+# A penalty is at least this many times a usual mass, and in any units at least this large.
+_LEAST_PENALTY, _SMALLEST_PENALTY = 1000.0, 1e8
 # The error that it leaves in a mass may be this share of the largest.
 _MOST_LOST_MASS = 0.005
 
@@ -65,10 +65,10 @@ def rounding_warnings(M: Array, K: Array, first_shape: Array) -> tuple[str, ...]
 def without_penalties(matrix: Array, K: Array, name: str) -> Array:
     """OpenSees adds its penalty springs to each matrix that it prints, also to M and C."""
     own, stiffness = np.diag(matrix), np.diag(K)
-    is_held = np.abs(own - stiffness) <= stiffness / _LEAST_PENALTY
-    others = stiffness[~is_held]
-    is_held &= stiffness > _LEAST_PENALTY * (np.median(others) if others.size else np.inf)
-    if not is_held.any():
+    # An entry that is mostly penalty has about the same size in both, far above the other masses.
+    is_held = (own >= _SMALLEST_PENALTY) & (own < 1.01 * stiffness) & (stiffness < 2 * own)
+    is_held &= own > _LEAST_PENALTY * np.percentile(np.append(own[~is_held], 0.0), 75)
+    if not is_held.any() or is_held.all():
         return matrix
     block = np.ix_(is_held, is_held)
     sizes, motions = np.linalg.eigh(matrix[block])
@@ -76,6 +76,8 @@ def without_penalties(matrix: Array, K: Array, name: str) -> Array:
     onto_free = np.eye(len(K))
     onto_free[block] = free @ free.T
     cleaned = onto_free @ matrix @ onto_free
+    if name == "M" and not free.size and not cleaned.any():
+        return matrix  # one huge mass on a soft spring
     lost = _precision(K) * own[is_held].max()
     if free.size and name == "M" and lost > _MOST_LOST_MASS * np.diag(cleaned).max():
         raise InputError(

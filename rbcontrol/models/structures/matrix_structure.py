@@ -45,7 +45,7 @@ class MatrixStructure(Structure):
     `floor_order`, "bottom-first" or "top-first". Or `floor_entries` has a row for each floor, with
     the places of its degrees of freedom in x, counted from 1. Unless the floors make up all of x,
     give R as `influence`. `inputs` has a column for each force pattern, and `outputs` a row for
-    each response.
+    each response. Drift ratios need the stories' `heights`.
 
     Motions without mass, or on penalty springs, are condensed: `notes` then says so, and
     `matrices()` are of the entries that were kept. `warnings` holds doubts about the matrices.
@@ -63,6 +63,7 @@ class MatrixStructure(Structure):
     outputs: Numbers = None
     floor_order: str = FLOOR_ORDERS[0]
     floor_entries: Numbers = None
+    heights: Numbers = None
 
     _M: Array = field(init=False, repr=False)
     _K: Array = field(init=False, repr=False)
@@ -73,14 +74,15 @@ class MatrixStructure(Structure):
 
     def __post_init__(self) -> None:
         check_states(self.K)
-        K = definite(finite_array(self.K, "K", 2), "K", or_semi=True)
+        K = _semidefinite(finite_array(self.K, "K", 2), "K")
         M, size = finite_array(self.M, "M", 2), len(K)
         if min(M.shape) == 1:  # lumped masses
             M = np.diag(M.ravel())
         require_shape("M", M, size, size, "like K")
-        store(self, K=K, M=definite(M, "M", or_semi=True), floor_dofs=tuple(self.floor_dofs))
+        store(self, K=K, M=_semidefinite(M, "M"), floor_dofs=tuple(self.floor_dofs))
         self._check_damping(size)
         self._check_floors(size)
+        self._check_heights()
         self._check_rows(size)
         self._condense()
 
@@ -240,6 +242,15 @@ class MatrixStructure(Structure):
 
     def output_rows(self) -> Array:
         return self.outputs
+
+
+def _semidefinite(matrix: Array, name: str) -> Array:
+    try:
+        return definite(matrix, name, or_semi=True)
+    except InputError as error:
+        hint = " Lagrange multipliers do that: export with constraints('Transformation')."
+        has_multipliers = "definite" in str(error) and not np.diag(matrix).all()
+        raise InputError(f"{error}{hint if has_multipliers else ''}") from None
 
 
 def _entries(given: Numbers, width: int, size: int) -> Array:

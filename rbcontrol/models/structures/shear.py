@@ -1,6 +1,6 @@
 """Shear buildings."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -28,13 +28,14 @@ class ShearBuilding(Structure):
     Give the story `dampings`, or one `damping_ratio` for every mode.
 
     `masses` are of the floors, and `stiffnesses` (force per length) and `dampings` (force per
-    velocity) of the stories below them.
+    velocity) of the stories below them. Their `heights` are needed for drift ratios alone.
     """
 
     masses: Numbers
     stiffnesses: Numbers
     dampings: Numbers = None
     damping_ratio: float | None = None
+    heights: Numbers = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         store(
@@ -43,6 +44,7 @@ class ShearBuilding(Structure):
             stiffnesses=positive_array(self.stiffnesses, "stiffnesses"),
         )
         same_length(check_size(len(self.masses)), stiffnesses=self.stiffnesses)
+        self._check_heights()
         if (self.dampings is None) == (self.damping_ratio is None):
             raise InputError("Give either dampings, one for each story, or damping_ratio.")
         if self.dampings is None:
@@ -52,7 +54,10 @@ class ShearBuilding(Structure):
             same_length(len(self.masses), dampings=self.dampings)
 
     def isolated(self, mass: float, stiffness: float, damping: float) -> Self:
-        """This building on a base slab and isolators, which become floor 1 and story 1."""
+        """This building on a base slab and isolators, which become floor 1 and story 1.
+
+        It has no heights, since the isolators' is not known.
+        """
         if self.dampings is None:
             raise InputError("An isolated building needs story dampings in place of damping_ratio.")
         return replace(
@@ -60,6 +65,7 @@ class ShearBuilding(Structure):
             masses=np.append(mass, self.masses),
             stiffnesses=np.append(stiffness, self.stiffnesses),
             dampings=np.append(damping, self.dampings),
+            heights=None,
         )
 
     @property

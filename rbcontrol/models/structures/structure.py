@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
-from rbcontrol._checks import Array
+from rbcontrol._checks import Array, Numbers, positive_array, store
 from rbcontrol.dynamics.system import MOST_STATES
 from rbcontrol.dynamics.undamped_modes import check_modes, undamped_modes
 from rbcontrol.errors import InputError
@@ -41,6 +41,26 @@ class Structure(ABC):
     Rows and force patterns are over the degrees of freedom as they were given. `on_states` turns
     them into rows over x, which differs where a structure is condensed or put in order.
     """
+
+    heights: Numbers
+
+    def _check_heights(self) -> None:
+        if self.heights is not None:
+            store(self, heights=positive_array(self.heights, "heights"))
+            if len(self.heights) != self.floors:
+                raise InputError(
+                    f"There are {self.floors} stories but {len(self.heights)} heights. "
+                    "Give one for each story."
+                )
+
+    def height(self, story: int) -> float:
+        """That of one story, from floor to floor."""
+        if self.heights is None:
+            raise InputError(
+                "A drift ratio needs the stories' heights. Give heights, or a column such as "
+                "'height (m)' in the story table, with each story's own."
+            )
+        return float(self.heights[story - 1])
 
     @abstractmethod
     def matrices(self) -> tuple[Array, Array, Array]:

@@ -35,12 +35,32 @@ def log_rates(shape: Array, sides: Array, correction: str) -> Array:
     return rice + np.log(fresh) - np.log(-np.expm1(-(level**2) / 2))
 
 
-def log_rate_elasticities(shape: Array, sides: Array, correction: str) -> Array:
-    """The derivatives of `log_rates` by the log of each row of `shape`."""
+def log_clumps(shape: Array, sides: Array, correction: str, from_rest: bool) -> Array:
+    """The log of the expected number of clumps of crossings. A fifth row is the duration T.
+
+    That is γ ν T. A response that builds up holds few of its n = ν T exp(β²/2) peaks near the
+    threshold, and the first of them starts a clump for certain. So from rest it is
+
+        (γ n + (1 − γ)(1 − exp(−n))) exp(−β²/2).
+    """
+    logs = log_rates(shape[:4], sides, correction) + np.log(shape[4])
+    if not from_rest:
+        return logs
+    peaks = sides * np.sqrt(shape[1]) / (2 * np.pi) * shape[4]
+    log_gamma = log_rates(shape[:4], sides, correction) - log_rates(shape[:4], sides, "none")
+    followers = np.where(log_gamma.real < 0, np.expm1(-log_gamma), 0.0)  # (1 − γ) / γ
+    return logs + np.log1p(followers * -np.expm1(-peaks) / peaks)
+
+
+def log_clump_elasticities(shape: Array, sides: Array, correction: str, from_rest: bool) -> Array:
+    """The derivatives of `log_clumps` by the log of each row of `shape`."""
     # A complex step is exact to round-off, and needs no second copy of the formulas.
     step = 1e-20
-    nudged = shape[:, None, :] * (1 + 1j * step * np.eye(4)[:, :, None])
-    return log_rates(nudged, sides, correction).imag / step
+    steps = np.eye(len(shape)).reshape(len(shape), len(shape), *[1] * (shape.ndim - 1))
+    return (
+        log_clumps(shape[:, None] * (1 + 1j * step * steps), sides, correction, from_rest).imag
+        / step
+    )
 
 
 def start_hazards(level: Array, sides: Array) -> tuple[Array, Array, Array]:

@@ -5,7 +5,16 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from rbcontrol._checks import Array, Numbers, one_of, positive, positive_array, store, whole_number
+from rbcontrol._checks import (
+    Array,
+    Numbers,
+    one_of,
+    positive,
+    positive_array,
+    store,
+    unchecked_copy,
+    whole_number,
+)
 from rbcontrol.dynamics.system import LinearSystem
 from rbcontrol.errors import InputError
 from rbcontrol.stochastic.envelopes import Envelope, per_step
@@ -75,6 +84,22 @@ class FirstPassage:
         if self.envelope is not None:
             factors[:, : self.modulated] = per_step(self.envelope, self.duration, steps)[:, None]
         return factors
+
+    @property
+    def has_steady_noise(self) -> bool:
+        """Whether anything but the first `modulated` noises drives the system."""
+        return self.modulated is not None and bool(self.system.E[:, self.modulated :].any())
+
+    def stronger(self, factor: float) -> "FirstPassage":
+        """With the first `modulated` noises times `factor`.
+
+        Where those are all, the thresholds are divided instead, and the system stays as it is.
+        """
+        if not self.has_steady_noise:
+            return unchecked_copy(self, thresholds=self.thresholds / factor)
+        E = self.system.E.copy()
+        E[:, : self.modulated] *= factor
+        return unchecked_copy(self, system=unchecked_copy(self.system, E=E))
 
     @property
     def sides(self) -> Array:

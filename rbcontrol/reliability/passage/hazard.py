@@ -4,23 +4,27 @@
 
 where p_i and p are the probabilities that limit i and all limits start safe, γ_i ν_i is the
 corrected crossing rate, and w_i is the correlation weight of Taflanidis and Beck. The failure
-probability is 1 − exp(−H). docs/methods.md gives the reasons.
+probability is 1 − exp(−H). From rest, each limit has the level and the duration of its stationary
+stand-in. docs/methods.md gives the reasons.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from rbcontrol._checks import Array
-from rbcontrol.dynamics.moments import ModalRoute, Moments, SchurRoute, spectral_route
+from rbcontrol.dynamics.moments import Moments, spectral_route
+from rbcontrol.dynamics.stability import require_stable
 from rbcontrol.dynamics.system import SystemGradient
+from rbcontrol.errors import AnalysisError
 from rbcontrol.reliability.passage.crossing_rates import (
-    log_rate_elasticities,
-    log_rates,
+    log_clump_elasticities,
+    log_clumps,
     start_hazards,
 )
 from rbcontrol.reliability.passage.first_passage import FirstPassage, refuse_rough, rough_outputs
+from rbcontrol.reliability.passage.transient import Peaks, Transient, stand_in
 from rbcontrol.stochastic.genz import NO_LIMIT, GenzBox
 from rbcontrol.stochastic.genz_order import GenzOrder, choose_order
 
@@ -52,8 +56,8 @@ class Rates(NamedTuple):
     limits: Array
     correlation: Array
     sides: Array
-    shape: Array  # the argument of `log_rates`
-    log_rates: Array  # log(γ ν)
+    shape: Array  # the argument of `log_clumps`
+    log_rates: Array  # log(γ ν), as a mean over the duration
     safe: Array  # p_i
     log_start: Array  # log(−log p_i)
     start_slope: Array  # its derivative by the level
@@ -79,17 +83,42 @@ class Weights(NamedTuple):
     held: HeldOrder | None = None
 
 
+class Statistics:
+    """All that the hazard needs of a problem's response. It serves for any thresholds.
+
+    With `gradient`, the moments take a route whose derivatives are accurate too.
+    """
+
+    def __init__(self, problem: FirstPassage, gradient: bool = False) -> None:
+        self.system, self.strengths = problem.system, np.ones(problem.system.E.shape[1])
+        self.transient: Transient | None = None
+        if problem.start == "rest":
+            self.system, self.strengths, forgetting = stand_in(problem)
+        self.route = spectral_route(self.system, gradient=gradient)
+        self.moments = self.route.moments
+        self.variance = np.maximum(np.diag(self.moments.covariance), 0.0)
+        refuse_rough(self.system, rough_outputs(self.system, self.variance, self.moments.second))
+        self.rms = np.sqrt(self.variance)
+        if problem.start == "rest":
+            require_stable(self.route.poles + forgetting)
+            own = problem.system
+            self.transient = Transient(own.A, own.E, own.C, problem)
+            if not np.isfinite(self.transient.largest).all():
+                raise AnalysisError("The response builds up too slowly to follow. Add damping.")
+            self.rms = np.sqrt(np.maximum(self.transient.largest, 0.0))
+
+
 @dataclass(frozen=True, eq=False)
 class Hazard:
     """`log_total` is log H: log(probability) if failure is rare, and still varying if it is not."""
 
-    route: ModalRoute | SchurRoute
+    statistics: Statistics
     correction: str
-    rms: Array
     log_total: float = -np.inf
-    # Both are None if no limit can fail.
+    # These are None if no limit can fail, and `peaks` is also if the start is stationary.
     rates: Rates | None = None
     weights: Weights | None = None
+    peaks: Peaks | None = None
 
     @property
     def held(self) -> HeldOrder | None:
@@ -97,62 +126,83 @@ class Hazard:
 
     def log_total_gradient(self) -> SystemGradient:
         """The derivatives of log H by A, E and C."""
-        outputs = len(self.rms)
+        statistics, outputs = self.statistics, len(self.statistics.rms)
         seed = Moments(np.zeros((outputs, outputs)), *np.zeros((3, outputs)))
-        if self.rates is not None and self.weights is not None:
-            by_shape, by_correlation = _pull_back(self.rates, self.weights, self.correction)
-            kept = self.rates.limits
-            variance = self.rms[kept] ** 2
-            by_log_variance = -_VARIANCE_POWERS @ by_shape
-            by_log_variance -= np.sum(by_correlation * self.rates.correlation, axis=1)
-            block = by_correlation / np.outer(self.rms[kept], self.rms[kept])
-            seed.covariance[np.ix_(kept, kept)] = block + np.diag(by_log_variance / variance)
-            by_moments = by_shape[1:] / self.rates.shape[1:] / variance
-            seed.second[kept], seed.first[kept] = by_moments[:2]
-            seed.energy[kept] = by_moments[2] / variance
-        return self.route.pull_back(seed)
+        if self.rates is None or self.weights is None:
+            return statistics.route.pull_back(seed)
+        from_rest = self.peaks is not None
+        by_shape, by_correlation = _pull_back(self.rates, self.weights, self.correction, from_rest)
+        kept = self.rates.limits
+        variance = statistics.variance[kept]
+        first = int(from_rest)  # the level then comes from the transient, not from these moments
+        by_log_variance = -_VARIANCE_POWERS[first:] @ by_shape[first:4]
+        by_log_variance -= np.sum(by_correlation * self.rates.correlation, axis=1)
+        block = by_correlation / np.sqrt(np.outer(variance, variance))
+        seed.covariance[np.ix_(kept, kept)] = block + np.diag(by_log_variance / variance)
+        by_moments = by_shape[1:4] / self.rates.shape[1:4] / variance
+        seed.second[kept], seed.first[kept] = by_moments[:2]
+        seed.energy[kept] = by_moments[2] / variance
+        gradient = statistics.route.pull_back(seed)
+        if statistics.transient is None or self.peaks is None:
+            return gradient
+        by_square, by_log_duration = np.zeros((2, outputs))
+        by_square[kept] = by_shape[0] / (2 * self.peaks.square[kept])
+        by_log_duration[kept] = by_shape[4]
+        gradient = replace(gradient, E=gradient.E * statistics.strengths)
+        return gradient + statistics.transient.pull_back(self.peaks, by_square, by_log_duration)
 
 
 def hazard(
     problem: FirstPassage,
+    statistics: Statistics,
     correction: str = "energy",
     weighted: bool = True,
-    gradient: bool = False,
     points: int | None = None,
     held: HeldOrder | None = None,
 ) -> Hazard:
-    """With `gradient`, the moments take a route whose derivatives are accurate too."""
-    route = spectral_route(problem.system, gradient=gradient)
-    variance = np.maximum(np.diag(route.moments.covariance), 0.0)
-    refuse_rough(problem.system, rough_outputs(problem.system, variance, route.moments.second))
-    rms = np.sqrt(variance)
-
-    rates = _rates(problem, route.moments, rms, correction)
+    """`statistics` are those of the `problem`, or of one that differs only in its thresholds."""
+    transient = statistics.transient
+    peaks = None if transient is None else transient.peaks(problem.thresholds)
+    rates = _rates(problem, statistics, peaks, correction)
     if rates is None:
-        return Hazard(route, correction, rms)
+        return Hazard(statistics, correction)
 
     ones = np.ones(len(rates.limits))
     weights = _weights(rates, points, held) if weighted and len(ones) > 1 else Weights(ones, ones)
 
     # The union of the limits fails no less often than the worst one alone.
     total = max(float(weights.conditional @ rates.own), 1.0)
-    return Hazard(
-        route, correction, rms, float(rates.log_own.max() + np.log(total)), rates, weights
+    log_total = float(rates.log_own.max() + np.log(total))
+    return Hazard(statistics, correction, log_total, rates, weights, peaks)
+
+
+def _rates(
+    problem: FirstPassage, statistics: Statistics, peaks: Peaks | None, correction: str
+) -> Rates | None:
+    live = np.flatnonzero(statistics.rms * _LEVEL_RANGE[1] > problem.thresholds)
+    if peaks is None:
+        level = problem.thresholds[live] / statistics.rms[live]
+        durations = np.full(len(live), problem.duration)
+    else:
+        level, durations = np.sqrt(peaks.square[live]), peaks.duration[live]
+    moments, variance = statistics.moments, statistics.variance[live]
+    scale = variance**-0.5
+    correlation = np.clip(moments.covariance[live][:, live] * np.outer(scale, scale), -1.0, 1.0)
+    np.fill_diagonal(correlation, 1.0)
+    scaled = [moments.second[live], moments.first[live], moments.energy[live] / variance]
+    shape = np.vstack(
+        [np.clip(level, *_LEVEL_RANGE), np.maximum(scaled / variance, 1e-30), durations]
     )
-
-
-def _rates(problem: FirstPassage, moments: Moments, rms: Array, correction: str) -> Rates | None:
-    kept, correlation = _distinct_limits(problem, moments, rms)
-    if not kept.size:
+    sides = problem.sides[live]
+    if not (distinct := _are_distinct(correlation, level, sides == 2)).all():
+        live, shape, sides = live[distinct], shape[:, distinct], sides[distinct]
+        correlation = np.ascontiguousarray(correlation[distinct][:, distinct])
+    if not live.size:
         return None
-    rms, sides = rms[kept], problem.sides[kept]
-    level = np.clip(problem.thresholds[kept] / rms, *_LEVEL_RANGE)
-    scaled = [moments.second[kept], moments.first[kept], moments.energy[kept] / rms**2]
-    shape = np.vstack([level, np.maximum(scaled / rms**2, 1e-30)])
-    crossings = log_rates(shape, sides, correction)
-    safe, log_start, start_slope = start_hazards(level, sides)
-    log_own = np.logaddexp(log_start, crossings + np.log(problem.duration))
-    return Rates(kept, correlation, sides, shape, crossings, safe, log_start, start_slope, log_own)
+    clumps = log_clumps(shape, sides, correction, peaks is not None)
+    safe, log_start, start_slope = start_hazards(shape[0], sides)
+    log_rates, log_own = clumps - np.log(problem.duration), np.logaddexp(log_start, clumps)
+    return Rates(live, correlation, sides, shape, log_rates, safe, log_start, start_slope, log_own)
 
 
 def _weights(rates: Rates, points: int | None, held: HeldOrder | None) -> Weights:
@@ -169,7 +219,9 @@ def _weights(rates: Rates, points: int | None, held: HeldOrder | None) -> Weight
     return Weights(paper, conditional, all_safe, box, held)
 
 
-def _pull_back(rates: Rates, weights: Weights, correction: str) -> tuple[Array, Array]:
+def _pull_back(
+    rates: Rates, weights: Weights, correction: str, from_rest: bool
+) -> tuple[Array, Array]:
     """The derivatives of log H by the log of each row of `shape`, and by the correlation."""
     count, own, level = len(rates.limits), rates.own, rates.level
     total = float(weights.conditional @ own)
@@ -181,7 +233,7 @@ def _pull_back(rates: Rates, weights: Weights, correction: str) -> tuple[Array, 
 
     # Through each limit's own hazard.
     at_start = np.exp(rates.log_start - rates.log_own)
-    by_shape = log_rate_elasticities(rates.shape, rates.sides, correction)
+    by_shape = log_clump_elasticities(rates.shape, rates.sides, correction, from_rest)
     by_shape *= parts * (1 - at_start)
     by_shape[0] += parts * at_start * rates.start_slope * level
     if weights.box is None or worst_alone:
@@ -199,22 +251,16 @@ def _pull_back(rates: Rates, weights: Weights, correction: str) -> tuple[Array, 
     return by_shape, by_correlation
 
 
-def _distinct_limits(problem: FirstPassage, moments: Moments, rms: Array) -> tuple[Array, Array]:
-    """The limits that can fail and that no other one implies, and their correlation."""
-    live = np.flatnonzero(rms * _LEVEL_RANGE[1] > problem.thresholds)
-    scale = 1 / rms[live]
-    correlation = np.clip(moments.covariance[live][:, live] * np.outer(scale, scale), -1.0, 1.0)
-    np.fill_diagonal(correlation, 1.0)
+def _are_distinct(correlation: Array, level: Array, double: Array) -> Array:
+    """Whether no other limit implies each one."""
     copies = np.abs(correlation) > 1 - _SAME_OUTPUT
-    if copies.sum() == len(live):
-        return live, correlation
-    level, double = problem.thresholds[live] * scale, problem.sides[live] == 2
+    if copies.sum() == len(level):
+        return np.ones(len(level), bool)
     # implies[i, j]: whenever j fails, i has failed too.
     implies = copies & (level[:, None] <= level * (1 + 1e-9))
     implies &= double[:, None] | (~double & (correlation > 0))
     earlier = np.triu(np.ones_like(copies), 1)
-    kept = ~(implies & (~implies.T | earlier)).any(axis=0)
-    return live[kept], np.ascontiguousarray(correlation[kept][:, kept])
+    return np.asarray(~(implies & (~implies.T | earlier)).any(axis=0))
 
 
 def log_probability_of(log_hazard: float) -> float:

@@ -18,6 +18,7 @@ from rbcontrol.reliability.passage.first_passage import (
 from rbcontrol.reliability.passage.hazard import (
     Hazard,
     Rates,
+    Statistics,
     hazard,
     log_probability_of,
     probability_slope,
@@ -55,10 +56,11 @@ def outcrossing(
     gradient: bool = False,
     points: int | None = None,
 ) -> OutcrossingEstimate:
-    """Approximate the first-passage probability from stationary outcrossing rates.
+    """Approximate the first-passage probability from outcrossing rates.
 
-    The result's `rate`, per second, is equation 12 of Taflanidis and Beck. With `gradient`, it
-    also holds the derivatives of log(probability) by the `problem`'s A, E and C.
+    The result's `rate`, per second, is equation 12 of Taflanidis and Beck. From rest, with or
+    without an envelope, it is the mean over the duration, and `rms` is the largest. With
+    `gradient`, it also holds the derivatives of log(probability) by the `problem`'s A, E and C.
 
     `correction` allows for crossings that come in clumps: "energy", "vanmarcke", "winterstein"
     or "none". `weighted` allows for limits that fail together, by Genz integration on about
@@ -71,25 +73,40 @@ def outcrossing(
         if not weighted:
             raise InputError("points has no effect with weighted=False. Leave it out.")
         points = whole_number(points, "points", 16, 2**14)
-    found = hazard(problem, correction, weighted, gradient, points)
+    statistics = Statistics(problem, gradient)
+    return estimate_from(problem, statistics, correction, weighted, gradient, points)
+
+
+def estimate_from(
+    problem: FirstPassage,
+    statistics: Statistics,
+    correction: str,
+    weighted: bool,
+    gradient: bool = False,
+    points: int | None = None,
+) -> OutcrossingEstimate:
+    """`outcrossing`, on `statistics` that other corrections or thresholds may share."""
+    found = hazard(problem, statistics, correction, weighted, points)
     rate, shares = _rate_and_shares(found)
     return OutcrossingEstimate(
         method="outcrossing",
         log_probability=log_probability_of(found.log_total),
         evaluations=1,
-        warnings=_start_warnings(problem) + _range_warnings(problem, found.rates),
+        warnings=_range_warnings(problem, found.rates),
         rate=rate,
         shares=shares,
-        rms=found.rms,
+        rms=found.statistics.rms,
         correction=correction,
         weighted=weighted,
-        gradient=_log_probability_gradient(found) if gradient else None,
+        gradient=found.log_total_gradient().times(probability_slope(found.log_total))
+        if gradient
+        else None,
     )
 
 
 def _rate_and_shares(found: Hazard) -> tuple[float, Array]:
     """Σ w_i γ_i ν_i, and each limit's share of it."""
-    shares = np.zeros(len(found.rms))
+    shares = np.zeros(len(found.statistics.rms))
     if found.rates is None or found.weights is None:
         return 0.0, shares
     largest, weights = found.rates.log_rates.max(), found.weights.paper
@@ -99,25 +116,6 @@ def _rate_and_shares(found: Hazard) -> tuple[float, Array]:
         terms *= weights
     shares[found.rates.limits] = terms / terms.sum()
     return rate, shares
-
-
-def _log_probability_gradient(found: Hazard) -> SystemGradient:
-    by, slope = found.log_total_gradient(), probability_slope(found.log_total)
-    return SystemGradient(slope * by.A, slope * by.E, slope * by.C)
-
-
-def _start_warnings(problem: FirstPassage) -> tuple[str, ...]:
-    if problem.envelope is not None:
-        return (
-            "The approximation ignores the envelope. It assumes stationary shaking, at an "
-            "envelope of 1, for the whole duration. Rely on a sampled probability here.",
-        )
-    if problem.start == "rest":
-        return (
-            "The approximation assumes a stationary response throughout, not a start from "
-            "rest. Rely on a sampled probability here.",
-        )
-    return ()
 
 
 def _range_warnings(problem: FirstPassage, rates: Rates | None) -> tuple[str, ...]:
@@ -130,12 +128,13 @@ def _range_warnings(problem: FirstPassage, rates: Rates | None) -> tuple[str, ..
             f"The threshold of '{name}' is only {level:.2g} times its RMS. The approximation "
             f"is made for {_LEAST_LEVEL:g} or more, so rely on a sampler here."
         )
-    elif rates.log_own[worst] < np.log(2) - level**2 / 2:  # less than two Rayleigh amplitudes
+    elif problem.start == "stationary" and rates.log_own[worst] < np.log(2) - level**2 / 2:
+        # That is less than two Rayleigh amplitudes.
         warnings.append(
             f"The duration is short beside the time that '{name}' takes to change its "
             "amplitude, so the approximation may be too low. Rely on a sampler here."
         )
-    _, second, first, _ = rates.shape
+    _, second, first = rates.shape[:3]
     rippled = (first < _RIPPLED * np.sqrt(second)) & (rates.own > _TELLING_SHARE)
     if rippled.any():
         warnings.append(

@@ -22,7 +22,7 @@ from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError
 
 from rbcontrol._checks import one_of, suggest
 from rbcontrol.files import units as dimensions
-from rbcontrol.files.units import Dimension, Units, degrees, hertz
+from rbcontrol.files.units import Dimension, Units, degrees, hertz, stated_acceleration
 from rbcontrol.models.responses import DIRECTIONS, RESPONSES
 
 
@@ -34,6 +34,8 @@ class Context:
     folder: Path
     files: dict[Any, Any] = field(default_factory=dict)
     digests: dict[str, str] = field(default_factory=dict)
+    # The keys of [reliability] as they were written, of which a spectrum takes two.
+    reliability: dict[str, Any] = field(default_factory=dict)
 
     def read(
         self, name: str, reader: Callable[..., Any], /, *arguments: Any, **options: Any
@@ -104,6 +106,12 @@ Angle = Annotated[
     BeforeValidator(degrees, json_schema_input_type=str),
     PlainSerializer(lambda value: f"{value!r} deg", str),
 ]
+# In m/s², and never bare: spectra and hazard curves come in g, whatever the study's units.
+StatedAcceleration = Annotated[
+    float,
+    BeforeValidator(stated_acceleration, json_schema_input_type=str),
+    PlainSerializer(lambda value: f"{value!r} m/s^2", str),
+]
 Whole = Annotated[int, Field(strict=True)]
 Switch = Annotated[bool, Field(strict=True)]
 Direction = Annotated[str, word(DIRECTIONS)]
@@ -125,6 +133,15 @@ class Section(BaseModel):
         """What `build` gives, kept so that a sweep builds only the sections that it changes."""
         return self.build()
 
+    @classmethod
+    def prepared(cls, data: dict[str, Any], context: Context) -> dict[str, Any]:
+        """The keys as they are to be checked."""
+        return data
+
+    def implied(self) -> set[str]:
+        """Keys that a file has filled in since a release which passed them over."""
+        return set()
+
     def read_files(self, context: Context) -> None:
         """Read what the section refers to."""
 
@@ -137,8 +154,10 @@ class Section(BaseModel):
             return data
         if isinstance(data, dict):
             names = {name.lower(): name for name in cls.model_fields}
-            known = {names.get(_lower(key), key): value for key, value in data.items()}
-            data = known if len(known) == len(data) else data
+            known: dict[Any, Any] = {
+                names.get(_lower(key), key): value for key, value in data.items()
+            }
+            data = cls.prepared(known, context_of(info)) if len(known) == len(data) else data
         try:
             section = handler(data)
         except ValidationError as error:

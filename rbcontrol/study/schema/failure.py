@@ -1,7 +1,7 @@
 """[[limits]], [[uncertain]], [reliability] and [verification]"""
 
 from collections.abc import Iterable
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import BeforeValidator, ValidationInfo
 
@@ -15,6 +15,7 @@ from rbcontrol.reliability.passage.crossing_rates import CORRECTIONS
 from rbcontrol.reliability.passage.first_passage import BARRIERS, STARTS
 from rbcontrol.study.schema.base import (
     Bare,
+    Context,
     Direction,
     PlanPoint,
     Ratio,
@@ -28,13 +29,19 @@ from rbcontrol.study.schema.base import (
 )
 
 
-def _threshold(value: object, info: ValidationInfo) -> float:
+def _threshold(value: object, info: ValidationInfo) -> float | list[float]:
     if "response" not in info.data:
         return 1.0  # the response has its own error
-    if info.data["response"] == "drift" and str(value).endswith("%"):
-        raise InputError("A drift limit is a length. Multiply the ratio by the story's height.")
     dimension = response_dimension(info.data["response"], info.data.get("direction"))
+    if isinstance(value, list):
+        return [context_of(info).units.convert(each, dimension) for each in value]
     return context_of(info).units.convert(value, dimension)
+
+
+Threshold = Annotated[
+    float | list[float],
+    BeforeValidator(_threshold, json_schema_input_type=float | str | list[float | str]),
+]
 
 
 class LimitSection(Section):
@@ -45,11 +52,19 @@ class LimitSection(Section):
     numbers: list[Whole] | None = None
     direction: Direction | None = None
     points: list[PlanPoint] | None = None
-    threshold: (
-        Annotated[float, BeforeValidator(_threshold, json_schema_input_type=float | str)] | None
-    ) = None
+    threshold: Threshold | None = None
     rms_multiple: Bare | None = None
     barrier: Annotated[str, word(BARRIERS)] = "double"
+
+    @classmethod
+    def prepared(cls, data: dict[str, Any], context: Context) -> dict[str, Any]:
+        """A drift in per cent is a drift ratio."""
+        given = data.get("threshold")
+        values = given if isinstance(given, list) else [given]
+        is_percent = any(str(value).strip().endswith("%") for value in values)
+        if is_percent and str(data.get("response")).strip().lower() == "drift":
+            return data | {"response": "drift-ratio"}
+        return data
 
     def build(self) -> Limit:
         return Limit(**self.model_dump())

@@ -1,24 +1,30 @@
 """The whole study file."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field
 
-from rbcontrol.assessment.criteria import Criterion
+from rbcontrol.assessment.criteria import Criterion, PeakCriterion
 from rbcontrol.files.units import FORCE, LENGTH, Units, base_unit
 from rbcontrol.models.model import Model
-from rbcontrol.study.schema.base import Section, Whole
+from rbcontrol.study.schema.base import ANY_CASE, BY_KIND, Section, Whole
 from rbcontrol.study.schema.controllers import ControllerSection, Uncontrolled
 from rbcontrol.study.schema.earthquakes import RecordSection
 from rbcontrol.study.schema.failure import LimitSection, Reliability, UncertainSection, Verification
 from rbcontrol.study.schema.hardware import ActuatorSection, DamperSection, SensorSection
 from rbcontrol.study.schema.nonlinear import NonlinearSection
-from rbcontrol.study.schema.shaking import ExcitationSection
+from rbcontrol.study.schema.shaking import HighPassedSoil, Soil, White
+from rbcontrol.study.schema.spectra import Asce, Eurocode, HazardSection, SpectrumSection
 from rbcontrol.study.schema.structures import StructureSection
 from rbcontrol.study.schema.tasks import Analyze, TaskSection
 from rbcontrol.study.schema.tolerances import TolerancesSection
+
+ExcitationSection = Annotated[
+    White | Soil | HighPassedSoil | SpectrumSection | Eurocode | Asce, BY_KIND, ANY_CASE
+]
 
 
 class UnitsSection(Section):
@@ -61,6 +67,7 @@ class StudyFile(Section):
     tolerances: TolerancesSection = TolerancesSection.model_construct()
     layouts: list[LayoutSection] = Field(default_factory=list)
     records: list[RecordSection] = Field(default_factory=list)
+    hazard: HazardSection | None = None
     reliability: Reliability
     verification: Verification = Verification.model_construct()
     task: TaskSection = Analyze.model_construct(kind="analyze")
@@ -69,7 +76,7 @@ class StudyFile(Section):
         """A copy with these checked sections in place of its own."""
         changed = self.model_copy(update=sections)
         changed.__dict__.pop("model", None)
-        if "limits" in sections or "reliability" in sections:
+        if sections.keys() & {"limits", "reliability", "hazard"}:
             changed.__dict__.pop("criterion", None)
         return changed
 
@@ -95,7 +102,10 @@ class StudyFile(Section):
 
     @cached_property
     def criterion(self) -> Criterion:
-        return self.reliability.build(tuple(section.built for section in self.limits))
+        criterion = self.reliability.build(tuple(section.built for section in self.limits))
+        if self.hazard is not None and isinstance(criterion, PeakCriterion):
+            return replace(criterion, hazard=self.hazard.built)
+        return criterion
 
 
 def json_schema() -> dict[str, Any]:

@@ -135,6 +135,3 @@ class HighPassedSoil(Shaking):
     def build(self) -> Excitation:
         soil = self.frequency, self.damping_ratio, self.rms
         return CloughPenzien(*soil, self.high_pass, self.high_pass_damping_ratio, **self.common())
-
-
-ExcitationSection = Annotated[White | Soil | HighPassedSoil, BY_KIND, ANY_CASE]

@@ -60,6 +60,9 @@ class Stories(Section):
 
     table: str | None = None
     sheet: str | None = None
+    heights: list[Length] | None = None
+
+    _heights_from_table: bool = PrivateAttr(False)
 
     # For each column of the table, the list that it gives and its dimension.
     columns: ClassVar[dict[str, tuple[str, Dimension]]]
@@ -71,12 +74,18 @@ class Stories(Section):
             return
         dimensions = {column: dimension for column, (_, dimension) in self.columns.items()}
         found = context.read(self.table, read_story_table, dimensions, context.units, self.sheet)
-        for column, values in found.items():
+        if "height" in found and self.heights is None:
+            self.__dict__["heights"], self._heights_from_table = found["height"].tolist(), True
+        for column in found.keys() & self.columns.keys():
+            values = found[column]
             if getattr(self, key := self.columns[column][0]) is not None:
                 raise InputError(f"{key} is given both here and in {self.table}. Keep one.")
             self.__dict__[key] = values.tolist()
         # The resolved study then stands alone, and a sweep can reach each entry.
         self.__dict__.update(table=None, sheet=None)
+
+    def implied(self) -> set[str]:
+        return {"heights"} if self._heights_from_table else set()
 
     def lists(self, *optional: str) -> dict[str, Any]:
         lists = {key: getattr(self, key) for key, _ in self.columns.values()}
@@ -84,7 +93,7 @@ class Stories(Section):
             key for key, value in lists.items() if value is None and key not in optional
         ]:
             raise InputError(f"{missing[0]} is required, as a list or as a column of a table.")
-        return lists
+        return lists | {"heights": self.heights}
 
 
 class Shear(Stories):
@@ -209,6 +218,7 @@ class OwnMatrices(Matrices):
     floor_dofs: list[Direction] | None = None
     floor_order: Annotated[str, word(FLOOR_ORDERS)] = FLOOR_ORDERS[0]
     floor_entries: list[Whole] | list[list[Whole]] | None = None
+    heights: list[Length] | None = None
     influence: Source = None
     inputs: Source = None
     outputs: Source = None
@@ -234,6 +244,7 @@ class OwnMatrices(Matrices):
             damping_ratio=self.damping_ratios or self.damping_ratio,
             rayleigh=self.rayleigh,
             floor_dofs=self.floor_dofs or (),
+            heights=self.heights,
             floor_order=self.floor_order,
             floor_entries=self.floor_entries,
         )

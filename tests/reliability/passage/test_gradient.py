@@ -5,7 +5,7 @@ import pytest
 import scipy.linalg
 
 import rbcontrol as rb
-from rbcontrol.reliability.passage.hazard import hazard, log_probability_of
+from rbcontrol.reliability.passage.hazard import Statistics, hazard, log_probability_of
 from tests.cases import (
     at_levels,
     filters_in_series,
@@ -31,6 +31,14 @@ def unexcited_twin():
 PROBLEMS = {
     "five stories": five_story_problem(25),
     "likely failure": at_levels(random_building(1, 3).system, [1.5, 2, 1.7, 2.2, 1.9, 1.6], 1.0),
+    "from rest": replace(five_story_problem(25), start="rest"),
+    "an envelope, and a steady noise": at_levels(
+        twins(), 3.0, start="rest", envelope=rb.PlateauEnvelope(2, 3, 0.3), modulated=1
+    ),
+    "a brief envelope": at_levels(
+        random_building(3).system, 2.5, start="rest", envelope=rb.ExponentialEnvelope(0.5, 1.5)
+    ),
+    "defective, from rest": at_levels(filters_in_series(2), 3.2, 4.0, start="rest"),
     "single barriers": replace(random_building(2), barrier="single"),
     "repeated": at_levels(twins(), [3.5, 3.4, 3.6]),
     "critically damped": at_levels(oscillator(1.0), 3.5),
@@ -59,25 +67,22 @@ def test_gradient_matches_central_differences(name, correction, weighted):
     gradient = rb.outcrossing(
         problem, correction=correction, weighted=weighted, gradient=True
     ).gradient
-    held = hazard(problem).held
+    round_off = 3e-8 * (problem.start == "rest")
+    held = hazard(problem, Statistics(problem)).held
     for key in "AEC":
         matrix = getattr(system, key)
         # Every entry of a small A moves. Zeros of E and C stay, to keep C E = 0.
         size = 1.0 if key == "A" and len(matrix) < 7 else matrix
-        step = (
-            1e-6 * size * rng.normal(size=matrix.shape) * (0.001 if name == "five stories" else 1)
-        )
+        # The weights of nearly equal limits have close kinks, which a longer step would span.
+        length = 1e-9 if len(system.A) > 12 else 1e-6
+        step = length * size * rng.normal(size=matrix.shape)
+        moved = [replace(system, **{key: matrix + side * step}) for side in (1, -1)]
         up, down = (
             log_probability_of(
-                hazard(
-                    replace(problem, system=replace(system, **{key: matrix + side * step})),
-                    correction,
-                    weighted,
-                    held=held,
-                ).log_total
+                hazard(each, Statistics(each), correction, weighted, held=held).log_total
             )
-            for side in (1, -1)
+            for each in (replace(problem, system=each) for each in moved)
         )
         assert np.sum(getattr(gradient, key) * step) == pytest.approx(
-            (up - down) / 2, rel=1e-4, abs=0
+            (up - down) / 2, rel=1e-4, abs=round_off
         )

@@ -166,7 +166,6 @@ def test_the_same_call_gives_the_same_digits():
 
 def test_warns_outside_its_range():
     assert not rb.outcrossing(five_story_problem(25)).warnings
-    assert "stationary" in rb.outcrossing(at_levels(oscillator(), 4, start="rest")).warnings[0]
     lags = rb.LinearSystem([[-1, 0], [1e4, -1e4]], [1, 0], [0, 1])
     assert "ripple" in rb.outcrossing(at_levels(lags, 4)).warnings[0]
     assert "too low" in rb.outcrossing(at_levels(oscillator(1e-5), 4)).warnings[0]

@@ -1,0 +1,106 @@
+"""The annual rate of failure of one controller, as it is reported."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from rbcontrol._checks import unchecked_copy
+from rbcontrol._progress import Progress
+from rbcontrol.assessment.criteria import PeakCriterion
+from rbcontrol.assessment.samplers import Sampling
+from rbcontrol.loops.feedback import Feedback
+from rbcontrol.models.model import Model
+from rbcontrol.reliability.estimate import Estimate
+from rbcontrol.reliability.fragility import AnnualRate, annual_rate
+from rbcontrol.reliability.passage.hazard import Statistics
+from rbcontrol.reliability.passage.outcrossing import estimate_from
+from rbcontrol.stochastic.streams import Streams
+
+# Sampling begins at the approximation's factors that lie within these probabilities.
+_WORTH_SAMPLING = (0.02, 0.98)
+_MOST_FIRST_SAMPLED = 3
+
+
+class AnnualRates(NamedTuple):
+    estimate: AnnualRate
+    verification: AnnualRate | None
+
+    @property
+    def best(self) -> AnnualRate:
+        return self.verification or self.estimate
+
+
+def stronger(model: Model, criterion: PeakCriterion, factor: float) -> tuple[Model, PeakCriterion]:
+    """With the shaking times `factor`. The sensors' noise and all thresholds stay as they are."""
+    shaking = model.excitation
+    components = shaking.components
+    if components is None:
+        components = np.ones(model.structure.directions)
+    limits = [
+        replace(limit, rms_multiple=limit.rms_multiple / factor) if limit.rms_multiple else limit
+        for limit in criterion.limits
+    ]
+    shaken = replace(model, excitation=unchecked_copy(shaking, components=factor * components))
+    return shaken, replace(criterion, limits=limits)
+
+
+def annual_rates(
+    model: Model,
+    law: Feedback,
+    criterion: PeakCriterion,
+    verification: Sampling | None,
+    streams: Streams,
+    progress: Progress,
+) -> AnnualRates:
+    """By the criterion's own method, and by sampling at each factor with a `verification`."""
+    assert criterion.hazard is not None
+    estimate_at = _estimator(model, law, criterion, streams)
+    estimate = annual_rate(criterion.hazard, estimate_at)
+    if not model.is_linear and estimate.interval is None:
+        linear = "The approximate annual rate is linear: it leaves out yielding and saturation."
+        estimate = replace(estimate, warnings=(*estimate.warnings, linear))
+    if verification is None:
+        return AnnualRates(estimate, None)
+    warnings: list[str] = []
+    sampled: list[float] = []
+
+    def sample_at(factor: float) -> Estimate:
+        progress("Sampling the fragility", len(sampled), max(len(sampled) + 1, 6))
+        sampled.append(factor)
+        shaken, limited = stronger(model, criterion, factor)
+        generator = streams.generator(1, len(sampled))
+        found = limited.verify(shaken, law, verification, None, generator)
+        warnings.extend(f"At {factor:.3g} times the shaking: {text}" for text in found.warnings)
+        return found
+
+    low, high = _WORTH_SAMPLING
+    telling = estimate.factors[(estimate.probabilities > low) & (estimate.probabilities < high)]
+    first = (
+        telling[:: -(-len(telling) // _MOST_FIRST_SAMPLED)]
+        if telling.size
+        else estimate.contributing
+    )
+    verified = annual_rate(criterion.hazard, sample_at, list(first))
+    return AnnualRates(
+        estimate, replace(verified, warnings=verified.warnings + tuple(warnings[:2]))
+    )
+
+
+def _estimator(
+    model: Model, law: Feedback, criterion: PeakCriterion, streams: Streams
+) -> Callable[[float], Estimate]:
+    if not model.uncertain and criterion.sampling is None:
+        problem = criterion.problem(model, law)
+        if not problem.has_steady_noise:  # all strengths then share one set of moments
+            shared = Statistics(problem)
+            return lambda factor: estimate_from(
+                problem.stronger(factor), shared, criterion.correction, criterion.weighted
+            )
+
+    def estimate_at(factor: float) -> Estimate:
+        shaken, limited = stronger(model, criterion, factor)
+        return limited.estimate(shaken, law, streams.generator(0, round(1e6 * factor)))
+
+    return estimate_at

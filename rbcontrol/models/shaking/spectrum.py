@@ -1,0 +1,97 @@
+"""Response spectra: tables, those of two codes, and the mean of some records."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from rbcontrol._checks import Array, Numbers, one_of, positive, positive_array, store, whole_number
+from rbcontrol.dynamics.oscillators import pseudo_accelerations
+from rbcontrol.errors import InputError
+from rbcontrol.files.records.record import Record
+from rbcontrol.models.shaking.record_fit import require_horizontal
+
+DAMPING_RATIO = 0.05
+GROUNDS = tuple("ABCDE")
+# EN 1998-1:2004, recommended values. By type: S, T_B and T_C for grounds A to E; and T_D.
+_EUROCODE = {
+    1: ((1, 1.2, 1.15, 1.35, 1.4), (0.15, 0.15, 0.2, 0.2, 0.15), (0.4, 0.5, 0.6, 0.8, 0.5), 2.0),
+    2: ((1, 1.35, 1.5, 1.8, 1.6), (0.05, 0.05, 0.1, 0.1, 0.05), (0.25, 0.25, 0.25, 0.3, 0.25), 1.2),
+}
+# A code's spectrum is tabulated up to this period, with this many points on its rising branch.
+_LONGEST_PERIOD, _RISING_POINTS = 12.0, 9
+_RECORD_PERIODS = np.geomspace(0.04, 8, 48).round(4)
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """Pseudo-`accelerations` at 5 % damping, in the model's length per s², at `periods` in s.
+
+    It is straight between them in log-log, and straight from a period of 0 if it has one.
+    """
+
+    periods: Numbers
+    accelerations: Numbers
+
+    def __post_init__(self) -> None:
+        periods = positive_array(self.periods, "periods", or_zero=True)
+        accelerations = positive_array(self.accelerations, "accelerations")
+        if len(periods) != len(accelerations) or len(periods) < 2:
+            raise InputError("A spectrum needs two or more periods, and an acceleration for each.")
+        if (unsorted := np.flatnonzero(np.diff(periods) <= 0)).size:
+            raise InputError(
+                f"The periods must rise, but entry {unsorted[0] + 2} does not. Sort the spectrum. "
+                "If it is by frequency, give 1 over each."
+            )
+        store(self, periods=periods, accelerations=accelerations)
+
+    def __call__(self, periods: Numbers) -> Array:
+        """The acceleration at each period; NaN outside the table."""
+        periods, known = np.asarray(periods, float), self.periods > 0
+        logs = np.log(self.periods[known]), np.log(self.accelerations[known])
+        with np.errstate(divide="ignore"):
+            inside = np.exp(np.interp(np.log(periods), *logs))
+        rising = np.interp(periods, self.periods, self.accelerations)
+        values = np.where(periods < self.periods[known][0], rising, inside)
+        is_outside = (periods < self.periods[0] * (1 - 1e-9)) | (
+            periods > self.periods[-1] * (1 + 1e-9)
+        )
+        return np.where(is_outside, np.nan, values)
+
+    @classmethod
+    def eurocode8(cls, ground_acceleration: float, ground: str, type: int = 1) -> Self:
+        """The elastic spectrum of EN 1998-1:2004, for a_g on rock, `ground` A to E and `type`."""
+        peak = positive(ground_acceleration, "ground_acceleration")
+        index = GROUNDS.index(one_of(ground, "ground", GROUNDS))
+        soils, starts, ends, knee = _EUROCODE[whole_number(type, "type", 1, 2)]
+        return cls._of_plateau(2.5 * peak * soils[index], starts[index], ends[index], knee)
+
+    @classmethod
+    def asce7(cls, sds: float, sd1: float, long_period: float = 8.0) -> Self:
+        """ASCE 7's two-period spectrum, from S_DS and S_D1 as accelerations, and T_L in s."""
+        end = positive(sd1, "sd1") / positive(sds, "sds")
+        if not end < min(positive(long_period, "long_period"), _LONGEST_PERIOD):
+            raise InputError("sd1 / sds is where the plateau ends, and must be below long_period.")
+        return cls._of_plateau(sds, 0.2 * end, end, long_period)
+
+    @classmethod
+    def _of_plateau(cls, plateau: float, start: float, end: float, knee: float) -> Self:
+        """It rises from 0.4 of the plateau, falls with 1/T, and beyond `knee` with 1/T²."""
+        rising = np.linspace(0, start, _RISING_POINTS)
+        falling = np.unique([end, min(knee, _LONGEST_PERIOD), _LONGEST_PERIOD])
+        shape = np.append(0.4 + 0.6 * rising / start, end / falling * np.minimum(knee / falling, 1))
+        return cls(np.append(rising, falling), plateau * shape)
+
+    @classmethod
+    def of_records(cls, records: Sequence[Record], scales: Numbers = 1.0) -> Self:
+        """The mean over all components, in m/s², with each record times its one of `scales`."""
+        if not records or not all(isinstance(record, Record) for record in records):
+            raise InputError("Give a list of one or more records, as read_record returns them.")
+        factors = np.abs(np.broadcast_to(scales, len(records)))
+        spectra = []
+        for record, factor in zip(records, factors, strict=True):
+            require_horizontal(record)
+            motions = factor * record.components
+            spectra.append(pseudo_accelerations(motions, record.dt, _RECORD_PERIODS, DAMPING_RATIO))
+        return cls(_RECORD_PERIODS, np.hstack(spectra).mean(axis=1))

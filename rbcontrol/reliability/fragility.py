@@ -1,0 +1,201 @@
+"""The probability of failure against the strength of the shaking, and the annual rate of failure.
+
+    rate = ∫ P(s) |dλ(s)|,
+
+where λ is the hazard curve. P is estimated at a few factors s, placed where they matter. Between
+them, Φ⁻¹(P) is a smooth, rising function of log s: a straight one if the fragility is lognormal.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from rbcontrol._checks import Array
+from rbcontrol.reliability.estimate import Estimate, safe_log
+from rbcontrol.reliability.sampling import Z95, skewed_interval
+from rbcontrol.stochastic.hazard_curve import HazardCurve
+
+# The integral is over cells of this width in log s.
+_CELL = 0.005
+# Points are wanted at these shares of the rate, counted by the factor at which failure sets in.
+_WANTED_SHARES = np.array([0.02, 0.15, 0.45, 0.75, 0.95])
+# A wanted point is there if one lies within this share of the range of all wanted ones.
+_NEAR, _MOST_POINTS = 0.14, 16
+# Beyond these, Φ⁻¹(P) is too uncertain or too steep to interpolate. A lone point has this slope.
+_PROBIT_RANGE, _USUAL_SLOPE, _LEAST_SLOPE = (-30.0, 3.0), 6.0, 0.05
+# An end of the hazard curve gets a warning where it leaves this share of the rate in doubt.
+_END_SHARE = 0.05
+# Shares of the rate between which the factors are said to contribute.
+_CONTRIBUTING = (0.05, 0.95)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class AnnualRate(Estimate):
+    """`rate` is of failure, in a year. `probability` is in one year, as are `cov` and `interval`.
+
+    `life_probability` is in `service_life` years. The fragility is `probabilities` at `factors` on
+    the shaking. Its lognormal fit has that `median` factor, and the log's `dispersion`. Nine tenths
+    of the rate come from the factors between the two in `contributing`.
+    """
+
+    rate: float
+    service_life: float
+    life_probability: float
+    factors: Array
+    probabilities: Array
+    intervals: Array | None
+    median: float
+    dispersion: float
+    contributing: tuple[float, float]
+    # For drawing: cumulative shares of the rate, up to each of some factors.
+    share_factors: Array
+    shares: Array
+
+
+class _Fragility:
+    def __init__(self, factors: Array, probits: Array) -> None:
+        self.logs = np.log(factors)
+        # Sampling noise must not make it fall.
+        self.probits = np.maximum.accumulate(probits) + _LEAST_SLOPE * np.cumsum(
+            np.diff(self.logs, prepend=self.logs[0]) * (np.diff(probits, prepend=-np.inf) <= 0)
+        )
+
+    def __call__(self, factors: Array) -> Array:
+        """The log of P."""
+        from scipy.interpolate import PchipInterpolator
+
+        logs, probits, wanted = self.logs, self.probits, np.log(factors)
+        inside = np.clip(wanted, logs[0], logs[-1])
+        if len(logs) == 1:
+            return special.log_ndtr(probits[0] + _USUAL_SLOPE * (wanted - inside))
+        slopes = np.diff(probits) / np.diff(logs)
+        # The last probit may have been cut off, which would flatten the slope before it.
+        beyond = np.where(wanted < inside, slopes[0], slopes[-2:].max()) * (wanted - inside)
+        return special.log_ndtr(PchipInterpolator(logs, probits)(inside) + beyond)
+
+
+def _probit(estimate: Estimate) -> float:
+    if estimate.probability == 0 and estimate.interval is not None and estimate.interval[1]:
+        return float(special.ndtri(estimate.interval[1] / 10))  # no sample failed
+    return float(np.clip(-estimate.beta, *_PROBIT_RANGE))
+
+
+def annual_rate(
+    curve: HazardCurve, estimate_at: Callable[[float], Estimate], first: Sequence[float] = (1.0,)
+) -> AnnualRate:
+    """From the probability at any factor. It is asked for at the `first`, and then where needed."""
+    found = {each: estimate_at(each) for each in np.unique(np.clip(first, *curve.factors[[0, -1]]))}
+    for _ in range(_MOST_POINTS - len(found)):
+        factors = np.array(sorted(found))
+        wanted = wanted_factors(
+            curve, _Fragility(factors, np.array([_probit(found[s]) for s in factors]))
+        )
+        gaps = np.abs(np.log(wanted[:, None] / factors)).min(axis=1)
+        if gaps.max() <= _NEAR * math.log(wanted[-1] / wanted[0]) + _CELL:
+            break
+        # Far from the known points the curve is a guess, so the middle one is tried first.
+        middle = len(wanted) // 2
+        is_far = gaps[middle] > math.log(wanted[-1] / wanted[0]) / 2
+        factor = float(wanted[middle if is_far else gaps.argmax()])
+        found[factor] = estimate_at(factor)
+    return _integrated(curve, np.array(sorted(found)), [found[s] for s in sorted(found)])
+
+
+def wanted_factors(curve: HazardCurve, log_probability: Callable[[Array], Array]) -> Array:
+    """By parts, rate = ∫ λ dP. These are quantiles of that, where P rises and is felt."""
+    factors = curve.cells(_CELL)[0]
+    logs = log_probability(factors)
+    terms = curve.rate(factors) * np.diff(np.exp(logs - logs.max()), prepend=0.0)
+    shares = np.cumsum(np.maximum(terms, 0.0))
+    return np.interp(_WANTED_SHARES * shares[-1], shares, factors)
+
+
+def _integrated(curve: HazardCurve, factors: Array, estimates: list[Estimate]) -> AnnualRate:
+    cells, rates = curve.cells(_CELL)
+    probits = np.array([_probit(each) for each in estimates])
+
+    def log_terms(probits: Array) -> Array:
+        return np.log(rates + 1e-300) + _Fragility(factors, probits)(cells)
+
+    log_rate = float(special.logsumexp(terms := log_terms(probits)))
+    rate, shares = math.exp(log_rate), np.cumsum(np.exp(terms - log_rate))
+    log_probability = safe_log(-math.expm1(-rate)) if rate > 1e-12 else log_rate
+    cov = interval = intervals = None
+    if all(each.interval is not None for each in estimates):
+        # The points are independent. Each is moved by its own standard error in turn.
+        moves = np.diag([_probit_error(each) for each in estimates])
+        changes = [
+            np.subtract(*(special.logsumexp(log_terms(probits + side * move)) for side in (1, -1)))
+            / 2
+            for move in moves
+        ]
+        cov = float(np.linalg.norm(changes))
+        interval = skewed_interval(log_probability, cov)
+        intervals = np.array([each.interval for each in estimates])
+    at_ends = np.exp(_Fragility(factors, probits)(curve.factors[[0, -1]]))
+    median, dispersion = _lognormal_fit(factors, probits)
+    low, high = np.interp(_CONTRIBUTING, shares, cells)
+    drawn = np.unique(np.searchsorted(shares[:-1], np.linspace(1e-3, 1 - 1e-3, 80)))
+    return AnnualRate(
+        method=estimates[0].method,
+        log_probability=log_probability,
+        evaluations=sum(each.evaluations for each in estimates),
+        cov=cov,
+        interval=interval,
+        warnings=_end_warnings(curve, rate, at_ends),
+        rate=rate,
+        service_life=curve.service_life,
+        life_probability=-math.expm1(-rate * curve.service_life),
+        factors=factors,
+        probabilities=np.array([each.probability for each in estimates]),
+        intervals=intervals,
+        median=median,
+        dispersion=dispersion,
+        contributing=(float(low), float(high)),
+        share_factors=cells[drawn],
+        shares=shares[drawn],
+    )
+
+
+def _probit_error(estimate: Estimate) -> float:
+    assert estimate.interval is not None
+    low, high = np.clip(special.ndtri(np.array(estimate.interval)), *_PROBIT_RANGE)
+    return float(min((high - low) / (2 * Z95), 1.0))
+
+
+def _lognormal_fit(factors: Array, probits: Array) -> tuple[float, float]:
+    """A line through Φ⁻¹(P) against log s, weighted as a count of failures would be."""
+    is_inside = (probits > _PROBIT_RANGE[0]) & (probits < _PROBIT_RANGE[1])
+    if is_inside.sum() > 1:
+        factors, probits = factors[is_inside], probits[is_inside]
+    log_weights = -(probits**2) - special.log_ndtr(probits) - special.log_ndtr(-probits)
+    weights = np.exp((log_weights - log_weights.max()) / 2) + 1e-3
+    if len(factors) < 2 or not np.ptp(probits):
+        return math.nan, math.nan
+    slope, offset = np.polyfit(np.log(factors), probits, 1, w=weights)
+    return (
+        (float(np.exp(min(-offset / slope, 700))), float(1 / slope))
+        if slope > 0
+        else (math.nan, math.nan)
+    )
+
+
+def _end_warnings(curve: HazardCurve, rate: float, at_ends: Array) -> tuple[str, ...]:
+    """`at_ends` holds the probabilities at the first factor and at the last."""
+    (first, last), (most, least), warnings = curve.factors[[0, -1]], curve.annual_rates[[0, -1]], []
+    if most * at_ends[0] > _END_SHARE * rate:
+        warnings.append(
+            f"The annual rate rests on the lower end of the hazard curve: at its first factor, "
+            f"{first:.3g}, failure has a probability of {at_ends[0]:.2g}. Weaker shaking is left "
+            "out, so the rate is too low. Extend the curve."
+        )
+    if least * (1 - at_ends[1]) > _END_SHARE * rate or least * at_ends[1] > rate / 2:
+        warnings.append(
+            f"The annual rate rests on the upper end of the hazard curve, at a factor of "
+            f"{last:.3g}. Stronger shaking counts as that, so the rate may be up to "
+            f"{rate + least * (1 - at_ends[1]):.2g}. Extend the curve."
+        )
+    return tuple(warnings)

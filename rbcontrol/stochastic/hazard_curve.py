@@ -1,0 +1,60 @@
+"""How often shaking of each strength is exceeded."""
+
+import math
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+
+from rbcontrol._checks import Array, Numbers, positive, positive_array, store
+from rbcontrol.errors import InputError
+
+_WIDEST_RANGE = 1e6
+
+
+@dataclass(frozen=True, eq=False)
+class HazardCurve:
+    """Shaking times each of `factors` is exceeded at its one of `annual_rates`.
+
+    The curve is straight between them in log-log. Stronger shaking counts as the last, and weaker
+    shaking than the first is left out. `service_life` is in years. With `minimize`, searches and
+    comparisons go by the annual rate of failure, and not by the probability at a factor of 1.
+    """
+
+    factors: Numbers
+    annual_rates: Numbers
+    _: KW_ONLY
+    service_life: float = 50.0
+    minimize: bool = True
+
+    def __post_init__(self) -> None:
+        factors = positive_array(self.factors, "factors")
+        rates = positive_array(self.annual_rates, "annual_rates")
+        if len(factors) != len(rates) or len(factors) < 2:
+            raise InputError("A hazard curve needs two or more factors, and a rate for each.")
+        if (unsorted := np.flatnonzero(np.diff(factors) <= 0)).size:
+            raise InputError(
+                f"The factors must rise, but entry {unsorted[0] + 2} does not. Sort the curve."
+            )
+        if (rising := np.flatnonzero(np.diff(rates) >= 0)).size:
+            raise InputError(
+                f"annual_rates must fall as the shaking grows, but entry {rising[0] + 2} does not. "
+                "They are rates of exceeding: 1 over a return period."
+            )
+        if factors[-1] > _WIDEST_RANGE * factors[0]:
+            raise InputError("The factors span over six decades. Leave out the weakest.")
+        life = positive(self.service_life, "service_life")
+        store(self, factors=factors, annual_rates=rates, service_life=life)
+
+    def rate(self, factors: Array) -> Array:
+        """The annual rate of exceeding each factor, within the curve."""
+        return np.exp(np.interp(np.log(factors), np.log(self.factors), np.log(self.annual_rates)))
+
+    def cells(self, width: float) -> tuple[Array, Array]:
+        """Factors, about `width` apart in their log, and the annual rate of shaking near each.
+
+        The last is the end of the curve, with the rate of all that is stronger.
+        """
+        first, last = self.factors[[0, -1]]
+        edges = np.geomspace(first, last, 2 + math.ceil(math.log(last / first) / width))
+        rates = self.rate(edges)
+        return np.append(np.sqrt(edges[1:] * edges[:-1]), last), -np.diff(rates, append=0.0)
