@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from rbcontrol._parallel import Workers, use_workers
-from rbcontrol._progress import Progress, silent
+from rbcontrol._progress import Progress, silent, watching_compiles
 from rbcontrol.errors import InputError
 from rbcontrol.files.records.record import record_text
 from rbcontrol.files.text import PathName
@@ -74,6 +74,7 @@ def _run(study: Study, out: PathName | None, workers: Workers, progress: Progres
     folder, runner = None if out is None else Path(out), Runner(study, progress)
     inputs = {(study.context.folder / name).resolve() for name in study.context.digests}
     with (
+        watching_compiles(progress),
         use_workers(workers),
         nullcontext() if folder is None else claimed(folder, study.fingerprint(), inputs),
     ):

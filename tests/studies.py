@@ -20,6 +20,7 @@ def analysis(gain=25, **changes):
     """The isolated building at a fixed gain, unverified: the quickest whole study."""
     fixed = {
         "controller": {"kind": "output-feedback", "gains": [[gain]]},
+        "reliability": {"duration": 25},
         "task": {"kind": "analyze"},
         "verification": {"method": "none"},
         "tolerances": EXACT_SECTION,

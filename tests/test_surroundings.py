@@ -17,7 +17,7 @@ from tests.cases import ROOT, five_story
 
 STORED = ROOT / "tests" / "released" / "format_1" / "design"
 KERNEL = """
-from rbcontrol._runtime import kernel
+from rbcontrol._kernels import kernel
 from rbcontrol.stochastic.fast_normal import density
 
 @kernel
@@ -134,3 +134,13 @@ def test_a_result_that_a_cluster_loses_costs_only_time():
             pytest.raises(rb.AnalysisError, match="cluster stopped working"),
         ):
             list(spread(abs, range(5)))
+
+
+def test_checking_a_study_loads_no_heavy_library():
+    heavy = "{'numba', 'matplotlib', 'pint', 'control', 'scipy.stats', 'scipy.optimize'}"
+    arguments = ["check", str(ROOT / "studies" / "five_story_isolated.toml")]
+    script = (
+        f"import sys; from rbcontrol.cli.main import app; app({arguments}, standalone_mode=False); "
+        f"print(sorted({heavy} & set(sys.modules)))"
+    )
+    assert python("-c", script).endswith("[]\n")

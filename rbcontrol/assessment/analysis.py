@@ -37,6 +37,9 @@ _SAMPLED_ERRORS, _APPROXIMATE_ERRORS = 3, 2
 _MUCH_INSTABILITY = 0.1
 # Below this probability, the search for instability may not reach as deep as the estimate.
 _VERY_RARE = 1e-5
+# A probability below this share of the bound on instability is not worth sampling precisely. A
+# pilot with this many samples a level finds that out, and the default budget then shrinks to this.
+_MOOT_SHARE, _PILOT_SAMPLES, _MOOT_BUDGET = 1e-3, 1000, 150_000
 
 
 @dataclass(frozen=True)
@@ -262,6 +265,13 @@ def probabilities(
 ) -> Probabilities:
     """Without `seek_instability`, it is sought only where failure is rare enough to need it."""
     progress("Estimating", 0, 1)
+    unstable, is_controlled = None, law.gains is not None and law.gains.any()
+    if model.uncertain and seek_instability:
+        unstable = instability(model, law, streams.generator(INSTABILITY))
+        if is_controlled and _is_moot(model, law, criterion, unstable, streams):
+            assert isinstance(criterion, RmsCriterion)
+            criterion = replace(criterion, sampling=_rough(criterion.sampling))
+            verification = verification and _rough(verification)
     estimate = criterion.estimate(model, law, streams.generator(ESTIMATE))
     verified, warnings = None, tuple[str, ...]()
     if verification is not None:
@@ -276,11 +286,29 @@ def probabilities(
         warnings += annual.best.warnings
     if not model.uncertain or not (seek_instability or estimate.probability < _VERY_RARE):
         return Probabilities(estimate, verified, None, warnings, annual)
-    unstable = instability(model, law, streams.generator(INSTABILITY))
-    if law.gains is not None and law.gains.any():
+    unstable = unstable or instability(model, law, streams.generator(INSTABILITY))
+    if is_controlled:
         estimate = beside_instability(estimate, unstable)
         verified = verified and beside_instability(verified, unstable)
     return Probabilities(estimate, verified, unstable, warnings, annual)
+
+
+def _rough(sampling: Sampling) -> Sampling:
+    if sampling.target_cov is None or sampling.budget or sampling.method == "asymptotic-sampling":
+        return sampling
+    return replace(sampling, budget=max(_MOOT_BUDGET, sampling.samples or 0))
+
+
+def _is_moot(
+    model: Model, law: Feedback, criterion: Criterion, unstable: Estimate, streams: Streams
+) -> bool:
+    """Whether RMS limits are passed so rarely that only the bound on instability will be quoted."""
+    if not isinstance(criterion, RmsCriterion) or unstable.probability > 0:
+        return False
+    pilot = Sampling("subset-simulation", _PILOT_SAMPLES, target_cov=None)
+    found = criterion.verify(model, law, pilot, None, streams.generator(ESTIMATE, 0))
+    assert unstable.interval is not None
+    return found.probability < _MOOT_SHARE * unstable.interval[1]
 
 
 def beside_instability(estimate: Estimate, unstable: Estimate) -> Estimate:

@@ -23,14 +23,15 @@ from rbcontrol.errors import AnalysisError, UnstableError
 from rbcontrol.loops.plant import Plant
 from rbcontrol.loops.population import Population
 from rbcontrol.reliability.estimate import Estimate
-from rbcontrol.reliability.passage.crossing_sampling import Crossings
+from rbcontrol.reliability.passage.crossing_sampling import Crossings, crossing_sampler
 from rbcontrol.reliability.passage.first_passage import FirstPassage
 from rbcontrol.reliability.passage.hazard import log_probability_of
 from rbcontrol.reliability.passage.isee import ElementaryEvents
 from rbcontrol.reliability.passage.outcrossing import outcrossing
 from rbcontrol.reliability.sampling import Stopping, Tally, run_batches, weighted_fields
 from rbcontrol.stochastic.hazard_curve import HazardCurve
-from rbcontrol.stochastic.streams import Streams, sobol_normals
+from rbcontrol.stochastic.sobol import sobol_normals
+from rbcontrol.stochastic.streams import Streams
 
 
 class _Sizes(NamedTuple):
@@ -59,6 +60,10 @@ _MEMBERS, _MEMBER_POWER = 24, 0.7
 # bound, since one that others hide now may not stay hidden.
 _FITTED_MEMBERS, _LEAST_FACTOR = 6, 0.1
 _PATHS_PER_PICK = 8
+# With fewer crossings than this, the probabilities of short windows simply add up.
+_ADDITIVE = 0.01
+# This many picks get the conditional correction, unless their log(probability) is above the second.
+_CONDITIONAL_PICKS, _NEAR_CERTAIN = 6, -0.01
 # An average with a larger coefficient of variation than this gets a warning.
 _ROUGH_AVERAGE = 0.2
 # A search turns to importance for the departures where its pool and log(mean) pass these.
@@ -214,6 +219,9 @@ class RobustPassage:
         terms = self.log_terms(K, picks)
         shares = special.softmax(terms)
         cov = math.sqrt(picks.cov**2 + max(shares @ shares - 1 / len(shares), 0.0))
+        log_mean = float(special.logsumexp(terms))
+        if self.correction == "conditional" and self.curve is None and np.isfinite(log_mean):
+            log_mean = min(log_mean + self._log_conditional_ratio(K, picks, terms), 0.0)
         nominal = outcrossing(self.problem(K), correction=self.correction, weighted=self.weighted)
         warnings = nominal.warnings + self.population.remarks(picks.flagged)
         if cov > _ROUGH_AVERAGE:
@@ -222,11 +230,26 @@ class RobustPassage:
             )
         return AveragedEstimate(
             method="outcrossing",
-            log_probability=float(special.logsumexp(terms)),
+            log_probability=log_mean,
             evaluations=len(terms),
             warnings=warnings,
             parameter_cov=cov,
         )
+
+    def _log_conditional_ratio(self, K: Array, picks: _Picks, terms: Array) -> float:
+        """Of the mean to that by `energy`. The ratio varies little, so a few picks tell it."""
+        order = np.argsort(picks.log_bounds, kind="stable")
+        marks = (0.5 + np.arange(_CONDITIONAL_PICKS)) / _CONDITIONAL_PICKS
+        ratios = []
+        for index in order[np.searchsorted(np.cumsum(special.softmax(terms)[order]), marks)]:
+            plant, log_cheap = picks.plants[index], terms[index] - picks.log_weights[index]
+            if plant is None or log_cheap > _NEAR_CERTAIN:
+                ratios.append(1.0)
+                continue
+            problem = self.passage(plant.system(K))
+            found = outcrossing(problem, correction="conditional", weighted=self.weighted)
+            ratios.append(math.exp(found.log_probability - log_cheap))
+        return math.log(np.mean(ratios))
 
     def verify(self, K: Array, sampling: Sampling, streams: Streams) -> Estimate:
         """Sample parameters and shaking together."""
@@ -288,7 +311,12 @@ class _JointDraw:
             system.covariance()  # an unstable sample fails, also from rest
         except UnstableError:
             return 0.0, 1.0
-        sampler = _SAMPLERS[self.sampling.method](self.robust.passage(system), self.sampling.dt)
+        problem, dt = self.robust.passage(system), self.sampling.dt
+        sampler: Crossings | ElementaryEvents
+        if common or self.sampling.method == "isee":
+            sampler = _SAMPLERS[self.sampling.method](problem, dt)
+        else:
+            sampler = crossing_sampler(problem, dt, _ADDITIVE)
         if common:
             return 0.0, sampler.draw_plain(generator, _PATHS_PER_PICK).total / _PATHS_PER_PICK
         return sampler.log_expected, sampler.draw_conditioned(

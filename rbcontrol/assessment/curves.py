@@ -14,19 +14,24 @@ from rbcontrol.assessment.samplers import Sampling
 from rbcontrol.errors import RbcontrolError
 from rbcontrol.models.model import Model
 from rbcontrol.reliability.estimate import Estimate
+from rbcontrol.reliability.passage.crossing_rates import smooth_correction
 from rbcontrol.reliability.passage.first_passage import FirstPassage
-from rbcontrol.reliability.passage.outcrossing import outcrossing
+from rbcontrol.reliability.passage.hazard import Statistics, hazard, log_probability_of
+from rbcontrol.reliability.passage.outcrossing import estimate_from
 from rbcontrol.reliability.subset import subset_simulation
 from rbcontrol.stochastic.streams import Streams
 
-# The five cases of Taflanidis and Beck: a correction, and whether the weights are used.
+# The five cases of Taflanidis and Beck, and ours: a correction, and whether the weights are used.
 CASES = {
     "energy": ("energy", True),
     "vanmarcke": ("vanmarcke", True),
     "winterstein": ("winterstein", True),
     "none": ("none", True),
     "vanmarcke, unweighted": ("vanmarcke", False),
+    "conditional": ("conditional", True),
 }
+# The conditional correction is found at these points, and its ratio to `energy` is interpolated.
+_CONDITIONAL = slice(0, None, 3)
 # The points that are sampled. On the stiffness curve they are halfway out, on either side.
 _SAMPLED, _SAMPLED_STIFFNESSES = slice(0, None, 6), slice(6, None, 12)
 _SAMPLING = Sampling("crossing-sampling", 500, target_cov=0.1, budget=5000)
@@ -54,19 +59,32 @@ def _curve(
 ) -> Curve:
     """Without a `seed`, no point is sampled."""
     curve = Curve(factors, {name: np.full(len(factors), np.nan) for name in cases}, [], [])
+    ratios: dict[str, dict[float, float]] = {name: {} for name in cases}
     for i, factor in enumerate(factors):
         progress("Drawing the curves", i, len(factors))
         try:
             problem = problem_at(factor)
+            statistics = Statistics(problem)
+            smooth = {
+                case: log_probability_of(hazard(problem, statistics, *case).log_total)
+                for case in {(smooth_correction(own), weighted) for own, weighted in cases.values()}
+            }
             for name, (correction, weighted) in cases.items():
-                curve.cases[name][i] = outcrossing(
-                    problem, correction=correction, weighted=weighted
-                ).probability
+                log_smooth = smooth[smooth_correction(correction), weighted]
+                curve.cases[name][i] = math.exp(log_smooth)
+                is_due = not ratios[name] or i in range(len(factors))[_CONDITIONAL]
+                if correction == "conditional" and is_due and math.isfinite(log_smooth):
+                    found = estimate_from(problem, statistics, correction, weighted)
+                    ratios[name][factor] = math.exp(found.log_probability - log_smooth)
             if seed is not None and i in range(len(factors))[sampled]:
                 curve.sampled.append(_SAMPLING.run(problem, Streams(seed).generator(i)))
                 curve.sampled_factors.append(factor)
         except RbcontrolError:
             continue
+    for name, known in ratios.items():
+        if known:
+            corrected = curve.cases[name] * np.interp(factors, list(known), list(known.values()))
+            curve.cases[name] = np.minimum(corrected, 1.0)
     return curve
 
 

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 import scipy.linalg
-import scipy.optimize
 
 from rbcontrol._checks import Array
 from rbcontrol.assessment.disk_margin import DiskMargin, disk_margin

@@ -19,6 +19,7 @@ from rbcontrol.loops.population import Population
 from rbcontrol.models.model import Model
 from rbcontrol.models.responses import Response
 from rbcontrol.reliability.estimate import Estimate
+from rbcontrol.reliability.passage.crossing_rates import smooth_correction
 from rbcontrol.reliability.passage.first_passage import FirstPassage
 from rbcontrol.reliability.passage.hazard import (
     Hazard,
@@ -104,7 +105,7 @@ class HazardObjective(Objective):
         weighted: bool,
     ) -> None:
         self.plant, self.problem = plant, problem
-        self.correction, self.weighted = correction, weighted
+        self.correction, self.weighted = smooth_correction(correction), weighted
         self.held: HeldOrder | None = None
         self.holding = False
 

@@ -18,6 +18,7 @@ from rbcontrol.loops.population import Population
 from rbcontrol.models.model import Model
 from rbcontrol.models.parameters import all_parameters, varied
 from rbcontrol.reliability.limit_state import StandardSpace
+from rbcontrol.reliability.passage.crossing_rates import smooth_correction
 from rbcontrol.reliability.passage.outcrossing import outcrossing
 from rbcontrol.reliability.subset import subset_simulation
 from rbcontrol.stochastic.streams import Seed, Streams
@@ -114,7 +115,10 @@ def _elasticities(model: Model, law: Feedback, criterion: PeakCriterion) -> dict
     points = (
         max(128, min(_GENZ_POINTS, 2**18 // len(limits.values))) if criterion.weighted else None
     )
-    options: dict[str, Any] = {"correction": criterion.correction, "weighted": criterion.weighted}
+    options: dict[str, Any] = {
+        "correction": smooth_correction(criterion.correction),
+        "weighted": criterion.weighted,
+    }
     gradient = outcrossing(problem, gradient=True, points=points, **options).gradient
     assert gradient is not None
     parameters, values = all_parameters(model), []

@@ -1,5 +1,7 @@
 """The commands. Each imports what it needs, so that `--help` loads no numerical code."""
 
+import atexit
+import gc
 import json
 from contextlib import nullcontext
 from pathlib import Path
@@ -10,6 +12,8 @@ import typer
 from rbcontrol._version import __version__
 from rbcontrol.cli.terminal import exit_codes, progress_bar, say
 from rbcontrol.errors import InputError
+
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None)
 
@@ -33,6 +37,9 @@ def main(
 
     Exit codes: 0 for success, 2 for bad input, and 1 for an analysis that failed.
     """
+    # Imports make many lasting objects, which the collector would visit again and again.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
 
 
 @app.command()

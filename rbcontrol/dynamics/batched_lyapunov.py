@@ -2,23 +2,33 @@
 
 A Cayley transform T = (pI − A)⁻¹(pI + A) turns A P + P Aᵀ + Q = 0 into P = Σ Tᵏ P₀ Tᵏᵀ, and
 squaring T doubles the terms summed. The sum converges exactly when A is stable, so no eigenvalues
-are needed. Samples lie side by side in memory, so every product runs in the processor's lanes.
+are needed. Very small samples lie side by side in memory, so that every product runs in the
+processor's lanes. Larger ones go to BLAS, a stack at a time.
 """
+
+from typing import Any
 
 import numpy as np
 
 from rbcontrol._checks import Array
-from rbcontrol._runtime import inlined, kernel
-from rbcontrol.dynamics.lanes import LANES, multiply
+from rbcontrol._kernels import inner, lean_kernel
+from rbcontrol.dynamics.lanes import LANES, multiply, sum_of_products
 from rbcontrol.dynamics.lyapunov import solve_lyapunov
 from rbcontrol.dynamics.stability import balance
 from rbcontrol.errors import AnalysisError
 
-_MOST_STATES_IN_LANES = 20  # BLAS is faster on larger matrices
-_MOST_STATES_INVERTED_HERE = 36
+# Lanes are the faster up to the second of these numbers of states. Beyond the first, that is worth
+# compiling them only for more than `_FEW_SAMPLES`.
+_MOST_STATES_IN_LANES, _FEW_SAMPLES = (12, 20), 256
 _DOUBLINGS = 42
-_TRIED_SHIFTS = 16
+# The sum has converged, or diverged, once the squares of the entries of T add up to these.
+_CONVERGED, _DIVERGED = 1e-14, 1e60
+# The squared residual of an accurate solution, over the squared size of A P.
+_ACCURATE = 1e-18
+_STACKED_NUMBERS = 2**14
+_TRIED_SHIFTS = np.linspace(0, 1, 16)[:, None]  # from the least pole to the largest, in the log
 _SOLVED, _UNSTABLE, _INACCURATE = range(3)
+_NEXT: Any = np.int64(1)  # a literal 1 would have Numba compile another copy
 
 
 def solve_lyapunov_batch(A: Array, Q: Array) -> Array:
@@ -30,12 +40,21 @@ def solve_lyapunov_batch(A: Array, Q: Array) -> Array:
         np.require(A, float, ["C", "W"]),
         np.require(Q, float, ["C", "W"]).reshape(-1, *A.shape[1:]),
     )
-    typical = np.nan_to_num(np.median(A[:7], axis=0), posinf=0.0, neginf=0.0)
-    _, scale = balance(typical)
-    shift = _best_shift(np.linalg.eigvals(typical))
-    P, status = np.empty(A.shape), np.empty(len(A), np.int8)
-    lanes = LANES if A.shape[1] <= _MOST_STATES_IN_LANES else 1
-    _solve(A, Q, scale, shift, lanes, P, status)
+    # Of the first few, the one of middling size is unlikely to be wild.
+    sizes = np.abs(A[:7]).sum(axis=(1, 2))
+    typical = A[np.argsort(sizes)[(len(sizes) - 1) // 2]]
+    typical = np.where(np.isfinite(typical), typical, 0.0)
+    scale, shift = balance(typical)[1], _best_shift(np.linalg.eigvals(typical))
+    P, status, n = np.empty(A.shape), np.empty(len(A), np.int8), A.shape[1]
+    if n <= _MOST_STATES_IN_LANES[len(A) > _FEW_SAMPLES]:
+        work = np.empty((6, n, n, LANES)), np.empty((4, LANES))
+        _solve_in_lanes(A, Q, scale, shift, *work, P, status)
+    else:
+        size, squares = max(_STACKED_NUMBERS // n**2, 1), np.outer(scale, scale)
+        for part in (slice(start, start + size) for start in range(0, len(A), size)):
+            own = (Q[part] if len(Q) > 1 else Q) / squares
+            P[part], status[part] = _solve_stack(A[part] * (scale / scale[:, None]), own, shift)
+        P *= squares
     P[status != _SOLVED] = np.nan
     for sample in np.flatnonzero(status == _INACCURATE):
         try:
@@ -51,119 +70,134 @@ def _best_shift(poles: Array) -> float:
     poles, sizes = (each[sizes > 1e-12 * sizes.max()] for each in (poles, sizes))
     if not sizes.size:
         return 1.0
-    shifts = np.geomspace(sizes.min(), sizes.max(), _TRIED_SHIFTS)[:, None]
+    shifts = sizes.min() * (sizes.max() / sizes.min()) ** _TRIED_SHIFTS
     # An undamped or unstable pole is taken as a lightly damped one.
     decay = np.maximum(np.abs(poles.real), 1e-4 * sizes)
     return float(shifts[np.min(decay * shifts / (shifts**2 + sizes**2), axis=1).argmax(), 0])
 
 
-@kernel
-def _invert(M: Array, swaps: Array) -> None:
-    """Gauss–Jordan in place, with row pivoting."""
+def _squared_norm(X: Array) -> Array:
+    return np.einsum("sij,sij->s", X, X)
+
+
+@np.errstate(all="ignore")
+def _solve_stack(A: Array, Q: Array, shift: float) -> tuple[Array, Array]:
+    eye = np.eye(A.shape[1])
+    try:
+        inverse = np.linalg.inv(shift * eye - A)
+    except np.linalg.LinAlgError:  # one sample has its pole at the shift
+        return np.zeros(A.shape), np.full(len(A), _INACCURATE)
+    X, T = 2 * shift * inverse @ Q @ inverse.mT, 2 * shift * inverse - eye
+    is_stable = np.ones(len(A), bool)
+    for _ in range(_DOUBLINGS):
+        # BLAS is quicker on small matrices that it need not transpose.
+        X += T @ X @ np.ascontiguousarray(T.mT)
+        T = T @ T
+        norms = _squared_norm(T)
+        is_stable &= norms < _DIVERGED
+        is_running = is_stable & (norms > _CONVERGED)
+        if not is_running.any():
+            break
+        if not is_running.all():
+            T[~is_running] = 0.0
+    product = A @ X
+    is_accurate = _squared_norm(product + product.mT + Q) <= _ACCURATE * _squared_norm(product)
+    status = np.where(is_accurate, _SOLVED, _INACCURATE)
+    return X, np.where(is_stable & ~is_running, status, _UNSTABLE)
+
+
+@inner
+def _invert(M: Array, row: Array) -> None:
+    """Gauss–Jordan in place. The shift keeps the pivots large, and the residual checks that."""
     n = len(M)
     for k in range(n):
-        best = k
-        for i in range(k + 1, n):
-            best = i if abs(M[i, k]) > abs(M[best, k]) else best
-        swaps[k] = best
+        for lane in range(LANES):
+            row[lane], M[k, k, lane] = 1 / M[k, k, lane], 1.0
         for j in range(n):
-            M[k, j], M[best, j] = M[best, j], M[k, j]
-        inverse, M[k, k] = 1 / M[k, k], 1.0
-        for j in range(n):
-            M[k, j] *= inverse
+            for lane in range(LANES):
+                M[k, j, lane] *= row[lane]
         for i in range(n):
-            if i != k:
-                factor, M[i, k] = M[i, k], 0.0
-                for j in range(n):
-                    M[i, j] -= factor * M[k, j]
-    for k in range(n - 1, -1, -1):
-        for i in range(n):
-            M[i, k], M[i, swaps[k]] = M[i, swaps[k]], M[i, k]
+            if i == k:
+                continue
+            for lane in range(LANES):
+                row[lane], M[i, k, lane] = M[i, k, lane], 0.0
+            for j in range(n):
+                for lane in range(LANES):
+                    M[i, j, lane] -= row[lane] * M[k, j, lane]
 
 
-@kernel
-def _invert_by_lapack(M: Array) -> bool:
-    """In place. False, with M as it was, if it is singular or not finite."""
-    try:
-        M[:] = np.linalg.inv(M)
-    except Exception:  # Numba can catch no narrower kind
-        return False
-    return True
-
-
-@inlined
+@inner
 def _squared_norms(X: Array, norms: Array) -> None:
-    if len(norms) == 1:
-        norms[0] = X.ravel() @ X.ravel()
-        return
-    norms[:] = 0.0
-    for i in range(len(X)):
-        for j in range(len(X)):
-            for lane in range(len(norms)):
-                norms[lane] += X[i, j, lane] ** 2
+    sum_of_products(norms, 0, X, 0, X, 0, 1, len(X) ** 2)
 
 
-@kernel
-def _solve(
-    A: Array, Q: Array, scale: Array, shift: float, lanes: int, P: Array, status: Array
+@lean_kernel
+def _solve_in_lanes(
+    A: Array,
+    Q: Array,
+    scale: Array,
+    shift: float,
+    work: Array,
+    norms: Array,
+    P: Array,
+    status: Array,
 ) -> None:
-    n, inverse = A.shape[1], 1 / scale
-    work = np.empty((6, n, n, lanes))
+    n = A.shape[1]
     a, q, T, X, first, second = work[0], work[1], work[2], work[3], work[4], work[5]
-    one, swaps, norms = np.empty((n, n)), np.empty(n, np.int64), np.empty((4, lanes))
-    for start in range(0, len(A), lanes):
-        for lane in range(lanes):
-            s = min(start + lane, len(A) - 1)
-            shared = s % len(Q)
-            for i in range(n):
-                for j in range(n):
-                    a[i, j, lane] = A[s, i, j] * inverse[i] * scale[j]
-                    q[i, j, lane] = Q[shared, i, j] * inverse[i] * inverse[j]
-                    one[i, j] = shift * (i == j) - a[i, j, lane]
-            if n <= _MOST_STATES_INVERTED_HERE or not _invert_by_lapack(one):
-                _invert(one, swaps)
-            for i in range(n):
-                for j in range(n):
-                    second[i, j, lane] = one[i, j] * np.sqrt(2 * shift)
-                    T[i, j, lane] = 2 * shift * one[i, j] - (i == j)
-        multiply(second, q, False, first)
-        multiply(first, second, True, X)
-        stable = _double(T, X, first, second, norms[0])
-        multiply(a, X, False, first)
+    for start in range(0, len(A), LANES):
         for i in range(n):
             for j in range(n):
-                for lane in range(lanes):
+                ratio, inverse = scale[j] / scale[i], 1 / (scale[i] * scale[j])
+                for lane in range(LANES):
+                    s = min(start + lane, len(A) - 1)
+                    a[i, j, lane] = A[s, i, j] * ratio
+                    q[i, j, lane] = Q[min(s, len(Q) - 1), i, j] * inverse
+                    second[i, j, lane] = shift * (i == j) - a[i, j, lane]
+        _invert(second, norms[0])
+        for i in range(n):
+            for j in range(n):
+                for lane in range(LANES):
+                    T[i, j, lane] = 2 * shift * second[i, j, lane] - (i == j)
+                    second[i, j, lane] *= np.sqrt(2 * shift)
+        multiply(second, q, n, _NEXT, first)
+        multiply(first, second, _NEXT, n, X)
+        _double(T, X, first, second, norms[0], norms[3])
+        multiply(a, X, n, _NEXT, first)
+        for i in range(n):
+            for j in range(n):
+                for lane in range(LANES):
                     second[i, j, lane] = first[i, j, lane] + first[j, i, lane] + q[i, j, lane]
         _squared_norms(second, norms[1])
         _squared_norms(first, norms[2])
-        for lane in range(min(lanes, len(A) - start)):
-            accurate = norms[1, lane] <= 1e-18 * norms[2, lane]
-            status[start + lane] = (
-                (_SOLVED if accurate else _INACCURATE) if stable[lane] else _UNSTABLE
-            )
+        for lane in range(min(LANES, len(A) - start)):
+            found = _SOLVED if norms[1, lane] <= _ACCURATE * norms[2, lane] else _INACCURATE
+            status[start + lane] = found if norms[3, lane] <= _CONVERGED else _UNSTABLE
             for i in range(n):
                 for j in range(n):
                     P[start + lane, i, j] = X[i, j, lane] * scale[i] * scale[j]
 
 
-@kernel
-def _double(T: Array, X: Array, first: Array, second: Array, norms: Array) -> Array:
-    """Sum the series into X. Returns the lanes in which it converged."""
-    stable, running = np.zeros(len(norms), np.bool_), np.ones(len(norms), np.bool_)
-    total = X.ravel()
+@inner
+def _double(T: Array, X: Array, first: Array, second: Array, norms: Array, last: Array) -> None:
+    """Sum the series into X. `last` is each lane's squared norm of T when it ended."""
+    n = len(T)
+    for lane in range(LANES):
+        last[lane] = 1.0
     for _ in range(_DOUBLINGS):
-        multiply(T, X, False, first)
-        multiply(first, T, True, second)
-        added = second.ravel()
-        for i in range(len(total)):
-            total[i] += added[i]
-        multiply(T, T, False, first)
-        T, first = first, T
-        _squared_norms(T, norms)
-        for lane in range(len(norms)):
-            if running[lane] and not 1e-14 < norms[lane] < 1e60:
-                stable[lane], running[lane] = norms[lane] <= 1e-14, False
-                T[:, :, lane] = 0.0
-        if not running.any():
+        multiply(T, X, n, _NEXT, first)
+        multiply(first, T, _NEXT, n, second)
+        multiply(T, T, n, _NEXT, first)
+        _squared_norms(first, norms)
+        running = 0
+        for lane in range(LANES):
+            if _CONVERGED < last[lane] < _DIVERGED:
+                last[lane] = norms[lane]
+            norms[lane] = _CONVERGED < last[lane] < _DIVERGED
+            running += norms[lane] > 0
+        for i in range(n):
+            for j in range(n):
+                for lane in range(LANES):
+                    X[i, j, lane] += second[i, j, lane]
+                    T[i, j, lane] = first[i, j, lane] if norms[lane] > 0 else 0.0
+        if not running:
             break
-    return stable

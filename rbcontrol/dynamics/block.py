@@ -66,9 +66,13 @@ def second_order(
 
 
 def _join(parts: Sequence[Array], axis: int) -> Array:
-    if any(part.ndim > 2 for part in parts):
-        samples = np.broadcast_shapes(*(part.shape[:-2] for part in parts))
-        parts = [np.broadcast_to(part, samples + part.shape[-2:]) for part in parts]
+    shapes = {part.shape[:-2] for part in parts}
+    if len(shapes) > 1:
+        samples = np.broadcast_shapes(*shapes)
+        parts = [
+            part if part.shape[:-2] == samples else np.broadcast_to(part, samples + part.shape[-2:])
+            for part in parts
+        ]
     return np.concatenate(parts, axis=axis)
 
 
@@ -78,3 +82,10 @@ def beside(parts: Sequence[Array]) -> Array:
 
 def above(parts: Sequence[Array]) -> Array:
     return _join(parts, -2)
+
+
+def times(left: Array, right: Array) -> Array:
+    """left @ right, as one product where only `left` has samples."""
+    if left.ndim > 2 and right.ndim == 2 and left.size:
+        return (left.reshape(-1, len(right)) @ right).reshape(*left.shape[:-1], right.shape[1])
+    return left @ right

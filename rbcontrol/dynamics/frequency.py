@@ -4,7 +4,7 @@ import numpy as np
 import scipy.linalg
 
 from rbcontrol._checks import Array
-from rbcontrol._runtime import kernel
+from rbcontrol._kernels import lean_kernel
 from rbcontrol.dynamics.block import Block
 from rbcontrol.dynamics.stability import balance
 
@@ -22,16 +22,16 @@ class FrequencyResponse:
 
     def __call__(self, s: Array) -> Array:
         """One matrix for each complex frequency."""
-        states = _substitute(self._T, self._B, np.asarray(s, complex))
+        states = np.empty((len(s), *self._B.shape), complex)
+        _substitute(self._T, self._B, np.asarray(s, complex), states)
         outputs = states.reshape(-1, len(self._T)) @ self._C.T
         return outputs.reshape(len(s), *self._D.shape[::-1]).mT + self._D
 
 
-@kernel
-def _substitute(T: Array, columns: Array, s: Array) -> Array:
+@lean_kernel
+def _substitute(T: Array, columns: Array, s: Array, states: Array) -> None:
     """(sI − T)⁻¹ b for each s and each b in `columns`, with T upper triangular."""
     n = len(T)
-    states = np.empty((len(s), len(columns), n), np.complex128)
     for f in range(len(s)):
         for i in range(n - 1, -1, -1):
             gap = s[f] - T[i, i]
@@ -42,4 +42,3 @@ def _substitute(T: Array, columns: Array, s: Array) -> Array:
                 for j in range(len(row)):
                     total += row[j] * known[j]
                 states[f, c, i] = total * inverse
-    return states

@@ -3,14 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
-
 from rbcontrol._checks import Array
-from rbcontrol._runtime import kernel
+from rbcontrol._kernels import inner, intrinsic
 
 LANES = 32
 
@@ -22,6 +16,8 @@ class _Vectors:
     """
 
     def __init__(self, context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        from llvmlite import ir
+
         self.context, self.builder, self.types, self.arguments = (
             context,
             builder,
@@ -46,6 +42,8 @@ class _Vectors:
 
     def store_sum(self, at: Any, count: Any, factors: Callable[[Any], tuple[Any, Any]]) -> Any:
         """Row `at` of the first argument becomes the sum of `count` products."""
+        from numba.core import cgutils
+
         builder = self.builder
         total = cgutils.alloca_once_value(builder, self.zero)
         with cgutils.for_range(builder, count) as loop:
@@ -60,6 +58,7 @@ def _entry_code(
     typing: Any, out: Any, at: Any, x: Any, i: Any, y: Any, j: Any, step: Any, n: Any
 ) -> Any:
     """out[at] = Σ_k x[i + k] · y[j + k · step] for k < n, where an index counts rows of LANES."""
+    from numba import types
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         code = _Vectors(context, builder, signature, arguments)
@@ -76,26 +75,22 @@ def _entry_code(
     return types.void(out, index, x, index, y, index, index, index), generate
 
 
-_entry: Any = intrinsic(_entry_code)
+sum_of_products: Any = intrinsic(_entry_code)
 
 
-@kernel
-def multiply(X: Array, Y: Array, transposed: bool, out: Array) -> None:
-    """out = X Y, or X Yᵀ, in every lane. The arrays are contiguous, with 1 lane or LANES."""
+@inner
+def multiply(X: Array, Y: Array, down: int, across: int, out: Array) -> None:
+    """out = X Y in every lane, where a step `down` or `across` Y is of so many entries."""
     n = len(X)
-    if X.shape[2] == LANES:
-        down, across = (1, n) if transposed else (n, 1)
-        for i in range(n):
-            for j in range(n):
-                _entry(out, i * n + j, X, i * n, Y, j * across, down, n)
-    elif transposed:
-        np.dot(X.reshape(n, n), Y.reshape(n, n).T, out.reshape(n, n))
-    else:
-        np.dot(X.reshape(n, n), Y.reshape(n, n), out.reshape(n, n))
+    for i in range(n):
+        for j in range(n):
+            sum_of_products(out, i * n + j, X, i * n, Y, j * across, down, n)
 
 
 def _sum_code(typing: Any, out: Any, at: Any, weights: Any, row: Any, table: Any) -> Any:
     """out[at] = Σ_k weights[row, k] · table[k], with `weights` contiguous and rows counted flat."""
+    from llvmlite import ir
+    from numba import types
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         code = _Vectors(context, builder, signature, arguments)

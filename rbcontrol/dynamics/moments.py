@@ -48,15 +48,20 @@ class ModalRoute:
 
     def __init__(self, system: LinearSystem, *, gradient: bool = False) -> None:
         balanced, self.scale = balance(system.A)
-        poles, V = np.linalg.eig(balanced)
-        self.poles = poles = poles.astype(complex)
+        real, imaginary, _, pairs, failed = lapack.dgeev(
+            balanced, compute_vl=0, lwork=64 * len(balanced)
+        )
+        if failed:
+            raise _IllConditioned
+        self.poles = poles = real + 1j * imaginary
         require_stable(poles)
-        self.V = V = V.astype(complex)
-        factors, pivots, singular = lapack.zgetrf(V)
+        # Each complex eigenvector is two real columns of `pairs`, so the factoring can be real.
+        self.pairs, self.upper = pairs, np.flatnonzero(imaginary > 0)
+        factors, pivots, singular = lapack.dgetrf(pairs)
         if singular:
             raise _IllConditioned
-        self.e = e = lapack.zgetrs(factors, pivots, system.E / self.scale[:, None])[0]
-        self.c = c = (system.C * self.scale) @ V
+        self.e = e = self._rows(lapack.dgetrs(factors, pivots, system.E / self.scale[:, None])[0])
+        self.c = c = self._columns((system.C * self.scale) @ pairs)
         self.overlap = -1 / np.add.outer(poles, poles)  # ∫ exp((λ_k + λ_l) τ) dτ
         self.p = (e @ e.T) * self.overlap
         self.g = g = c @ self.p
@@ -71,11 +76,25 @@ class ModalRoute:
         )
         self._check_cancellation()
         if gradient:
-            self.inverse = lapack.zgetri(factors, pivots, lwork=64 * len(V))[0]
+            self.inverse = self._rows(lapack.dgetri(factors, pivots, lwork=64 * len(e))[0])
             self._check_eigenvectors()
 
+    def _columns(self, real: Array) -> Array:
+        """X V, from X times the `pairs`."""
+        columns = real.astype(complex)
+        columns[:, self.upper] += 1j * real[:, self.upper + 1]
+        columns[:, self.upper + 1] = columns[:, self.upper].conj()
+        return columns
+
+    def _rows(self, real: Array) -> Array:
+        """V⁻¹ X, from the inverse of the `pairs` times X."""
+        rows = self._columns(real.T).T.conj()
+        rows[self.poles.imag != 0] /= 2
+        return rows
+
     def _check_cancellation(self) -> None:
-        terms = np.abs(self.c) * (np.abs(self.c) @ np.abs(self.p))
+        sizes = np.abs(self.c)
+        terms = sizes * (sizes @ np.abs(self.p))
         sums = (
             (terms.sum(axis=1), np.diag(self.moments.covariance)),
             (terms @ np.abs(self.poles) ** 2, np.abs(self.moments.second)),
@@ -112,7 +131,7 @@ class ModalRoute:
         by_p = c.T @ by_g
         adjoint = (by_p + by_p.T) * self.overlap
         by_a += adjoint @ self.p
-        left, right = self.inverse.T / self.scale[:, None], self.V.T * self.scale
+        left, right = self.inverse.T / self.scale[:, None], self._columns(self.pairs).T * self.scale
         return SystemGradient(
             (left @ by_a @ right).real, (left @ (adjoint @ self.e)).real, (by_c @ right).real
         )

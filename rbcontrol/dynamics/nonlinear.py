@@ -10,8 +10,8 @@ import numpy as np
 import scipy.linalg
 
 from rbcontrol._checks import Array
-from rbcontrol._runtime import inlined, kernel
-from rbcontrol.dynamics import elements
+from rbcontrol._kernels import inlined, kernel
+from rbcontrol.dynamics.elements import BOUC_WEN, CUBIC, PLASTIC, bouc_wen, cubic, limiter, plastic
 from rbcontrol.dynamics.lanes import LANES, weighted_sum
 from rbcontrol.dynamics.stability import balance
 
@@ -131,24 +131,24 @@ def _update(
             constants[e, 1],
             constants[e, 2],
         )
-        if kinds[e] == elements.PLASTIC:
+        if kinds[e] == PLASTIC:
             for s in range(LANES):
-                table[row, s] = elements.plastic(work[0, s], memory[e, 0, s], a)
+                table[row, s] = plastic(work[0, s], memory[e, 0, s], a)
             if keep:
                 for s in range(LANES):
                     memory[e, 0, s] = table[row, s]
-        elif kinds[e] == elements.BOUC_WEN:
+        elif kinds[e] == BOUC_WEN:
             for s in range(LANES):
-                z = elements.bouc_wen(memory[e, 0, s], work[0, s] - memory[e, 1, s], a, b, c)
+                z = bouc_wen(memory[e, 0, s], work[0, s] - memory[e, 1, s], a, b, c)
                 table[row, s] = work[0, s] - z
                 if keep:
                     memory[e, 0, s], memory[e, 1, s] = z, work[0, s]
-        elif kinds[e] == elements.CUBIC:
+        elif kinds[e] == CUBIC:
             for s in range(LANES):
-                table[row, s] = elements.cubic(work[0, s], a)
+                table[row, s] = cubic(work[0, s], a)
         else:
             for s in range(LANES):
-                table[row, s] = elements.limiter(work[0, s], a, b)
+                table[row, s] = limiter(work[0, s], a, b)
 
 
 @kernel

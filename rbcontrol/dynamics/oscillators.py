@@ -6,7 +6,7 @@ import numpy as np
 import scipy.linalg
 
 from rbcontrol._checks import Array
-from rbcontrol._runtime import kernel
+from rbcontrol._kernels import kernel
 
 # A period gets at least this many steps, by straight lines between the motion's own points.
 _STEPS_IN_PERIOD = 20

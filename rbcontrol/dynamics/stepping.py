@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from rbcontrol._checks import Array
-from rbcontrol._runtime import kernel
+from rbcontrol._kernels import inlined, kernel, lean_kernel
 from rbcontrol.dynamics.discretize import covariance_root, discretize
 from rbcontrol.errors import InputError
 
@@ -74,21 +74,20 @@ class LinearPaths:
     @cached_property
     def impulse(self) -> Array:
         """(outputs, steps, width): entry j is the response steps − j steps after a unit noise."""
-        table = np.empty((len(self.C), self.steps, self.width))
-        _impulse(np.ascontiguousarray(self.transition), self.noise.copy(), self.C, table)
-        return table
+        states = self.noise.T  # one row for each noise, at each of the lags so far
+        for power in self._squares:
+            states = np.vstack([states, states[: self.steps * self.width - len(states)] @ power.T])
+        table = (self.C @ states.T).reshape(len(self.C), self.steps, self.width)
+        return np.ascontiguousarray(table[:, ::-1])
 
     def covariance_from_rest(self, first: Array, second: Array) -> Array:
         """(pairs, steps + 1): the covariance of outputs first[i] and second[i], from the noise."""
         terms = (self.impulse[first] * self.impulse[second])[:, ::-1]
         if self.steady:
             return np.pad(np.cumsum(terms.sum(axis=2), axis=1), ((0, 0), (1, 0)))
-        from scipy.signal import fftconvolve
-
-        strengths = self.factors.reshape(1, self.steps, self.width) ** 2
-        return np.pad(
-            fftconvolve(terms, strengths, axes=1)[:, : self.steps].sum(axis=2), ((0, 0), (1, 0))
-        )
+        strengths, size = self.factors.reshape(self.steps, self.width) ** 2, 2 * self.steps
+        spectra = np.fft.rfft(terms, size, axis=1) * np.fft.rfft(strengths, size, axis=0)
+        return np.pad(np.fft.irfft(spectra.sum(axis=2), size)[:, : self.steps], ((0, 0), (1, 0)))
 
     def condition(self, normals: Array, output: Array, step: Array, value: Array) -> None:
         """Shift each row of `normals`, in place, so that `output` equals `value` at `step`.
@@ -101,7 +100,12 @@ class LinearPaths:
             for bit, power in enumerate(self._squares):
                 later = (step >> bit) & 1 == 1
                 rows[later] = rows[later] @ power
-        _condition(normals, rows @ self.start, self.impulse, self.factors, output, step, value)
+        table, work = (
+            self.impulse.reshape(len(self.C), -1),
+            np.empty((output.shape[1], self.dimension)),
+        )
+        lengths, goals = step * self.width, value.copy()
+        _condition(normals, rows @ self.start, table, self.factors, output, lengths, goals, work)
 
     def outputs(self, normals: Array) -> Array:
         """(steps + 1, outputs, paths), for at most `block` rows of normals at a time."""
@@ -110,29 +114,29 @@ class LinearPaths:
         return paths
 
 
-@kernel
-def _impulse(transition: Array, state: Array, C: Array, table: Array) -> None:
-    for j in range(table.shape[1] - 1, -1, -1):
-        table[:, j, :] = C @ state
-        state = transition @ state
+@inlined
+def _dot(first: Array, second: Array) -> float:
+    total = 0.0
+    for j in range(len(first)):
+        total += first[j] * second[j]
+    return total
 
 
-@kernel
+@lean_kernel
 def _condition(
     normals: Array,
     initial: Array,
-    impulse: Array,
+    table: Array,
     factors: Array,
     output: Array,
-    step: Array,
+    lengths: Array,
     value: Array,
+    rows: Array,
 ) -> None:
     conditions, offset = output.shape[1], initial.shape[2]
-    table = impulse.reshape(len(impulse), -1)
-    rows = np.empty((conditions, normals.shape[1]))
     for s in range(len(normals)):
-        length = step[s] * impulse.shape[2]
-        sample, goals = normals[s, : offset + length], value[s].copy()
+        length = lengths[s]
+        sample, goals = normals[s, : offset + length], value[s]
         for c in range(conditions):
             row, tail = rows[c, : offset + length], table[output[s, c], table.shape[1] - length :]
             for j in range(offset):
@@ -143,11 +147,11 @@ def _condition(
             # Gram–Schmidt, so that meeting this condition keeps the earlier ones.
             for earlier in range(c):
                 other = rows[earlier, : offset + length]
-                overlap = (row @ other) / (other @ other)
+                overlap = _dot(row, other) / _dot(other, other)
                 goals[c] -= overlap * goals[earlier]
                 for j in range(len(row)):
                     row[j] -= overlap * other[j]
-            shift = (goals[c] - row @ sample) / max(row @ row, 1e-300)
+            shift = (goals[c] - _dot(row, sample)) / max(_dot(row, row), 1e-300)
             for j in range(len(row)):
                 sample[j] += shift * row[j]
 

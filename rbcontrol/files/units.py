@@ -39,6 +39,18 @@ _FREQUENCIES = {"hz": 1.0, "rad/s": 0.5 / math.pi, "rad/sec": 0.5 / math.pi, "kh
 _ANGLES = {"deg": 1.0, "°": 1.0, "degree": 1.0, "degrees": 1.0, "rad": 180 / math.pi}
 _MASSES = {("N", "m"): "kg", ("kN", "m"): "t", ("N", "mm"): "t"}
 _POWERS = {1: "", 2: "²", 3: "³"}
+# Pint takes longer to start than a study takes to check. So the commonest units are known here, by
+# their size in kN, m and s. They give the same digits as Pint does.
+_COMMON = {
+    **dict.fromkeys([("kN", FORCE), ("m", LENGTH), ("s", TIME), ("t", MASS)], 1.0),
+    **dict.fromkeys([("m/s", VELOCITY), ("m/s^2", ACCELERATION), ("kN/m", STIFFNESS)], 1.0),
+    **dict.fromkeys([("N", FORCE), ("mm", LENGTH), ("ms", TIME), ("kg", MASS)], 0.001),
+    **dict.fromkeys([("MN", FORCE), ("MN/m", STIFFNESS), ("kN/mm", STIFFNESS)], 1000.0),
+    ("cm", LENGTH): 0.01,
+    ("%", RATIO): 0.01,
+    ("g", ACCELERATION): 9.80665,
+}
+_COMMON_FORCES = {"kN": 1.0, "N": 1000.0}
 
 
 @functools.cache
@@ -133,12 +145,16 @@ def _fitting(unit: str, dimension: Dimension, units: Units) -> tuple[Any, float]
 
 @functools.lru_cache(maxsize=512)
 def _factor(unit: str, dimension: Dimension, units: Units) -> float | None:
+    if (unit, dimension) in _COMMON and units.force in _COMMON_FORCES and units.length == "m":
+        return _COMMON[unit, dimension] * _COMMON_FORCES[units.force] ** dimension.force
     found = _fitting(unit, dimension, units)
     return None if found is None else found[1]
 
 
 def base_unit(unit: str, dimension: Dimension) -> str:
     """The standard spelling of a unit of force or length."""
+    if (unit, dimension) in _COMMON:
+        return unit
     size = Units().factor(unit, dimension)
     found = _fitting(unit, dimension, Units())
     assert found is not None

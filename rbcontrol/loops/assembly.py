@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from rbcontrol._checks import Array
-from rbcontrol.dynamics.block import Block, above, as_factor
+from rbcontrol.dynamics.block import Block, above, as_factor, times
 from rbcontrol.errors import InputError
 from rbcontrol.loops.mechanics import structure_block
 from rbcontrol.loops.plant import Plant
@@ -63,7 +63,7 @@ def assemble(model: Model, responses: Sequence[Response], *, sensed: bool) -> Pl
         for actuator, action in zip(model.actuators, actions, strict=True)
     ]
     own, loads = wiring.eye[: structure.order], above([*ground, *pushes])
-    motions = structure.C @ own + structure.D @ loads
+    motions = times(structure.C, own) + times(structure.D, loads)
 
     def signal(response: Response) -> Array:
         if response in structural:
@@ -77,7 +77,7 @@ def assemble(model: Model, responses: Sequence[Response], *, sensed: bool) -> Pl
             reading = reading + as_factor(np.sqrt(sensor.noise_intensity)) * noise
         readings.append(wiring.drive(block, reading))
     return Plant(
-        rates=above([structure.A @ own + structure.B @ loads, *wiring.rates]),
+        rates=above([times(structure.A, own) + times(structure.B, loads), *wiring.rates]),
         outputs=above([own[:0], *map(signal, responses)]),
         measured=above([own[:0], *readings]) if sensed else own,
         inputs=len(actuators),

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from rbcontrol._checks import Array
-from rbcontrol.dynamics.block import Block, above, beside
+from rbcontrol.dynamics.block import Block, above, beside, times
 from rbcontrol.dynamics.stability import is_stable
 from rbcontrol.dynamics.system import LinearSystem, SystemGradient, refuse_direct_noise
 from rbcontrol.errors import UnstableError
@@ -91,7 +91,7 @@ class Plant:
     def closed(self, rows: Array, commands: Array) -> tuple[Array, Array]:
         """The parts of `rows` on x and w, with u substituted."""
         free = self.free_columns
-        closed = rows[..., :free] + rows[..., free:] @ commands if self.inputs else rows
+        closed = rows[..., :free] + times(rows[..., free:], commands) if self.inputs else rows
         return closed[..., : self.states], closed[..., self.states :]
 
     def matrices(self, K: Array) -> tuple[Array, Array, Array]:

@@ -21,7 +21,7 @@ from rbcontrol.stochastic.nataf import correlating_factor
 
 # Beyond this many states, the affordable samples fall with the square, down to this share.
 _SMALL_LOOP, _LEAST_SHARE = 20, 1 / 8
-_CACHED_NUMBERS = 2**17
+_CACHED_NUMBERS = 2**18
 
 
 class Loops(NamedTuple):

@@ -1,7 +1,7 @@
 """Subset simulation (Au and Beck, 2001)."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -23,6 +23,9 @@ from rbcontrol.stochastic.streams import Seed, Streams
 
 _CURVE_POINTS = 1000  # kept of each level
 _MOST_ROUNDS = 40
+# Further runs are merged, up to this many into one, while a level holds at most so many numbers.
+# The calls of a cheap g then cost less beside its work.
+_MOST_MERGED, _MERGED_NUMBERS = 6, 200_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +57,7 @@ class SubsetEstimate(Estimate):
 
 
 class _Run(NamedTuple):
+    size: int  # its samples a level, over those of the first run
     probability: float
     variance: float  # relative
     freedom: float  # of that variance
@@ -83,9 +87,10 @@ def subset_simulation(
     """Reach a rare failure through nested, more common events, with `samples` in each.
 
     `kernel` is "conditional" (adaptive conditional sampling) or "metropolis" (component-wise).
-    The c.o.v. counts correlation within and between levels. With `target_cov`, independent runs
-    are pooled until that is met or `budget` evaluations are spent. `dt` is the time step of a
-    `FirstPassage`. For a `LimitState`, one wide sample also looks for failures that the chains
+    The c.o.v. counts correlation within and between levels. With `target_cov`, independent runs,
+    larger ones where g has few variables, are pooled until that is met or `budget` evaluations are
+    spent. `dt` is the time step of a `FirstPassage`.
+    For a `LimitState`, one wide sample also looks for failures that the chains
     missed, and warns of them.
 
     `problem` is a `LimitState`, a `FirstPassage` or a simulation. Each of at most `max_levels`
@@ -106,16 +111,20 @@ def subset_simulation(
     space = standard_space(problem, dt)
     require_memory(subsets.samples, space)
     run = partial(_run, subsets, space, streams)
-    runs = [run(0)]
+    runs = [run((0, 1))]
     for _ in range(_MOST_ROUNDS):
         more = _runs_still_needed(runs, stopping)
         if not more:
             break
-        runs += spread(run, range(len(runs), len(runs) + more))
+        most = np.clip(_MERGED_NUMBERS // (subsets.samples * space.dimension), 1, _MOST_MERGED)
+        sizes = [len(each) for each in np.array_split(np.arange(more), math.ceil(more / most))]
+        runs += spread(run, list(enumerate(sizes, len(runs))))
     return _pooled(runs, subsets, stopping, space, streams)
 
 
-def _run(subsets: Subsets, space: StandardSpace, streams: Streams, number: int) -> _Run:
+def _run(subsets: Subsets, space: StandardSpace, streams: Streams, which: tuple[int, int]) -> _Run:
+    number, size = which
+    subsets = replace(subsets, samples=size * subsets.samples)
     samples = subsets.samples
     within, evaluations, flagged = 0.0, 0, 0
     margins, masses, bounds, acceptance = [], [], [], []
@@ -133,6 +142,7 @@ def _run(subsets: Subsets, space: StandardSpace, streams: Streams, number: int) 
         evaluations, flagged = evaluations + level.evaluations, flagged + level.flagged
     variance, freedom = _variance(level.ancestors[level.chosen], within, samples)
     return _Run(
+        size=size,
         probability=chosen * mass,
         variance=variance,
         freedom=freedom,
@@ -176,15 +186,17 @@ def _variance(ancestors: Array, within: float, samples: int) -> tuple[float, flo
 def _mean_and_cov(runs: list[_Run]) -> tuple[float, float, float]:
     """The mean of the runs, its c.o.v., and the degrees of freedom of that."""
     probabilities = np.array([run.probability for run in runs])
-    mean = float(probabilities.mean())
+    sizes = np.array([run.size for run in runs])
+    mean = float(sizes @ probabilities / sizes.sum())
     if mean == 0:
         return 0.0, math.inf, 1.0
-    shares = probabilities / probabilities.sum()
+    shares = sizes * probabilities / (sizes @ probabilities)
     variance = sum(
         share**2 * run.variance for share, run in zip(shares, runs, strict=True) if share
     )
     if len(runs) >= 4:
-        variance = max(variance, float(np.var(probabilities / mean, ddof=1)) / len(runs))
+        scatter = float(sizes @ (probabilities / mean - 1) ** 2) / (len(runs) - 1)
+        variance = max(variance, scatter / sizes.sum())
     return mean, math.sqrt(variance), sum(run.freedom for run in runs)
 
 
@@ -194,9 +206,9 @@ def _runs_still_needed(runs: list[_Run], stopping: Stopping) -> int:
         return 0
     spent = sum(run.evaluations for run in runs)
     affordable = (stopping.most - spent) // (
-        max(run.evaluations for run in runs) + stopping.samples
+        max(run.evaluations // run.size for run in runs) + stopping.samples
     )
-    wanted = math.ceil(len(runs) * min((cov / stopping.target_cov) ** 2 - 1, 7))
+    wanted = math.ceil(sum(run.size for run in runs) * min((cov / stopping.target_cov) ** 2 - 1, 7))
     return max(0, min(wanted, affordable))
 
 
@@ -226,8 +238,8 @@ def _pooled(
         spent, found = probe_for_hidden_mode(space, interval[1], streams.generator(0, 0))
         evaluations, warnings = evaluations + spent, warnings + found
     margins = np.concatenate([run.margins for run in runs])
-    order = np.argsort(margins)
-    masses = np.concatenate([run.masses for run in runs])[order] / len(runs)
+    order, sizes = np.argsort(margins, kind="stable"), sum(run.size for run in runs)
+    masses = np.concatenate([run.masses * (run.size / sizes) for run in runs])[order]
     return SubsetEstimate(
         method="subset-simulation",
         log_probability=safe_log(mean),

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from rbcontrol._checks import Array
-from rbcontrol._runtime import kernel
+from rbcontrol._kernels import lean_kernel
 from rbcontrol.reliability.limit_state import StandardSpace
 from rbcontrol.reliability.spaces import evaluate
-from rbcontrol.stochastic.streams import standard_normals
+from rbcontrol.stochastic.streams import fill_normals, standard_normals
 
 KERNELS = ("conditional", "metropolis")
 _WANTED_ACCEPTANCE = 0.44
@@ -94,21 +94,27 @@ class _Conditional:
     def __init__(self) -> None:
         self.scale, self.spread = 0.6, np.ones(1)
 
-    def begin(self, seeds: Array) -> None:
+    def begin(self, seeds: Array, generator: np.random.Generator) -> None:
+        self.place = int(generator.integers(2**62))
         # Smaller steps go to a variable only if the seeds show it confined beyond their own noise.
-        spread = seeds.std(axis=0) if len(seeds) >= 10 else np.ones(seeds.shape[1])
+        spread = np.ones(seeds.shape[1])
+        if len(seeds) >= 10:
+            centred = seeds - np.full(len(seeds), 1 / len(seeds)) @ seeds
+            spread = np.sqrt(np.einsum("sj,sj->j", centred, centred) / len(seeds))
         # Among many variables, some look confined by chance, and heeding that biases the result.
         confined = spread < 0.8 - 0.07 * math.log(len(spread))
         self.spread = np.where(confined, np.maximum(spread, 1e-3), 1.0)
+        self.most_scale, self.work = 1 / float(self.spread.min()), np.empty((2, len(spread)))
 
     def propose(self, states: Array, generator: np.random.Generator) -> Array:
-        noise = standard_normals(generator, *states.shape)
-        _blend(states, noise, np.minimum(self.scale * self.spread, 1.0))
-        return noise
+        noise = np.empty(states.size)
+        _blend(states, noise, self.place, self.scale, self.spread, self.work)
+        self.place += states.size
+        return noise.reshape(states.shape)
 
     def adapt(self, acceptance: float, chains: int) -> None:
         change = (acceptance - _WANTED_ACCEPTANCE) * min(1.0, math.sqrt(chains / 200))
-        self.scale = min(max(self.scale * math.exp(change), 1e-4), 1 / self.spread.min())
+        self.scale = min(max(self.scale * math.exp(change), 1e-4), self.most_scale)
 
 
 class _Metropolis(_Conditional):
@@ -134,7 +140,7 @@ def _grow(
     normals, total, count = level.normals, len(level.margins), len(seeds)
     margins = np.empty(total)
     normals[:count], margins[:count] = normals[seeds], level.margins[seeds]
-    proposal.begin(normals[:count])
+    proposal.begin(normals[:count], generator)
     accepted = flagged = 0
     for start in range(count, total, count):
         size = min(count, total - start)
@@ -158,15 +164,23 @@ def _grow(
     )
 
 
-@kernel
-def _blend(states: Array, noise: Array, sigma: Array) -> None:
-    rho = np.sqrt(1 - sigma**2)
+@lean_kernel
+def _blend(
+    states: Array, noise: Array, place: int, scale: float, spread: Array, work: Array
+) -> None:
+    """Turn `noise`, which is flat, into proposals from the `states`."""
+    sigma, rho, count = work[0], work[1], len(spread)
+    for j in range(count):
+        sigma[j] = min(scale * spread[j], 1.0)
+        rho[j] = np.sqrt(1 - sigma[j] ** 2)
+    fill_normals(place, noise)
     for s in range(len(states)):
-        for j in range(len(sigma)):
-            noise[s, j] = rho[j] * states[s, j] + sigma[j] * noise[s, j]
+        own = noise[s * count : (s + 1) * count]
+        for j in range(count):
+            own[j] = rho[j] * states[s, j] + sigma[j] * own[j]
 
 
-@kernel
+@lean_kernel
 def _accept(
     normals: Array,
     margins: Array,

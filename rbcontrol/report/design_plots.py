@@ -25,6 +25,7 @@ CASE_NAMES = {
     "winterstein": "Winterstein",
     "none": "no correction",
     "vanmarcke, unweighted": "Vanmarcke, unweighted",
+    "conditional": "conditional correction",
 }
 
 

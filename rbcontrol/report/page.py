@@ -10,6 +10,7 @@ from rbcontrol.report.canvas import own_style, to_svg
 from rbcontrol.report.chapters import chapters, plots
 from rbcontrol.report.printable import printable
 from rbcontrol.report.summary import summary
+from rbcontrol.report.summary import summary_text as summary_text
 from rbcontrol.results.contents import Contents
 from rbcontrol.results.storage import FIGURES, REPORT, write_atomically
 

@@ -5,21 +5,19 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from types import ModuleType
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from pydantic import ValidationError
 
 from rbcontrol._checks import Array, suggest
+from rbcontrol._libraries import load_matplotlib
 from rbcontrol.dynamics.block import Block
 from rbcontrol.dynamics.control_systems import control_system
 from rbcontrol.errors import InputError, RbcontrolError
 from rbcontrol.files.text import PathName
 from rbcontrol.reliability.estimate import Estimate
-from rbcontrol.report import page
-from rbcontrol.report.canvas import own_style
-from rbcontrol.report.chapters import plots
-from rbcontrol.report.summary import summary_text
 from rbcontrol.results.contents import Contents
 from rbcontrol.results.designs import SavedDesign
 from rbcontrol.results.storage import write_atomically
@@ -30,6 +28,14 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 
+def _page() -> ModuleType:
+    """All that draws. Importing it takes longer than many a study does, so it waits until now."""
+    load_matplotlib()
+    from rbcontrol.report import page
+
+    return page
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """`data` is the whole of `result.json`. The rest are views of it."""
@@ -37,10 +43,10 @@ class Result:
     data: dict[str, Any]
 
     def __repr__(self) -> str:
-        return self._drawn(summary_text)
+        return self._drawn(_page().summary_text)
 
     def _repr_html_(self) -> str:
-        return self._drawn(page.answer_html)
+        return self._drawn(_page().answer_html)
 
     @property
     def _contents(self) -> Contents:
@@ -93,17 +99,17 @@ class Result:
 
     def plot(self, name: str | None = None) -> "Figure":
         """One of the report's figures, by its file's name; by default, the first of the results."""
-        figures = {plot.name: plot for plot in self._drawn(plots)}
+        figures = {plot.name: plot for plot in self._drawn(_page().plots)}
         if name is None:
             name = min(figures, key=lambda each: each == "building", default="")
         if name not in figures:
             raise InputError(f"This result has no plot '{name}'. {suggest(name, figures)}")
-        with own_style():
+        with _page().own_style():
             return figures[name].draw()
 
     def write_report(self, folder: PathName) -> Path:
         """Write `report.html` and the figures."""
-        return self._drawn(lambda contents: page.write_report(contents, Path(folder)))
+        return self._drawn(lambda contents: _page().write_report(contents, Path(folder)))
 
     def _matrices(self) -> dict[str, Array]:
         design = self._design

@@ -7,8 +7,8 @@ from enum import IntEnum
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+import scipy
 import scipy.linalg
-import scipy.optimize
 
 from rbcontrol._checks import Array
 from rbcontrol._runtime import one_blas_thread

@@ -9,7 +9,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-import scipy.optimize
+import scipy
 
 from rbcontrol._checks import Array
 from rbcontrol.assessment.objectives import Evaluation, Objective, excess_effort

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
-import scipy.optimize
+import scipy
 
 from rbcontrol.errors import AnalysisError, RbcontrolError
 from rbcontrol.loops.feedback import Feedback

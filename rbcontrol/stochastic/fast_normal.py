@@ -10,14 +10,11 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 from numpy.polynomial import chebyshev
 from scipy import special
 
 from rbcontrol._checks import Array
-from rbcontrol._runtime import inlined
+from rbcontrol._kernels import inlined, intrinsic
 
 SMALLEST = 1e-11  # `quantile` clips probabilities this near to 0 and 1
 _LN2 = math.log(2)
@@ -50,10 +47,16 @@ _ATANH = tuple((2 / (2 * k + 3), 2 / (2 * k + 1)) for k in (4, 2, 0))
 
 
 def _as_integer(context: Any, value: Any) -> Any:
+    from llvmlite import ir
+    from numba import types
+
     return types.int64(types.float64), lambda _, b, __, a: b.bitcast(a[0], ir.IntType(64))
 
 
 def _as_float(context: Any, value: Any) -> Any:
+    from llvmlite import ir
+    from numba import types
+
     return types.float64(types.int64), lambda _, b, __, a: b.bitcast(a[0], ir.DoubleType())
 
 

@@ -14,18 +14,19 @@ import functools
 import numpy as np
 
 from rbcontrol._checks import Array
-from rbcontrol._runtime import inlined, kernel
+from rbcontrol._kernels import inlined, inner, lean_kernel
 from rbcontrol.stochastic.fast_normal import density, distribution, quantile
 from rbcontrol.stochastic.genz_order import LEAST_VARIANCE, OUT_OF_REACH, GenzOrder, margin
+from rbcontrol.stochastic.sobol import fixed_sobol_points
 
 NO_LIMIT = 1e9  # stands for infinity, and keeps the arithmetic finite
+# Rows whose length is a power of two would compete for the same places in the cache.
+_PADDING = 8
 
 
 @functools.lru_cache(maxsize=8)
 def _sobol_points(dimensions: int, points: int) -> Array:
-    from scipy.stats import qmc
-
-    return np.ascontiguousarray(qmc.Sobol(dimensions, rng=1992).random(points).T)
+    return np.ascontiguousarray(fixed_sobol_points(points, dimensions).T)
 
 
 class GenzBox:
@@ -35,25 +36,28 @@ class GenzBox:
         # Rounding the dimension up gives the same points when a limit is added or removed.
         sequence = _sobol_points(64 * (len(upper) // 64 + 1), max(4096, int(order.points.max())))
         self._arguments = (correlation, lower, upper, *order, sequence)
-        self._count = len(upper)
+        self._count, self._most_points = len(upper), int(order.points.max())
 
     def probabilities(self, wanted: Array) -> Array:
         """The face and box probabilities. Entries that are not `wanted` are left at 1."""
-        return self._integrate(wanted.astype(float), reverse=False)[0]
+        results = np.ones(self._count + 1)
+        _integrate(*self._arguments, wanted.astype(float), *self._memory(), results)
+        return results
 
     def pull_back(self, seed: Array) -> tuple[Array, Array, Array]:
         """Derivatives of seed · probabilities by the correlation (symmetric) and the limits."""
-        _, by_correlation, by_limits = self._integrate(seed, reverse=True)
+        by_correlation, by_limits = np.zeros((self._count, self._count)), np.zeros((2, self._count))
+        _differentiate(*self._arguments, seed, *self._memory(), by_correlation, by_limits)
         return (by_correlation + by_correlation.T) / 2, by_limits[0], by_limits[1]
 
-    def _integrate(self, seed: Array, reverse: bool) -> tuple[Array, Array, Array]:
-        count = self._count
-        results = np.ones(count + 1), np.zeros((count, count)), np.zeros((2, count))
-        _integrate(*self._arguments, seed, reverse, *results)
-        return results
+    def _memory(self) -> tuple[Array, Array, Array, Array]:
+        """For a face's factor and its derivative, its variables' columns, its tape, and scratch."""
+        count, points = self._count, self._most_points + _PADDING
+        factors, used = np.empty((2, count, count)), np.empty(count, np.int32)
+        return factors, used, np.empty((7, count, points)), np.empty((4, points))
 
 
-@kernel
+@lean_kernel
 def _integrate(
     correlation: Array,
     lower: Array,
@@ -63,39 +67,58 @@ def _integrate(
     face_points: Array,
     sequence: Array,
     seed: Array,
-    reverse: bool,
+    factors: Array,
+    used: Array,
+    tape: Array,
+    scratch: Array,
     result: Array,
-    by_correlation: Array,
-    by_limits: Array,
 ) -> None:
-    count = len(upper)
-    factor, used = np.empty((count, count)), np.empty(count, np.int32)
-    memory = np.empty(6 * count * face_points.max())
-    for face in range(count + 1):
+    factor = factors[0]
+    for face in range(len(seed)):
         if seed[face] == 0:
             continue
         rank = _select(correlation, lower, upper, face, pivots[face], columns[face], used)
         _factorize(correlation, pivots[face], used, rank, factor)
-        start, points = int(face < count), face_points[face]
-        tape, product = memory[: 6 * count * points].reshape(6, count, points), np.empty(points)
-        # Faces take different blocks of one sequence, so the errors of similar faces cancel.
-        first = face * points % sequence.shape[1]
-        uniforms = sequence, first
-        if start:
-            tape[0, 0] = upper[face]
-        _forward(factor, lower, upper, used, start, rank, uniforms, tape, product)
-        result[face] = product.mean()
-        if reverse:
-            product *= seed[face] / points
-            by_factor, by_face = _backward(
-                factor, used, start, rank, uniforms, tape, product, by_limits
-            )
-            if start:
-                by_limits[1, face] += by_face
-            _factorize_backward(factor, by_factor, pivots[face], used, rank, by_correlation)
+        uniforms = _uniforms(sequence, face, face_points[face])
+        result[face] = _forward(factor, lower, upper, used, face, rank, uniforms, tape, scratch)
 
 
-@kernel
+@lean_kernel
+def _differentiate(
+    correlation: Array,
+    lower: Array,
+    upper: Array,
+    pivots: Array,
+    columns: Array,
+    face_points: Array,
+    sequence: Array,
+    seed: Array,
+    factors: Array,
+    used: Array,
+    tape: Array,
+    scratch: Array,
+    by_correlation: Array,
+    by_limits: Array,
+) -> None:
+    factor, by_factor = factors[0], factors[1]
+    for face in range(len(seed)):
+        if seed[face] == 0:
+            continue
+        rank = _select(correlation, lower, upper, face, pivots[face], columns[face], used)
+        _factorize(correlation, pivots[face], used, rank, factor)
+        uniforms = _uniforms(sequence, face, face_points[face])
+        _forward(factor, lower, upper, used, face, rank, uniforms, tape, scratch)
+        _backward(factors, used, face, rank, uniforms, tape, scratch, seed[face], by_limits)
+        _factorize_backward(factor, by_factor, pivots[face], used, rank, by_correlation)
+
+
+@inlined
+def _uniforms(sequence: Array, face: int, points: int) -> tuple[Array, int, int]:
+    """Faces take different blocks of one sequence, so the errors of similar faces cancel."""
+    return sequence, face * points % sequence.shape[1], points
+
+
+@inner
 def _select(
     correlation: Array,
     lower: Array,
@@ -116,7 +139,7 @@ def _select(
     return rank
 
 
-@kernel
+@inner
 def _factorize(correlation: Array, pivots: Array, used: Array, rank: int, factor: Array) -> None:
     for k in range(rank):
         pivot, spread = pivots[k], 1.0
@@ -139,38 +162,40 @@ def _inverse(coefficient: float) -> float:
     return 1 / coefficient if abs(coefficient) > 1e-12 else 1e12
 
 
-@inlined
-def _combine(weights: Array, rows: Array, count: int, total: Array) -> None:
+@inner
+def _combine(weights: Array, rows: Array, count: int, points: int, total: Array) -> None:
     """total = weights[:count] @ rows[:count]. Four rows a pass saves most of the stores."""
-    total[:] = 0.0
+    for n in range(points):
+        total[n] = 0.0
     for i in range(0, count - 3, 4):
         a, b, c, d = weights[i], weights[i + 1], weights[i + 2], weights[i + 3]
-        for n in range(len(total)):
+        for n in range(points):
             total[n] += (
                 a * rows[i, n] + b * rows[i + 1, n] + c * rows[i + 2, n] + d * rows[i + 3, n]
             )
     for i in range(count - count % 4, count):
         a = weights[i]
-        for n in range(len(total)):
+        for n in range(points):
             total[n] += a * rows[i, n]
 
 
-@kernel
+@inner
 def _forward(
     factor: Array,
     lower: Array,
     upper: Array,
     used: Array,
-    start: int,
+    face: int,
     rank: int,
-    uniforms: tuple[Array, int],
+    uniforms: tuple[Array, int, int],
     tape: Array,
-    product: Array,
-) -> None:
-    """Fill `product` with the integrand at each point, and `tape` with what `_backward` needs."""
-    points = len(product)
-    mean, below = np.empty(points), np.empty(points)
-    product[:] = 1.0
+    scratch: Array,
+) -> float:
+    """The integral. It leaves the integrand in scratch[0], and on `tape` what `_backward` needs."""
+    start, points = int(face < len(upper)), uniforms[2]
+    product, mean, below = scratch[0], scratch[1], scratch[2]
+    for n in range(points):
+        product[n], tape[0, 0, n] = 1.0, upper[face * start]
     for k in range(start, rank):
         normal, mass, low, high = tape[0, k], tape[1, k], tape[2, k], tape[3, k]
         low_by, high_by, uniform = tape[4, k], tape[5, k], uniforms[0][k - start, uniforms[1] :]
@@ -179,7 +204,7 @@ def _forward(
         for j in range(len(used)):
             if used[j] != k:
                 continue
-            _combine(factor[j], tape[0], k, mean)
+            _combine(factor[j], tape[0], k, points, mean)
             inverse = _inverse(factor[j, k])
             first, last = (lower[j], upper[j]) if inverse > 0 else (upper[j], lower[j])
             for n in range(points):
@@ -199,23 +224,35 @@ def _forward(
             below[n] += uniform[n] * mass[n]
         for n in range(points):
             normal[n] = quantile(below[n])
+    total = 0.0
+    for n in range(points):
+        total += product[n]
+    return total / points
 
 
-@kernel
+@inner
 def _backward(
-    factor: Array,
+    factors: Array,
     used: Array,
-    start: int,
+    face: int,
     rank: int,
-    uniforms: tuple[Array, int],
+    uniforms: tuple[Array, int, int],
     tape: Array,
-    product: Array,
+    scratch: Array,
+    seed: float,
     by_limits: Array,
-) -> tuple[Array, float]:
-    """Reverse `_forward`. Returns the derivatives by the factor and by the face's position."""
-    points = len(product)
-    by_factor, by_normal = np.zeros(factor.shape), np.zeros((max(rank, 1), points))
-    by_low, by_high, by_mean = np.empty(points), np.empty(points), np.empty(points)
+) -> None:
+    """Reverse `_forward`: set the derivative by the factor, and add to those by the limits."""
+    start, points = int(face < len(used)), uniforms[2]
+    factor, by_factor, by_normal = factors[0], factors[1], tape[6]
+    product, by_low, by_high, by_mean = scratch[0], scratch[1], scratch[2], scratch[3]
+    for n in range(points):
+        product[n] *= seed / points
+    for k in range(max(rank, 1)):
+        for n in range(points):
+            by_normal[k, n] = 0.0
+        for j in range(len(used)):
+            by_factor[j, k] = 0.0
     for k in range(rank - 1, start - 1, -1):
         normal, mass, low, high = tape[0, k], tape[1, k], tape[2, k], tape[3, k]
         low_by, high_by, own = tape[4, k], tape[5, k], by_normal[k]
@@ -250,10 +287,11 @@ def _backward(
                     total += by_mean[n] * other[n]
                     by_other[n] += weight * by_mean[n]
                 by_factor[j, earlier] = total
-    return by_factor, by_normal[0].sum()
+    for n in range(points * start):
+        by_limits[1, face] += by_normal[0, n]
 
 
-@kernel
+@inner
 def _factorize_backward(
     factor: Array, by_factor: Array, pivots: Array, used: Array, rank: int, by_correlation: Array
 ) -> None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rbcontrol._checks import Array
-from rbcontrol._runtime import inlined, kernel
+from rbcontrol._kernels import inlined, lean_kernel
 from rbcontrol.stochastic.fast_normal import density, distribution
 
 LEAST_VARIANCE = 1e-14
@@ -46,18 +46,19 @@ def choose_order(
     """
     count = len(upper)
     pivots, columns = np.zeros((2, count + 1, count), np.int32)
-    _choose(correlation, lower, upper, pivots, columns)
+    _choose(correlation, lower, upper, np.empty((count + 5, count)), pivots, columns)
     claim = importance**0.67
     wanted = np.append(np.clip(count * claim / claim.sum(), 1 / 8, 16), 1.0) * points
     return GenzOrder(pivots, columns, 2 ** np.floor(np.log2(wanted) + 0.381966).astype(np.int64))
 
 
-@kernel
-def _choose(correlation: Array, lower: Array, upper: Array, pivots: Array, columns: Array) -> None:
+@lean_kernel
+def _choose(
+    correlation: Array, lower: Array, upper: Array, work: Array, pivots: Array, columns: Array
+) -> None:
     count = len(upper)
-    factor = np.empty((count, count))  # one row for each column
-    mean, variance = np.empty(count), np.empty(count)
-    least, on_face, distance = np.empty(count), np.empty(count), np.empty(count)
+    mean, variance, least, on_face, distance = work[0], work[1], work[2], work[3], work[4]
+    factor = work[5:]  # one row for each column
     for face in range(count + 1):
         for j in range(count):
             rho = correlation[face, j] if face < count else 0.0

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from rbcontrol._checks import Array
+from rbcontrol._kernels import lean_kernel
 from rbcontrol.errors import InputError
 
 Distribution = Any  # a frozen scipy.stats distribution, or one of SciPy's random variables
@@ -104,19 +105,27 @@ class Marginals:
             (
                 name,
                 np.array([column for column, _ in group]),
-                np.array([p for _, p in group], float).T.copy(),
+                list(np.array([p for _, p in group], float).T.copy()),
             )
             for name, group in members.items()
         ]
 
     def __call__(self, u: Array) -> Array:
         x = np.empty(u.shape)
+        if len(self._groups) == 1 and not self._general:
+            name, _, (loc, scale, *shapes) = self._groups[0]
+            _place(np.ascontiguousarray(_FAMILIES[name](u, *shapes), float), loc, scale, x)
+            return x
         for name, columns, (loc, scale, *shapes) in self._groups:
-            if len(columns) == u.shape[1]:
-                np.multiply(_FAMILIES[name](u, *shapes), scale, out=x)
-                x += loc
-            else:
-                x[:, columns] = loc + scale * _FAMILIES[name](u[:, columns], *shapes)
+            x[:, columns] = loc + scale * _FAMILIES[name](u[:, columns], *shapes)
         for column, lower, upper in self._general:
             x[:, column] = _by_tails(lower, upper, u[:, column])
         return x
+
+
+@lean_kernel
+def _place(standard: Array, loc: Array, scale: Array, x: Array) -> None:
+    """NumPy is slow to broadcast over short rows."""
+    for s in range(len(x)):
+        for j in range(len(loc)):
+            x[s, j] = loc[j] + scale[j] * standard[s, j]

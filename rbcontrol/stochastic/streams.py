@@ -4,11 +4,13 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy import special
 
 from rbcontrol._checks import Array
-from rbcontrol._runtime import kernel
+from rbcontrol._kernels import lean_kernel
 from rbcontrol.errors import InputError
+from rbcontrol.stochastic.fast_normal import quantile
+
+_MANY = 2000
 
 Seed = int | np.random.Generator | np.random.SeedSequence | None
 
@@ -34,23 +36,23 @@ class Streams:
 
 
 def standard_normals(generator: np.random.Generator, rows: int, columns: int) -> Array:
-    """The numbers of `generator.standard_normal`, drawn faster where there are many."""
-    if rows * columns < 10_000:
+    """Like `generator.standard_normal`, and several times faster where there are many."""
+    if rows * columns < _MANY:
         return generator.standard_normal((rows, columns))
     normals = np.empty(rows * columns)
-    _fill(generator, normals)
+    fill_normals(int(generator.integers(2**62)), normals)
     return normals.reshape(rows, columns)
 
 
-def sobol_normals(generator: np.random.Generator, rows: int, columns: int) -> Array:
-    """Standard normals from scrambled Sobol points, which cover their space evenly."""
-    from scipy.stats import qmc
+@lean_kernel
+def fill_normals(first: int, normals: Array) -> None:
+    """With the numbers of one long sequence, from place `first` on.
 
-    points = qmc.Sobol(columns, rng=generator).random_base2((rows - 1).bit_length())
-    return special.ndtri(np.clip(points[:rows], 1e-12, 1 - 1e-12))
-
-
-@kernel
-def _fill(generator: np.random.Generator, normals: Array) -> None:
+    Each is the quantile of Steele, Lea and Flood's SplitMix64 of its place, so the loop vectorizes.
+    """
     for i in range(len(normals)):
-        normals[i] = generator.standard_normal()
+        bits = np.uint64(first + i) * np.uint64(0x9E3779B97F4A7C15)
+        bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+        bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+        bits = bits ^ (bits >> np.uint64(31))
+        normals[i] = quantile((float(np.int64(bits >> np.uint64(12))) + 0.5) * 2.0**-52)

@@ -49,7 +49,7 @@ def analytical():
     (plain,) = best_times(lambda: plain_rate(*matrices), repeats=3)
     converged = estimate(*matrices, points=16384).rate
     show(
-        "Estimate over eig, 88 states, 32 limits", ours / eig, most=2.5, note=f"{1e3 * ours:.1f} ms"
+        "Estimate over eig, 88 states, 32 limits", ours / eig, most=1.6, note=f"{1e3 * ours:.1f} ms"
     )
     show("Its error in the rate, %", 100 * abs(estimate(*matrices).rate / converged - 1), most=1)
     error = f"rate off by {abs(plain_rate(*matrices) / converged - 1):.1%}"

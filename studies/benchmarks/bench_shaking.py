@@ -53,17 +53,20 @@ def exported_records():
 
 
 def under_envelopes():
-    ratios, costs = [], []
+    ratios, costs = {"energy": [], "conditional": []}, []
     for number in range(24):
         for envelope in envelopes(number):
             problem = loop(number, envelope, exponents=(-6, -2))
-            sampled = rb.crossing_sampling(problem, target_cov=0.02, rng=number)
-            ratios.append(rb.outcrossing(problem).probability / sampled.probability)
+            sampled = rb.crossing_sampling(problem, target_cov=0.01, rng=number)
+            for correction, own in ratios.items():
+                found = rb.outcrossing(problem, correction=correction)
+                own.append(found.probability / sampled.probability)
             steady = replace(problem, envelope=None, start="stationary")
             times = best_times(*(lambda p=p: rb.outcrossing(p) for p in (problem, steady)))
             costs.append(times[0] / times[1])
-    show("Under envelopes, approximation over sampled: least", min(ratios), least=0.7)
-    show("most", max(ratios), most=1.4, note=f"median {np.median(ratios):.2f}")
+    for correction, own in ratios.items():
+        show(f"Under envelopes, {correction} over sampled: least", min(own), least=0.7)
+        show("most", max(own), most=1.4, note=f"median {np.median(own):.2f}")
     show("Cost over a stationary estimate, at most", max(costs), most=5)
 
 

@@ -14,7 +14,7 @@ def test_the_main_job(tmp_path, shared):
     assert result["estimate"]["cov"] is None
     assert result["verification"]["cov"] <= 0.05
     assert result["study"]["limits"][1]["threshold"] == pytest.approx(0.02)
-    assert len(result["gain_curve"]["cases"]) == 5 and len(result["gain_curve"]["sampled"]) == 7
+    assert len(result["gain_curve"]["cases"]) == 6 and len(result["gain_curve"]["sampled"]) == 7
     assert "Failure probability against gain" in (tmp_path / "out" / "report.html").read_text(
         "utf-8"
     )

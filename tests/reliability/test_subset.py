@@ -152,7 +152,7 @@ def test_general_samplers_take_a_first_passage():
 
 def test_memory_does_not_grow_with_the_levels():
     peaks = []
-    for beta in (2.0, 2.0, 7.0):
+    for beta in (4.0, 4.0, 8.0):
         tracemalloc.start()
         rb.subset_simulation(linear(beta, 200), samples=3000)
         peaks.append(tracemalloc.get_traced_memory()[1])

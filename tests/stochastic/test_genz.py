@@ -4,9 +4,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
-from rbcontrol.stochastic import fast_normal
+from rbcontrol._kernels import kernel
+from rbcontrol.stochastic.fast_normal import density, distribution, quantile
 from rbcontrol.stochastic.genz import NO_LIMIT, GenzBox
 from rbcontrol.stochastic.genz_order import choose_order
+from rbcontrol.stochastic.sobol import fixed_sobol_points
+from rbcontrol.stochastic.streams import standard_normals
 
 
 def integrals(correlation, lower, upper):
@@ -15,11 +18,16 @@ def integrals(correlation, lower, upper):
     return GenzBox(correlation, lower, upper, order).probabilities(np.ones(count + 1, bool))
 
 
+@kernel
+def fast_values(x, p):
+    return distribution(x), density(x), quantile(p)
+
+
 def test_fast_normal_matches_scipy():
     x = np.linspace(-6.5, 5.5, 241)
-    assert [fast_normal.distribution(v) for v in x] == pytest.approx(special.ndtr(x), rel=1e-9)
-    assert [fast_normal.density(v) for v in x] == pytest.approx(stats.norm.pdf(x), rel=1e-9)
-    assert [fast_normal.quantile(p) for p in special.ndtr(x)] == pytest.approx(x, abs=1e-5)
+    found = np.array([fast_values(each, special.ndtr(each)) for each in x]).T
+    assert found[:2] == pytest.approx(np.array([special.ndtr(x), stats.norm.pdf(x)]), rel=1e-9)
+    assert found[2] == pytest.approx(x, abs=1e-5)
 
 
 def test_equicorrelated_box_matches_its_one_dimensional_integral():
@@ -51,3 +59,19 @@ def test_faces_match_sampling_also_with_more_limits_than_variables(seed, rank):
     on_faces = [z + np.outer(0.999999 * upper[i] - z[:, i], rows @ rows[i]) for i in range(6)]
     expected = [(np.abs(each) < upper).all(axis=1).mean() for each in [*on_faces, z]]
     assert found == pytest.approx(expected, abs=4.5 * 0.5 / 200)
+
+
+def test_the_table_of_sobol_directions_gives_even_points():
+    points = fixed_sobol_points(1024, 64)
+    assert not np.any(np.sort(np.floor(1024 * points), axis=0).T - np.arange(1024))
+    assert len(np.unique(np.floor(32 * points[:, :2]), axis=0)) == 1024
+
+
+def test_fast_normals_are_independent_and_normal_far_into_the_tails():
+    normals = standard_normals(np.random.default_rng(0), 4000, 1000)
+    assert stats.kstest(normals[:300].ravel(), "norm").pvalue > 1e-4
+    expected = normals.size * 2 * stats.norm.sf(3.7)
+    assert abs(np.sum(np.abs(normals) > 3.7) - expected) < 4 * expected**0.5
+    for values in (normals, normals**2 - 1):
+        for products in (values[1:] * values[:-1], values[:, 1:] * values[:, :-1]):
+            assert abs(products.mean()) < 4 * products.std() / products.size**0.5

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-import scipy.optimize
+import scipy
 
 from rbcontrol._checks import Array
 from rbcontrol.errors import InputError

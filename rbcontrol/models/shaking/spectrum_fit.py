@@ -12,7 +12,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import scipy.optimize
+import scipy
 
 from rbcontrol._checks import Array
 from rbcontrol._runtime import one_blas_thread

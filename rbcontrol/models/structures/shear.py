@@ -90,5 +90,8 @@ class ShearBuilding(Structure):
 
 def _chain(stories: Array) -> Array:
     count = stories.shape[-1]
-    drift = np.eye(count) - np.eye(count, k=-1)
-    return drift.T * stories[..., None, :] @ drift
+    chain, own = np.zeros((*stories.shape, count)), np.arange(count)
+    chain[..., own, own] = stories
+    chain[..., own[:-1], own[:-1]] += stories[..., 1:]
+    chain[..., own[:-1], own[1:]] = chain[..., own[1:], own[:-1]] = -stories[..., 1:]
+    return chain

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from rbcontrol._checks import Array
-from rbcontrol._runtime import kernel
+from rbcontrol._kernels import kernel
 from rbcontrol.reliability.adapted.oscillator import Law, Oscillator, advance, interpolate
 
 _OFFSETS, _DISPLACEMENTS = 31, 41

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rbcontrol._checks import Array
-from rbcontrol._runtime import inlined, kernel
-from rbcontrol.dynamics import elements
+from rbcontrol._kernels import inlined, kernel
+from rbcontrol.dynamics.elements import CUBIC, PLASTIC, cubic, plastic
 from rbcontrol.errors import InputError
 from rbcontrol.reliability.passage.simulated_passage import SimulatedPassage
 
@@ -54,7 +54,7 @@ def as_oscillator(problem: object) -> Oscillator:
         not isinstance(problem, SimulatedPassage)
         or problem.shaking is not None
         or problem.system.rates.shape != (2, 4)
-        or problem.system.kinds.tolist() not in ([elements.PLASTIC], [elements.CUBIC])
+        or problem.system.kinds.tolist() not in ([PLASTIC], [CUBIC])
         or np.ptp(problem.factors) > 0
         or problem.system.outputs[:, 1:].any()
         or not problem.double.all()
@@ -64,15 +64,15 @@ def as_oscillator(problem: object) -> Oscillator:
             "steady white noise, with a double barrier on its drift. Use subset simulation."
         )
     system, stepper = problem.system, problem.stepper
-    plastic, constant = system.kinds[0] == elements.PLASTIC, float(system.constants[0, 0])
+    yields, constant = system.kinds[0] == PLASTIC, float(system.constants[0, 0])
     # The noise is symmetric, so its sign may be chosen to push the oscillator forward.
     scale = np.array([1, 1, math.copysign(problem.factors[0, 0], system.rates[1, 2]), 1])
     return Oscillator(
         stepper.advance[0] * scale,
         stepper.correct[:, 0].copy(),
         system.rates[1].copy(),
-        constant if plastic else math.inf,
-        0.0 if plastic else constant,
+        constant if yields else math.inf,
+        0.0 if yields else constant,
         float(np.min(problem.thresholds / np.abs(system.outputs[:, 0]))),
         problem.dt,
         problem.steps,
@@ -98,14 +98,14 @@ def advance(
 ) -> tuple[float, float, float]:
     M = o.advance
     for _ in range(o.substeps):
-        held = offset + elements.cubic(x, o.cubic)
+        held = offset + cubic(x, o.cubic)
         x, v = (
             M[0, 0] * x + M[0, 1] * v + M[0, 2] * normal + M[0, 3] * held,
             M[1, 0] * x + M[1, 1] * v + M[1, 2] * normal + M[1, 3] * held,
         )
-        change = elements.plastic(x, offset, o.yield_level) + elements.cubic(x, o.cubic) - held
+        change = plastic(x, offset, o.yield_level) + cubic(x, o.cubic) - held
         x, v = x + o.correct[0] * change, v + o.correct[1] * change
-        offset = elements.plastic(x, offset, o.yield_level)
+        offset = plastic(x, offset, o.yield_level)
     return x, v, offset
 
 

@@ -8,7 +8,12 @@ from scipy import special
 
 from rbcontrol._checks import Array
 
-CORRECTIONS = ("energy", "vanmarcke", "winterstein", "none")
+CORRECTIONS = ("energy", "vanmarcke", "winterstein", "none", "conditional")
+
+
+def smooth_correction(correction: str) -> str:
+    """The one that has a formula and a gradient, and stands in for `correction` in a search."""
+    return "energy" if correction == "conditional" else correction
 
 
 def log_rates(shape: Array, sides: Array, correction: str) -> Array:

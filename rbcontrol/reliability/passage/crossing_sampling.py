@@ -5,12 +5,14 @@ Between grid times a path is the cubic through its values and slopes, so the gri
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
 
 from rbcontrol._checks import Array
-from rbcontrol._runtime import inlined, kernel, one_blas_thread
+from rbcontrol._kernels import inlined, lean_kernel
+from rbcontrol._runtime import one_blas_thread
 from rbcontrol.dynamics.discretize import discretize
 from rbcontrol.dynamics.stepping import LinearPaths
 from rbcontrol.errors import InputError
@@ -20,6 +22,7 @@ from rbcontrol.reliability.passage.first_passage import (
     refuse_rough,
     require_first_passage,
 )
+from rbcontrol.reliability.passage.memory import memory
 from rbcontrol.reliability.passage.time_grid import (
     WARNED_MISS,
     PathEstimate,
@@ -44,6 +47,9 @@ _HIGHEST_LEVEL = 10.0
 _CUBIC_REACH = 0.15
 # An outward slope lies within this many deviations of its mean, and is found by bisection.
 _SLOPE_REACH, _BISECTIONS = 10.0, 24
+# A window stands for the duration if that is this many times as long, and if all of it and the
+# window expect at most these numbers of crossings.
+_LONG, _MOST_IN_ALL, _MOST_IN_WINDOW = 1.3, 1.0, 0.1
 
 
 @one_blas_thread
@@ -56,17 +62,18 @@ def crossing_sampling(
     target_cov: float | None = None,
     budget: int | None = None,
 ) -> PathEstimate:
-    """Sample the first-passage probability of a `problem` in continuous time, without bias.
+    """Sample the first-passage probability of a `problem` in continuous time.
 
     Draws `samples` paths; with `target_cov`, goes on until that is met or `budget` paths are
     spent. `dt` is the time step in seconds, chosen from the response if it is left out. `rng` is a
-    seed or a generator. Every output needs a derivative: C E = 0.
+    seed or a generator. Every output needs a derivative: C E = 0. Where a stationary response
+    seldom fails, the paths are only as long as its memory.
 
     Returns a sample estimate, with its coefficient of variation, 95 % interval and `dt`.
     """
     require_first_passage(problem, "crossing_sampling")
     stopping, streams = Stopping(samples, target_cov, budget), Streams.from_seed(rng)
-    return Crossings(problem, dt).estimate(stopping, streams)
+    return crossing_sampler(problem, dt).estimate(stopping, streams)
 
 
 class Crossings(ConditionedSampler):
@@ -206,6 +213,52 @@ class Crossings(ConditionedSampler):
         return counts
 
 
+class _Window(Crossings):
+    """Paths as long as twice the memory. A crossing at their middle stands for all further time."""
+
+    def __init__(self, problem: FirstPassage, dt: float | None, length: float) -> None:
+        if dt is not None:
+            dt = problem.duration / count_steps(problem.duration, dt)
+            length = dt * math.ceil(length / dt)
+        self.windows = problem.duration / length
+        super().__init__(replace(problem, duration=length), dt)
+
+    def _log_events(self) -> Array:
+        log_events, steps = super()._log_events(), self.level.shape[1] - 1
+        log_events[:, steps // 2] += math.log1p(max(self.windows - 1, 0.0) * steps)
+        return log_events
+
+    def failure_is_common(self, generator: np.random.Generator) -> bool:
+        return False
+
+    def estimate(self, stopping: Stopping, streams: Streams) -> PathEstimate:
+        """The sampled mean adds up the windows' probabilities. They fail independently."""
+        found = super().estimate(stopping, streams)
+        if found.probability < 1e-12 or found.interval is None:
+            return found
+
+        def of_any(total: float) -> float:
+            return -math.expm1(self.windows * math.log1p(-min(total / self.windows, 0.99)))
+
+        low, high = map(of_any, found.interval)
+        log_probability = math.log(of_any(found.probability))
+        return replace(found, log_probability=log_probability, interval=(low, high))
+
+
+def crossing_sampler(
+    problem: FirstPassage, dt: float | None, most_in_all: float = _MOST_IN_ALL
+) -> Crossings:
+    """On a window, if at most `most_in_all` crossings are expected, and else on the whole."""
+    if problem.start == "stationary":
+        scales = ResponseScales(problem)
+        rate = float(problem.sides * scales.omega / (2 * np.pi) @ np.exp(-(scales.level**2) / 2))
+        if rate * problem.duration < most_in_all and not scales.rough.any():
+            length = 2 * memory(problem, scales)
+            if _LONG * length < problem.duration and rate * length < _MOST_IN_WINDOW:
+                return _Window(problem, dt, length)
+    return Crossings(problem, dt)
+
+
 def _flux(x: Array | float, mean: Array) -> Array:
     """∫ v φ(v − mean) dv from x up."""
     return np.exp(-((x - mean) ** 2) / 2) / math.sqrt(2 * math.pi) + mean * special.ndtr(mean - x)
@@ -239,7 +292,7 @@ def _upcrossings(z0: float, v0: float, z1: float, v1: float) -> int:
     return count + (last <= 1 < z1)
 
 
-@kernel
+@lean_kernel
 def _count(paths: Array, double: Array, counts: Array) -> None:
     outputs = len(double)
     for i in range(outputs):

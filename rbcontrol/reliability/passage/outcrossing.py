@@ -1,5 +1,6 @@
 """The analytical first-passage estimate of Taflanidis and Beck, and the limits of its range."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,8 @@ from rbcontrol._runtime import one_blas_thread
 from rbcontrol.dynamics.system import SystemGradient
 from rbcontrol.errors import InputError
 from rbcontrol.reliability.estimate import Estimate
-from rbcontrol.reliability.passage.crossing_rates import CORRECTIONS
+from rbcontrol.reliability.passage.conditional import first_crossings
+from rbcontrol.reliability.passage.crossing_rates import CORRECTIONS, smooth_correction
 from rbcontrol.reliability.passage.first_passage import (
     NOTHING_FAILS,
     FirstPassage,
@@ -30,6 +32,10 @@ _LEAST_LEVEL = 2.0
 _RIPPLED = 0.35
 # Ripple matters in a limit that has this share of the largest hazard.
 _TELLING_SHARE = 0.3
+_IN_LONG_CLUMPS = (
+    "Crossings come in very long clumps, from fast ripple or next to no damping, so the "
+    "conditional correction may be far off. Rely on a sampler here."
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -62,8 +68,11 @@ def outcrossing(
     without an envelope, it is the mean over the duration, and `rms` is the largest. With
     `gradient`, it also holds the derivatives of log(probability) by the `problem`'s A, E and C.
 
-    `correction` allows for crossings that come in clumps: "energy", "vanmarcke", "winterstein"
-    or "none". `weighted` allows for limits that fail together, by Genz integration on about
+    `correction` allows for crossings that come in clumps: "energy", "vanmarcke", "winterstein",
+    "none", or "conditional". The last is the most accurate, and costs several times as much. It
+    moves in small jumps, so its gradient is that of "energy", with the ratio of the two held.
+
+    `weighted` allows for limits that fail together, by Genz integration on about
     `points` fixed points for each limit (by default 512, or 128 for more than 16 limits).
     Nothing here is random.
     """
@@ -86,19 +95,24 @@ def estimate_from(
     points: int | None = None,
 ) -> OutcrossingEstimate:
     """`outcrossing`, on `statistics` that other corrections or thresholds may share."""
-    found = hazard(problem, statistics, correction, weighted, points)
+    found = hazard(problem, statistics, smooth_correction(correction), weighted, points)
     rate, shares = _rate_and_shares(found)
+    log_total, warnings = found.log_total, _range_warnings(problem, found.rates, correction)
+    if correction == "conditional" and found.rates is not None:
+        log_total, shares[found.rates.limits], doubtful = first_crossings(found, weighted)
+        rate *= math.exp(log_total - found.log_total)
+        warnings += (_IN_LONG_CLUMPS,) * doubtful
     return OutcrossingEstimate(
         method="outcrossing",
-        log_probability=log_probability_of(found.log_total),
+        log_probability=log_probability_of(log_total),
         evaluations=1,
-        warnings=_range_warnings(problem, found.rates),
+        warnings=warnings,
         rate=rate,
         shares=shares,
         rms=found.statistics.rms,
         correction=correction,
         weighted=weighted,
-        gradient=found.log_total_gradient().times(probability_slope(found.log_total))
+        gradient=found.log_total_gradient().times(probability_slope(log_total))
         if gradient
         else None,
     )
@@ -118,7 +132,7 @@ def _rate_and_shares(found: Hazard) -> tuple[float, Array]:
     return rate, shares
 
 
-def _range_warnings(problem: FirstPassage, rates: Rates | None) -> tuple[str, ...]:
+def _range_warnings(problem: FirstPassage, rates: Rates | None, correction: str) -> tuple[str, ...]:
     if rates is None:
         return (NOTHING_FAILS,)
     warnings, names, worst = [], problem.system.names, rates.own.argmax()
@@ -128,6 +142,8 @@ def _range_warnings(problem: FirstPassage, rates: Rates | None) -> tuple[str, ..
             f"The threshold of '{name}' is only {level:.2g} times its RMS. The approximation "
             f"is made for {_LEAST_LEVEL:g} or more, so rely on a sampler here."
         )
+    elif correction == "conditional":
+        return ()
     elif problem.start == "stationary" and rates.log_own[worst] < np.log(2) - level**2 / 2:
         # That is less than two Rayleigh amplitudes.
         warnings.append(

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rbcontrol._checks import Array, positive
-from rbcontrol._runtime import kernel
+from rbcontrol._kernels import lean_kernel
 from rbcontrol.dynamics.stepping import LinearPaths
 from rbcontrol.errors import InputError
 from rbcontrol.reliability.estimate import Estimate
@@ -134,7 +134,7 @@ class GridProblem:
         return peaks, counts
 
 
-@kernel
+@lean_kernel
 def _scan(paths: Array, double: Array, peaks: Array, counts: Array) -> None:
     for k in range(paths.shape[0]):
         for i in range(paths.shape[1]):

@@ -24,7 +24,7 @@ _PROBED_STEPS = 400
 _LEAST_SHARE, _LEAST_SQUARE = 1e-8, 1e-16
 # Shaking that lasts for a time t leaves a response no memory beyond that. Its bandwidths and
 # correlations are taken with every pole decaying faster by 1 over this many times t.
-_MEMORY_FACTOR = 3.0
+_MEMORY_FACTOR = 4.0
 
 
 class Peaks(NamedTuple):

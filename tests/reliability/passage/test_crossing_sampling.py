@@ -5,6 +5,9 @@ import pytest
 import scipy.linalg
 
 import rbcontrol as rb
+from rbcontrol.reliability.passage.crossing_sampling import Crossings, crossing_sampler
+from rbcontrol.reliability.sampling import Stopping
+from rbcontrol.stochastic.streams import Streams
 from tests.cases import (
     FIVE_STORY_SAMPLED,
     at_levels,
@@ -59,7 +62,7 @@ def test_warns_of_a_coarse_step_and_refuses_a_rough_output():
 
 def test_refuses_a_duration_that_its_grid_cannot_cover():
     with pytest.raises(rb.InputError, match="Give a dt below"):
-        rb.crossing_sampling(at_levels(oscillator(), 6.5, 1e5))
+        rb.crossing_sampling(at_levels(oscillator(), 6.5, 1e5, start="rest"))
 
 
 @pytest.mark.parametrize("start", ["stationary", "rest"])
@@ -73,3 +76,22 @@ def test_a_small_block_survives_beside_a_state_that_is_only_round_off(start):
     )
     alone = rb.crossing_sampling(replace(beside, system=one), rng=1)
     assert within_sampling_error(rb.crossing_sampling(beside), alone.probability, alone.cov)
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        at_levels(oscillator(0.02), 4.5, 150.0),
+        at_levels(oscillator(0.1), 3.6, 200.0, barrier="single"),
+        replace(
+            random_building(2, 3), duration=400.0, thresholds=1.4 * random_building(2, 3).thresholds
+        ),
+    ],
+)
+def test_a_window_gives_what_the_whole_duration_does(problem):
+    window, whole = crossing_sampler(problem, None), Crossings(problem, None)
+    assert window.paths.steps < whole.paths.steps / 2
+    short, long = (
+        each.estimate(Stopping(3000), Streams(i)) for i, each in enumerate([window, whole])
+    )
+    assert within_sampling_error(short, long.probability, long.cov, bias=0.005)

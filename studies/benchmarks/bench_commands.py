@@ -1,0 +1,59 @@
+"""Whole commands against those of the first release, which is taken from git."""
+
+import io
+import os
+import subprocess
+import sys
+import tarfile
+import tempfile
+import time
+from pathlib import Path
+
+from timing import STUDIES, show
+
+RELEASE = "6349af7"
+OFFICE = STUDIES.parent.parent / "shared" / "studies" / "office.toml"
+MAIN = "from rbcontrol.cli.main import app; app()"
+
+
+def seconds(root, scratch, command, study):
+    """In a new process, with its own caches of bytecode and kernels under `scratch`."""
+    caches = {"PYTHONPYCACHEPREFIX": scratch / "bytecode", "NUMBA_CACHE_DIR": scratch / "kernels"}
+    environment = os.environ | caches | {"PYTHONDONTWRITEBYTECODE": ""}
+    with tempfile.TemporaryDirectory() as out:
+        arguments = [command, root / "studies" / study, *(["--out", out] * (command == "run"))]
+        start = time.perf_counter()
+        subprocess.run(
+            [sys.executable, "-c", MAIN, *arguments],
+            cwd=root,
+            env=environment,
+            check=True,
+            stdout=subprocess.DEVNULL,
+        )
+        return time.perf_counter() - start
+
+
+def compare(roots, scratch, name, command, study, most, repeats):
+    """The least of some turns. Returns what the first took more than that."""
+    turns = [[seconds(root, scratch, command, study) for root in roots] for _ in range(repeats)]
+    now, then = (min(each) for each in zip(*turns, strict=True))
+    show(f"{name}, over {RELEASE}", now / then, most=most, note=f"{now:.2f} s and {then:.2f} s")
+    return turns[0][0] - now, turns[0][1] - then
+
+
+def main(scratch):
+    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=STUDIES.parent)
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(scratch / "release", filter="data")
+    roots, five = (STUDIES.parent, scratch / "release"), "five_story_isolated.toml"
+    compare(roots, scratch, "check", "check", five, 0.5, 8)
+    now, then = compare(roots, scratch, five, "run", five, 0.5, 6)
+    show("A first run's compiling", now / then, most=0.5, note=f"{now:.1f} s and {then:.1f} s")
+    compare(roots, scratch, "tendon_layouts.toml", "run", "tendon_layouts.toml", 0.5, 4)
+    if OFFICE.exists():
+        compare(roots, scratch, "The sturdy office", "run", OFFICE, 1.5, 2)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        main(Path(folder))
