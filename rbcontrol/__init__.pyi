@@ -3,6 +3,7 @@ from .assessment.analysis import Design as Design
 from .assessment.analysis import analyze as analyze
 from .assessment.criteria import PeakCriterion as PeakCriterion
 from .assessment.criteria import RmsCriterion as RmsCriterion
+from .assessment.faults import faults as faults
 from .assessment.replay import replay as replay
 from .assessment.samplers import Sampling as Sampling
 from .assessment.sensitivity import sensitivities as sensitivities
@@ -33,12 +34,16 @@ from .loops.norm_regulators import HInfinity as HInfinity
 from .loops.reduction import Reduction as Reduction
 from .loops.regulators import LQG as LQG
 from .loops.regulators import LQR as LQR
+from .loops.signals import open_loop as open_loop
 from .models.devices.actuators import ForceActuator as ForceActuator
 from .models.devices.actuators import Tendon as Tendon
 from .models.devices.actuators import tendon_layout as tendon_layout
+from .models.devices.inerter_damper import InerterDamper as InerterDamper
 from .models.devices.mass_damper import MassDamper as MassDamper
 from .models.devices.sensors import Sensor as Sensor
+from .models.devices.viscous_damper import ViscousDamper as ViscousDamper
 from .models.model import Model as Model
+from .models.ranges import Range as Range
 from .models.responses import Response as Response
 from .models.shaking.excitation import CloughPenzien as CloughPenzien
 from .models.shaking.excitation import KanaiTajimi as KanaiTajimi

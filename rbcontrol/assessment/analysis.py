@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,15 +11,16 @@ from rbcontrol._progress import Progress, silent
 from rbcontrol._runtime import one_blas_thread
 from rbcontrol.assessment.annual import AnnualRates, annual_rates
 from rbcontrol.assessment.criteria import Criterion, PeakCriterion, RmsCriterion, instability
-from rbcontrol.assessment.doubts import model_warnings
+from rbcontrol.assessment.doubts import hold_warnings, model_warnings
 from rbcontrol.assessment.margins import Margins, margins
 from rbcontrol.assessment.objectives import ControlEffort
 from rbcontrol.assessment.samplers import Sampling
 from rbcontrol.assessment.sturdiness import Sturdiness, sturdiness
 from rbcontrol.errors import InputError
-from rbcontrol.loops.closed_loop import Controller, as_controller, fixed_law
+from rbcontrol.loops.closed_loop import Controller, as_controller, at_rate_of, fixed_law
 from rbcontrol.loops.feedback import Feedback
 from rbcontrol.loops.regulators import Regulator
+from rbcontrol.loops.signals import exported_controller
 from rbcontrol.models.model import Model
 from rbcontrol.reliability.estimate import Estimate
 from rbcontrol.reliability.fragility import AnnualRate
@@ -66,7 +67,8 @@ class Design:
     `baselines` holds the designs to compare with, by name. `sturdiness` says how the design fares
     within the model's tolerances, and `retuning` why it was tuned for them, if it was. Under a
     hazard curve, `annual_rate` is sampled if the design is verified, and `annual_rate_estimate` is
-    by the method of `estimate`.
+    by the method of `estimate`. `tuned` has the values at each path that was tuned with the gains;
+    `model` holds them too.
     """
 
     model: Model
@@ -87,6 +89,7 @@ class Design:
     retuning: Retuning | None = None
     annual_rate: AnnualRate | None = None
     annual_rate_estimate: AnnualRate | None = None
+    tuned: dict[str, Array] = field(default_factory=dict)
 
     @property
     def gains(self) -> Array:
@@ -108,10 +111,15 @@ class Design:
         """The annual rate where that is what is minimized, and else the `best_estimate`."""
         return (self.criterion.minimizes_rate and self.annual_rate) or self.best_estimate
 
+    def to_control(self) -> Any:
+        """The controller as a `control.StateSpace` with named signals; discrete if sampled."""
+        return exported_controller(self.model, self.controller)
+
     def __repr__(self) -> str:
         lines = [
             f"Design with {self.controller.kind} gains",
             np.array2string(self.gains, precision=4, threshold=48),
+            *(f"{path}: {values}" for path, values in self.tuned.items()),
             f"estimate: {self.estimate!r}",
             f"verification: {self.verification!r}",
             *([f"in a year: {self.annual_rate!r}"] if self.annual_rate else []),
@@ -130,21 +138,22 @@ class Design:
         return lines
 
 
-def require_problem(model: object, criterion: object) -> None:
+def require_problem(model: object, criterion: object, tunes_model: bool = False) -> None:
+    """Where a task `tunes_model`, the RMS of one exact model is an objective too."""
     if not isinstance(model, Model) or not isinstance(criterion, Criterion):
         raise InputError(
             "The arguments are a Model, a controller, and a PeakCriterion or RmsCriterion, "
             f"but got a {type(model).__name__} first and a {type(criterion).__name__} last."
         )
-    if isinstance(criterion, RmsCriterion) and not model.uncertain:
+    if isinstance(criterion, RmsCriterion) and not (model.uncertain or tunes_model):
         raise InputError(
             "Without uncertain parameters an RMS limit is met or not, and has no probability. "
             "Add uncertain parameters, or limit the peaks over a duration."
         )
-    if model.uncertain and not model.is_linear:
+    if isinstance(criterion, RmsCriterion) and not model.is_linear:
         raise InputError(
-            "Uncertain parameters need a linear model. Leave out either them, or the nonlinear "
-            "stories, capacities and allow_slack; a sweep can vary a nonlinear model."
+            "RMS limits need a linear model. Limit the peaks, or leave out the nonlinear stories, "
+            "capacities and allow_slack."
         )
     if isinstance(criterion, RmsCriterion) and model.excitation.envelope is not None:
         raise InputError("RMS limits are on the stationary response, so leave out the envelope.")
@@ -170,6 +179,8 @@ def analyze(
     Returns a `Design`, in the model's units, with its margins and its trial against the model's
     tolerances. Raises `UnstableError` if the loop is unstable on the exact model.
     """
+    model = at_rate_of(controller, model)
+    require_problem(model, criterion)
     design = assess(model, controller, criterion, verification, rng, progress)
     assert design.sturdiness is not None
     advice: tuple[str, ...] = ()
@@ -191,7 +202,6 @@ def assess(
     progress: Progress = silent,
 ) -> Design:
     """`analyze`, without the advice to optimize."""
-    require_problem(model, criterion)
     controller, streams = as_controller(controller, model), Streams.from_seed(rng)
     limits = criterion.thresholds(model)
     law = fixed_law(model, controller, limits)
@@ -265,6 +275,7 @@ def probabilities(
 ) -> Probabilities:
     """Without `seek_instability`, it is sought only where failure is rare enough to need it."""
     progress("Estimating", 0, 1)
+    warnings = hold_warnings(model, law, criterion.thresholds(model))
     unstable, is_controlled = None, law.gains is not None and law.gains.any()
     if model.uncertain and seek_instability:
         unstable = instability(model, law, streams.generator(INSTABILITY))
@@ -273,12 +284,12 @@ def probabilities(
             criterion = replace(criterion, sampling=_rough(criterion.sampling))
             verification = verification and _rough(verification)
     estimate = criterion.estimate(model, law, streams.generator(ESTIMATE))
-    verified, warnings = None, tuple[str, ...]()
+    verified = None
     if verification is not None:
         progress("Verifying", 0, 1)
         generator = streams.generator(VERIFICATION)
         verified = criterion.verify(model, law, verification, estimate, generator)
-        warnings = disagreement(estimate, verified)
+        warnings += disagreement(estimate, verified)
     annual = None
     if isinstance(criterion, PeakCriterion) and criterion.hazard is not None:
         own = Streams.from_seed(streams.generator(ANNUAL))

@@ -400,9 +400,11 @@ class RobustObjective(MeanObjective):
         np.logaddexp.at(log_weights, copies.ravel(), picks.log_weights)
         members, problem = self.population.plants(factors), robust.problem(K)
         some = picks.plants[:: max(len(picks.plants) // _FITTED_MEMBERS, 1)]
-        return MeanRiceBound(
+        bound = MeanRiceBound(
             members, log_weights, self._log_factors(K, some), problem, robust.curve
         )
+        bound.factors = factors
+        return bound
 
     def _log_factors(self, K: Array, plants: Sequence[Plant | None]) -> Array:
         """The log of each limit's part in the outcrossing hazard over its term of the bound."""

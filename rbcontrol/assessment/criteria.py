@@ -1,5 +1,6 @@
 """What counts as failure, and how its probability is found for a model and a law."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
@@ -16,9 +17,10 @@ from rbcontrol.assessment.rms_limits import (
     SubsetObjective,
 )
 from rbcontrol.assessment.samplers import Sampling, general_samplers
+from rbcontrol.assessment.uncertain_simulation import UncertainSimulation
 from rbcontrol.dynamics.system import LinearSystem
 from rbcontrol.errors import InputError
-from rbcontrol.loops.closed_loop import Controller, fixed_law
+from rbcontrol.loops.closed_loop import Controller, closed_loop, fixed_law
 from rbcontrol.loops.feedback import Feedback
 from rbcontrol.loops.limits import Limit, Thresholds, expand
 from rbcontrol.loops.nonlinear_loop import nonlinear_loop
@@ -222,6 +224,8 @@ class PeakCriterion(Criterion):
     ) -> Estimate:
         if not model.is_linear:
             # The linear estimate is no guide to how rare a nonlinear failure is.
+            if model.uncertain:
+                return self._verify_uncertain_nonlinear(model, law, sampling, rng)
             methods = (*general_samplers(None), "adapted-sampling")
             return sampling.among(methods, "a nonlinear model").run(
                 self.simulation(model, law, dt=sampling.dt), rng
@@ -237,6 +241,22 @@ class PeakCriterion(Criterion):
             return self.robust(population, limits).verify(K, sampling, Streams.from_seed(rng))
         return sampling.among(conditioned + general_samplers(estimate), "a linear model").run(
             problem, rng
+        )
+
+    def _verify_uncertain_nonlinear(
+        self, model: Model, law: Feedback, sampling: Sampling, rng: Seed
+    ) -> Estimate:
+        methods = ("subset-simulation", "monte-carlo")
+        sampling = sampling.among(methods, "a nonlinear model with uncertain parameters")
+        return self.uncertain_simulation(model, law, sampling.dt, rng).estimate(sampling)
+
+    def uncertain_simulation(
+        self, model: Model, law: Feedback, dt: float | None, rng: Seed
+    ) -> UncertainSimulation:
+        population, K = _population(model, law, limits := self.thresholds(model))
+        nominal = self.simulation(model, law, dt=dt)
+        return UncertainSimulation(
+            self.robust(population, limits), K, nominal, Streams.from_seed(rng)
         )
 
 
@@ -290,5 +310,14 @@ class RmsCriterion(Criterion):
     def verify(
         self, model: Model, law: Feedback, sampling: Sampling, estimate: Estimate | None, rng: Seed
     ) -> Estimate:
+        if not model.uncertain:
+            limits = self.thresholds(model)
+            is_met = (closed_loop(model, law, limits.responses).rms() <= limits.values).all()
+            return Estimate(
+                method="covariance",
+                log_probability=-math.inf if is_met else 0.0,
+                evaluations=1,
+                warnings=("Without uncertain parameters an RMS limit is met or not: 0 or 1.",),
+            )
         sampling = sampling.among(general_samplers(estimate), "RMS limits")
         return sampling.run(self.problem(model, law), rng)

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -43,9 +43,10 @@ class Evaluation(NamedTuple):
 
 
 class Objective(ABC):
-    """`plant` is the open loop."""
+    """`plant` is the open loop. If it is members of a population, `factors` are theirs."""
 
     plant: Plant
+    factors: Array | None = None
 
     def __call__(self, K: Array) -> Evaluation:
         try:
@@ -137,9 +138,10 @@ class HazardObjective(Objective):
 class ControlEffort(Objective):
     """The log of the control effort: the root of the sum of the actuators' mean-square forces."""
 
-    def __init__(self, model: Model, law: Feedback) -> None:
-        forces = [Response("actuator-force", i + 1) for i in range(len(model.actuators))]
-        self.plant = law.plant(model, forces)
+    def __init__(self, model: Model, law: Feedback, forces: Sequence[Response] = ()) -> None:
+        own = [Response("actuator-force", i + 1) for i in range(len(model.actuators))]
+        self.responses = forces or own
+        self.plant = law.plant(model, self.responses)
 
     def forces(self, K: Array) -> Array:
         """The RMS force of each actuator; infinite where white noise reaches it."""

@@ -90,13 +90,17 @@ def _ratio_gradient(plant: Plant, K: Array, loops: Loops, thresholds: Array, see
 
 
 class NominalRms(Objective):
-    """The log of the nominal model's largest RMS over its threshold: a cheap first guide."""
+    """The log of the nominal model's largest RMS over its threshold."""
 
     def __init__(self, plant: Plant, thresholds: Array) -> None:
         self.plant, self.thresholds = plant, thresholds
 
     def evaluate(self, K: Array) -> Evaluation:
-        return Evaluation(float(_log_ratios(solved_loops(self.plant, K), self.thresholds)[0][0]))
+        loops = solved_loops(self.plant, K)
+        return Evaluation(
+            float(_log_ratios(loops, self.thresholds)[0][0]),
+            lambda: _ratio_gradient(self.plant, K, loops, self.thresholds, np.ones(1)),
+        )
 
 
 @dataclass(eq=False)
@@ -149,7 +153,9 @@ class SubsetObjective(MeanObjective):
             width = width or _smoothing_width(level.margins)
         factors = self.population.factors(np.vstack(normals))
         plants, physical = self.population.plants(factors), self.population.physical(factors)
-        return _SmoothOdds(plants, self.thresholds, np.log(np.hstack(weights)), physical, width)
+        odds = _SmoothOdds(plants, self.thresholds, np.log(np.hstack(weights)), physical, width)
+        odds.factors = factors
+        return odds
 
     def evaluate(self, K: Array) -> Evaluation:
         self.plant.system(K).covariance()  # raises if even the nominal loop is unstable

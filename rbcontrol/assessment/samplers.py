@@ -35,6 +35,7 @@ SAMPLERS = {
 }
 # Monte Carlo reaches a probability above this within its budget.
 _COMMON = 2e-3
+_LEVEL_NUMBERS, _LEAST_IN_LEVEL = 50_000_000, 500
 _NO_TARGET = ((None, None), (0.05, None), (0.1, None))  # none, or a default
 
 
@@ -80,11 +81,18 @@ class Sampling:
             )
         return replace(self, method=methods[0]) if self.method == "auto" else self
 
+    def usual_samples(self, problem: Problem) -> int:
+        """Subset simulation holds a whole level, so it takes fewer of very long paths."""
+        samples = SAMPLERS[self.method].samples
+        if self.method == "subset-simulation" and isinstance(problem, SimulatedPassage):
+            return min(samples, max(_LEVEL_NUMBERS // problem.dimension, _LEAST_IN_LEVEL))
+        return samples
+
     def run(self, problem: Problem, rng: Seed) -> Estimate:
         """The estimate of the sampler that `method` names, which may not be "auto"."""
         options: dict[str, Any] = {}
         sampler = SAMPLERS[self.method]
-        samples = self.samples or sampler.samples
+        samples = self.samples or self.usual_samples(problem)
         if self.dt is not None and not isinstance(problem, SimulatedPassage):  # which has its own
             options["dt"] = self.dt
         if self.target_cov is not None and sampler.budget:

@@ -15,6 +15,7 @@ from rbcontrol.errors import RbcontrolError
 from rbcontrol.loops.departures import Departures
 from rbcontrol.loops.feedback import Feedback, NoControl
 from rbcontrol.loops.population import Population
+from rbcontrol.loops.sampled import is_sampled, sampled_growths
 from rbcontrol.models.model import Model
 from rbcontrol.reliability.estimate import Estimate
 from rbcontrol.stochastic.streams import Streams
@@ -29,6 +30,7 @@ _SMALL_LOOP = 80
 _CLIMBS, _CLIMB_STEPS = 3, 5
 # The cheap measure of severity names this many rivals, and the careful one chooses among them.
 _RIVALS = 6
+_SAMPLED_AT_ONCE = 32
 # Damping below this is round-off.
 UNDAMPED = 1e-10
 
@@ -119,7 +121,16 @@ def _departures(model: Model, law: Feedback) -> Departures:
 
 def reported_hunt(model: Model, law: Feedback, streams: Streams) -> Tried:
     """The hunt on which `sturdiness` rests."""
-    return hunt_departures(model, law, _departures(model, law), streams.generator(0))
+    departures = _departures(model, law)
+    tried = hunt_departures(model, law, departures, streams.generator(0))
+    if not is_sampled(model, law):
+        return tried
+    # The hunt follows the continuous stand-in. Each point must hold in the true loop too.
+    pieces = np.array_split(tried.points, 1 + len(tried.points) // _SAMPLED_AT_ONCE)
+    growths = [sampled_growths(departures.applied(model.nominal(), each), law) for each in pieces]
+    is_unstable = np.concatenate(growths) >= 0
+    tried.dampings[is_unstable, 0] = np.minimum(tried.dampings[is_unstable, 0], 0.0)
+    return tried
 
 
 def sturdiness(model: Model, law: Feedback, criterion: Criterion, streams: Streams) -> Sturdiness:

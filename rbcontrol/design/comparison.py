@@ -21,10 +21,11 @@ from rbcontrol.assessment.criteria import Criterion
 from rbcontrol.assessment.samplers import Sampling
 from rbcontrol.design.optimization import optimize
 from rbcontrol.errors import AnalysisError, InputError, RbcontrolError
-from rbcontrol.loops.closed_loop import Controller, as_controller, needs_tuning
+from rbcontrol.loops.closed_loop import Controller, as_controller, at_rate_of, needs_tuning
 from rbcontrol.loops.feedback import NoControl
 from rbcontrol.loops.regulators import Regulator
 from rbcontrol.models.model import Model
+from rbcontrol.models.ranges import Range
 from rbcontrol.reliability.estimate import Estimate
 from rbcontrol.reliability.sampling import Z95
 from rbcontrol.search.goal import make_goal
@@ -36,12 +37,13 @@ from rbcontrol.stochastic.streams import Seed, Streams
 class Layout:
     """A model with its controller, which is tuned if its gains or weight are left out.
 
-    A `criterion` replaces the comparison's own for this layout.
+    A `criterion` replaces the comparison's own for this layout. `tune` is as for `optimize`.
     """
 
     model: Model
     controller: Controller = None
     criterion: Criterion | None = None
+    tune: Mapping[str, Range] | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -147,17 +149,20 @@ def _judge(
     """The design, or why there is none."""
     number, name, layout = task
     model, criterion, rng = layout.model, layout.criterion or criterion, streams.generator(number)
-    require_problem(model, criterion)
-    controller = as_controller(layout.controller, layout.model)
+    model = at_rate_of(layout.controller, model)
+    require_problem(model, criterion, tunes_model=layout.tune is not None)
+    controller = as_controller(layout.controller, model)
+    is_idle, is_tuned = isinstance(controller, NoControl), layout.tune is not None
     try:
-        if effort is not None and isinstance(controller, Regulator):
+        if effort is not None and isinstance(controller, Regulator) and not is_tuned:
             controller = _spending(model, controller, criterion, effort)
-        elif needs_tuning(controller) or not (effort is None or isinstance(controller, NoControl)):
+        elif is_tuned or needs_tuning(controller) or not (effort is None or is_idle):
             return optimize(
                 model,
                 controller,
                 criterion,
-                max_effort=effort,
+                tune=layout.tune,
+                max_effort=None if is_idle else effort,
                 verification=verification,
                 baselines=(),
                 rng=rng,

@@ -1,11 +1,14 @@
 """From what a search found to a design: judged on the full model, and set beside baselines."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 from rbcontrol._progress import Progress, silent
 from rbcontrol.assessment.analysis import BASELINES, Design, assess
+from rbcontrol.assessment.faults import fatal_faults
 from rbcontrol.assessment.samplers import Sampling
+from rbcontrol.design.passive import bare, best_passive, has_passive_twin
 from rbcontrol.errors import AnalysisError, RbcontrolError, UnstableError
 from rbcontrol.loops.feedback import NoControl, StateFeedback
 from rbcontrol.loops.norm_regulators import H2, HInfinity
@@ -19,7 +22,7 @@ from rbcontrol.search.weight_search import best_regulator, classical_regulators
 from rbcontrol.stochastic.streams import Streams
 
 USUAL_BASELINES = ("no-control", "lqr-or-lqg")
-ALL_BASELINES = (*USUAL_BASELINES, "h2", "h-infinity")
+ALL_BASELINES = (*USUAL_BASELINES, "h2", "h-infinity", "passive")
 _NAMES = {"lqr": "LQR", "lqg": "LQG", "h2": "H2", "h-infinity": "H∞"}
 # Tuning a regulator solves hundreds of Riccati equations, too slow for a mere baseline beyond this.
 _MOST_BASELINE_STATES = 200
@@ -27,6 +30,7 @@ _MOST_BASELINE_STATES = 200
 _FLATTERY = 0.4
 # Two means differ clearly, beyond their sampling error, by this factor.
 _CLEARLY = 1.2
+_IDLE = Found(0.0, NoControl())
 
 
 def judge(
@@ -52,6 +56,8 @@ def judge(
         warnings += ('Without tune = "never", the search would try to mend that.',)
     if is_reduced and design.gains.any() and (missed := missed_margins(model, law)):
         warnings += (f"On the full model this design misses the {' and the '.join(missed)}.",)
+    if is_reduced and design.gains.any() and (fatal := fatal_faults(model, law)):
+        warnings += (f"On the full model this design is unstable with {fatal[0]} dead.",)
     if is_reduced and not model.uncertain:
         in_full = replace(goal, model=model, tolerant=False).log_probability(law)
         if in_full > found.log_probability + _FLATTERY:
@@ -79,7 +85,19 @@ def with_baselines(
         own = replace(goal, rng=int(seed))
         try:
             if name == "no-control":
-                baselines["no control"] = judge(own, Found(0.0, NoControl()), verification)
+                if not isinstance(design.controller, NoControl):
+                    baselines["no control"] = judge(own, _IDLE, verification)
+                if goal.model.dampers:
+                    with suppress(RbcontrolError):  # as when only the dampers damp it
+                        baselines["bare building"] = judge(bare(own), _IDLE, verification)
+                continue
+            if isinstance(design.controller, NoControl):
+                continue
+            if name == "passive":
+                if has_passive_twin(goal.model):
+                    passive, values = best_passive(own)
+                    baseline = judge(passive, _IDLE, verification)
+                    baselines["best passive dampers"] = replace(baseline, tuned=values)
                 continue
             _, regulator, law = _sturdy_baseline(name, design, goal, found and found.classical)
             baseline = judge(own, Found(0.0, law, regulator), verification)

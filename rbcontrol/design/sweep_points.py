@@ -66,6 +66,7 @@ def is_quick(point: Point) -> bool:
         and point.verification is None
         and not point.model.uncertain
         and point.model.is_linear
+        and point.model.sample_rate_hz is None
     )
 
 

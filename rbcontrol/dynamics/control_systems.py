@@ -28,11 +28,28 @@ def _labels(names: Sequence[str]) -> list[str]:
 
 def continuous_matrices(system: Any) -> Block:
     """Those of a continuous-time python-control system."""
+    if time_step(system) is not None:
+        raise InputError("The system is in discrete time. Give its continuous-time form.")
+    return matrices(system)
+
+
+def time_step(system: Any) -> float | None:
+    """None, unless this is a discrete python-control system."""
+    if not is_control_system(system) or not getattr(system, "dt", None):
+        return None
+    if system.dt is True:
+        raise InputError("The discrete system has no time step. Give it its dt.")
+    return float(system.dt)
+
+
+def is_control_system(system: object) -> bool:
+    return any(kind.__module__.startswith("control.") for kind in type(system).__mro__)
+
+
+def matrices(system: Any) -> Block:
     control = load_control()
     if not isinstance(system, control.StateSpace | control.TransferFunction):
         raise InputError(f"Expected a control.StateSpace, but got {type(system).__name__}.")
-    if control.isdtime(system, strict=True):
-        raise InputError("The system is in discrete time. Give its continuous-time form.")
     if isinstance(system, control.TransferFunction):
         try:
             system = control.ss(system)

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rbcontrol._checks import Array
+from rbcontrol._checks import Array, unchecked_copy
 from rbcontrol.dynamics.block import Block, above, as_factor, times
 from rbcontrol.errors import InputError
+from rbcontrol.loops.departures import delayed
 from rbcontrol.loops.mechanics import structure_block
 from rbcontrol.loops.plant import Plant
 from rbcontrol.models.devices.actuators import Tendon
@@ -36,13 +37,22 @@ class _Wiring:
         return block.C @ own + block.D @ signal
 
 
+def with_hold(model: Model) -> Model:
+    """The continuous model that stands for a sampled one: a held command is half a step late."""
+    if model.sample_rate_hz is None:
+        return model
+    half_step = np.asarray(0.5 / model.sample_rate_hz)
+    actuators = tuple(delayed(actuator, half_step) for actuator in model.actuators)
+    return unchecked_copy(model, actuators=actuators, sample_rate_hz=None)
+
+
 def assemble(model: Model, responses: Sequence[Response], *, sensed: bool) -> Plant:
     """The open loop. It measures the sensors if `sensed`, and the structure's states if not.
 
     States: structure, shaking, actuators, sensors. Noises: one for each direction of shaking,
     then one for each noisy sensor.
     """
-    sensors = model.sensors if sensed else ()
+    model, sensors = with_hold(model), model.sensors if sensed else ()
     wanted = [*responses, *(sensor.measured for sensor in sensors)]
     structural = {
         r: i for i, r in enumerate(dict.fromkeys(r for r in wanted if _structural(model, r)))

@@ -1,9 +1,12 @@
 """A model and a controller, joined."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from rbcontrol.dynamics.bilinear import to_continuous
+from rbcontrol.dynamics.control_systems import is_control_system, matrices, time_step
 from rbcontrol.dynamics.system import LinearSystem
 from rbcontrol.errors import InputError
 from rbcontrol.loops.feedback import (
@@ -31,12 +34,26 @@ def as_controller(controller: Controller, model: Model) -> Feedback | Regulator:
         return controller if gains is controller.gains else replace(controller, gains=gains)
     if isinstance(controller, Feedback | Regulator):
         return controller
-    if any(kind.__module__.startswith("control.") for kind in type(controller).__mro__):
+    if (dt := time_step(controller)) is not None:
+        if not math.isclose(dt * (model.sample_rate_hz or 0.0), 1, rel_tol=1e-6):
+            raise InputError(
+                f"The controller is in discrete time. Give the model sample_rate_hz={1 / dt:g}."
+            )
+        return DynamicFeedback.from_block(to_continuous(matrices(controller), dt))
+    if is_control_system(controller):
         return DynamicFeedback.from_control(controller)
     raise InputError(
         f"A controller cannot be a {type(controller).__name__}. Use StateFeedback(gains), "
         "OutputFeedback(gains), LQR(weight), a control.StateSpace, or None."
     )
+
+
+def at_rate_of(controller: Controller, model: Model) -> Model:
+    """A discrete controller gives its own rate to a model that has none."""
+    dt = time_step(controller)
+    if dt is None or not isinstance(model, Model) or model.sample_rate_hz is not None:
+        return model
+    return replace(model, sample_rate_hz=1 / dt)
 
 
 def fixed_law(model: Model, controller: Controller, limits: Thresholds | None = None) -> Feedback:

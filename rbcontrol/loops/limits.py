@@ -145,3 +145,35 @@ def expand(limits: Sequence[Limit], model: Model, peak_factor: float = 1.0) -> T
     if not responses:
         raise InputError("No limit applies to this model. Add one, for example on drift.")
     return Thresholds(tuple(responses), np.array(values), tuple(barriers))
+
+
+def limit_on(response: Response, threshold: float, barrier: str) -> Limit:
+    """The limit that applies to this one response."""
+    if not is_placed(response.kind):
+        return Limit(response.kind, threshold, numbers=[response.index], barrier=barrier)
+    points = None if response.point is None else [response.point]
+    return Limit(
+        response.kind,
+        threshold,
+        [response.index],
+        direction=response.direction,
+        points=points,
+        barrier=barrier,
+    )
+
+
+def one_by_one(thresholds: Thresholds) -> list[tuple[Response, float, str]]:
+    return list(
+        zip(thresholds.responses, thresholds.values.tolist(), thresholds.barriers, strict=True)
+    )
+
+
+def fixed(limits: Sequence[Limit], model: Model) -> list[Limit]:
+    """With each multiple of an RMS as the threshold that it is for this model."""
+    found = []
+    for limit in limits:
+        if limit.rms_multiple is None or not (count := len(limit.responses(model))):
+            found.append(limit)
+        else:
+            found += [limit_on(*each) for each in one_by_one(expand([limit], model))[:count]]
+    return found

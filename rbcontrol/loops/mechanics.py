@@ -8,6 +8,7 @@ from rbcontrol._checks import Array
 from rbcontrol.dynamics.block import Block, above, as_factor, beside
 from rbcontrol.dynamics.undamped_modes import SHIFT
 from rbcontrol.errors import InputError
+from rbcontrol.loops.damper_forces import with_damper_forces
 from rbcontrol.models.devices.actuators import Actuator
 from rbcontrol.models.devices.damper import Damper
 from rbcontrol.models.model import Model
@@ -20,7 +21,7 @@ _NEGLIGIBLE_FLEXIBILITY = 1e-3
 
 
 class Mechanics:
-    """The structure's degrees of freedom, then each damper mass's, relative to the ground.
+    """The structure's degrees of freedom, then one for each mass or inerter of a damper.
 
     Rows are over the structure's degrees of freedom as given, and then the damper masses.
     `on_states` turns them into rows over the displacements that M, C and K are of.
@@ -32,6 +33,7 @@ class Mechanics:
         self.influence = structure.influence_matrix()
         self.given = len(structure.input_columns())
         self.with_mass = [number for number, damper in enumerate(dampers, 1) if damper.has_mass]
+        self.braced = [number for number, each in enumerate(dampers, 1) if each.brace is not None]
         self.columns = self.given + len(self.with_mass)
         if dampers:
             self._attach_dampers()
@@ -45,12 +47,14 @@ class Mechanics:
         strokes = np.array([self.damper_stroke(i + 1) for i in range(len(self.dampers))])
         for number, stroke in enumerate(self.on_states(strokes), 1):
             stiffness, damping, mass = map(as_factor, self.dampers[number - 1].coefficients())
-            self.C = self.C + damping * np.outer(stroke, stroke)
+            if number not in self.braced:
+                self.C = self.C + damping * np.outer(stroke, stroke)
             self.K = self.K + stiffness * np.outer(stroke, stroke)
             if number in self.with_mass:
                 dof = own + self.with_mass.index(number)
                 self.M = self.M + mass * np.diag(np.arange(size) == dof)
-                self.influence[dof] = -stroke[:own] @ self.influence[:own]
+                if self.dampers[number - 1].rides:
+                    self.influence[dof] = -stroke[:own] @ self.influence[:own]
         if self._yields_at_once(strokes, strokes):
             raise InputError(
                 "A damper is fixed to a point that has no mass. Give that point its real mass."
@@ -87,11 +91,13 @@ class Mechanics:
         )
 
     def damper_stroke(self, number: int) -> Array:
+        """That of its spring and dashpot, with any brace."""
         check_index(number, len(self.dampers), "damper")
         damper = self.dampers[number - 1]
         if not damper.has_mass:
-            return self.between(damper.story - 1, damper.story, damper.direction, damper.point)
-        row = -self.between(0, damper.story, damper.direction, damper.point)
+            return self.between(*damper.levels, damper.direction, damper.point)
+        lower = 0 if damper.rides else damper.levels[0]
+        row = -self.between(lower, damper.story, damper.direction, damper.point)
         row[self.given + self.with_mass.index(number)] = 1.0
         return row
 
@@ -117,7 +123,8 @@ class Mechanics:
                     return 0 * drift  # it depends on the masses, and comes from `above_story`
                 return drift / self.structure.height(index) if "ratio" in response.kind else drift
             case "damper":
-                return self.damper_stroke(index)
+                # A force depends on the coefficients, and comes from `with_damper_forces`.
+                return self.damper_stroke(index) * (response.kind == "damper-stroke")
             case "actuator":
                 return self.line(actuators[index - 1])
         rows = self.structure.output_rows()
@@ -143,7 +150,8 @@ class Mechanics:
             )
         motion[:own] = floors[response.index - 1 :].sum(axis=0)
         for i, number in enumerate(self.with_mass):
-            motion[own + i] = -self.on_states(self.damper_stroke(number))[:own] @ motion[:own]
+            if self.dampers[number - 1].rides:
+                motion[own + i] = -self.on_states(self.damper_stroke(number))[:own] @ motion[:own]
         return motion
 
     def block(self, lines: Array, rows: Array, carried: Array, derivatives: Array) -> Block:
@@ -224,7 +232,8 @@ def _full_block(model: Model, responses: Sequence[Response], integrated: bool = 
     if isinstance(model.structure, StateSpaceStructure):
         return _own_block(model.structure, model, responses)
     mechanics = Mechanics(model.structure, model.dampers)
-    lines = np.reshape([mechanics.line(each) for each in model.actuators], (-1, mechanics.columns))
+    braces = [mechanics.damper_stroke(number) for number in mechanics.braced]
+    lines = np.reshape([*map(mechanics.line, model.actuators), *braces], (-1, mechanics.columns))
     rows = np.reshape(
         [mechanics.row(r, model.actuators) for r in responses], (-1, mechanics.columns)
     )
@@ -234,7 +243,12 @@ def _full_block(model: Model, responses: Sequence[Response], integrated: bool = 
     derivatives = np.array([response.derivative for response in responses], int)
     if integrated:
         derivatives = np.where(derivatives == 2, 1, -1)
-    return mechanics.block(lines, rows, carried, derivatives)
+    block = mechanics.block(lines, rows, carried, derivatives)
+    if not model.dampers:
+        return block
+    numbers = range(1, len(model.dampers) + 1)
+    strokes = mechanics.on_states(np.array([mechanics.damper_stroke(each) for each in numbers]))
+    return with_damper_forces(block, model.dampers, strokes, () if integrated else responses)
 
 
 def _own_block(

@@ -10,6 +10,7 @@ from rbcontrol.dynamics.block import Block
 from rbcontrol.dynamics.nonlinear import NonlinearSystem
 from rbcontrol.dynamics.system import refuse_direct_noise
 from rbcontrol.errors import InputError
+from rbcontrol.loops.assembly import with_hold
 from rbcontrol.loops.feedback import DynamicFeedback, Feedback, StateFeedback
 from rbcontrol.models.devices.actuators import ForceActuator
 from rbcontrol.models.model import Model
@@ -26,6 +27,7 @@ def nonlinear_loop(
     Each nonlinear story becomes one more actuator, which the controller leaves alone. Each
     correction then adds to one command of the linear loop.
     """
+    model = with_hold(model)  # which the stories, as further actuators, must not get
     stories, count = model.story_laws(), len(model.actuators)
     law = replace(law, gains=law.required_gains(law.plant(model, ())))
     extended = replace(

@@ -60,7 +60,7 @@ class Reduction:
             seen = solve_lyapunov(A.T, C.T @ C)
             B = B / np.sqrt(np.abs(np.sum(B * (seen @ B), axis=0)) + 1e-200)
             return balanced_projection(A, B, C, self.states)
-        if not isinstance(model.structure, Structure):
+        if not isinstance(model.structure, Structure) or any(d.brace for d in model.dampers):
             return modal_projection(A, self.states)
         mechanics = Mechanics(model.structure, model.dampers)
         shapes = undamped_modes(mechanics.M, mechanics.K).lowest(self.states // 2)

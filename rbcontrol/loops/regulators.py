@@ -77,7 +77,7 @@ def _energy_cost(model: Model, plant: Plant) -> tuple[Array, Array]:
         else np.sum(np.linalg.solve(root.T, mechanics.on_states(mechanics.line(actuator))) ** 2)
         for actuator in model.actuators
     ]
-    rows = np.hstack([root, np.zeros_like(root)])
+    rows = np.pad(root, ((0, 0), (0, len(root) + len(mechanics.braced))))
     if model.projection is not None:
         rows = rows @ model.projection.extend
     return rows @ np.eye(plant.structure_states, plant.rates.shape[1]), np.array(unit_costs)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, Self
 
-from rbcontrol._checks import store
+from rbcontrol._checks import positive, store
 from rbcontrol.dynamics.reduction import KeptModes, Projection
 from rbcontrol.errors import InputError
 from rbcontrol.models.devices.actuators import Actuator
@@ -27,7 +27,8 @@ class Model:
     The `structure` is shaken by the `excitation`, pushed by the `actuators` and read by the
     `sensors`. `dampers` are passive devices, and `nonlinear` holds the laws of stories that yield.
     Probabilities are averaged over the `uncertain` parameters. Every design is tried against the
-    `tolerances`.
+    `tolerances`. With a `sample_rate_hz`, a computer reads the sensors that often, and holds each
+    command until the next.
     """
 
     structure: Structure | StateSpaceStructure
@@ -39,6 +40,7 @@ class Model:
     uncertain: Sequence[Uncertain] = ()
     nonlinear: Sequence[StoryLaw] = ()
     tolerances: Tolerances = field(default_factory=Tolerances)
+    sample_rate_hz: float | None = None
     # Set by `Reduction`: the structure's states are then those of this projection.
     projection: Projection | None = field(default=None, repr=False)
     _kept_modes: KeptModes | None = field(default=None, repr=False)
@@ -60,6 +62,8 @@ class Model:
             uncertain=parts(self.uncertain, Uncertain, "uncertain"),
             nonlinear=parts(self.nonlinear, StoryLaw, "nonlinear"),
         )
+        if self.sample_rate_hz is not None:
+            store(self, sample_rate_hz=positive(self.sample_rate_hz, "sample_rate_hz"))
         self.story_laws()
 
     def story_laws(self) -> dict[int, StoryLaw]:

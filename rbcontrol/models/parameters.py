@@ -6,7 +6,7 @@ writing *, takes every entry.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, fields, is_dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -33,6 +33,12 @@ class Parameter:
     def name(self) -> str:
         return ".".join(_spelt(step) for step in self.route)
 
+    def of(self, model: object) -> Any:
+        value: Any = model
+        for step in self.route:
+            value = value[step] if isinstance(step, int) else getattr(value, step)
+        return value
+
 
 def _spelt(step: str | int) -> str:
     return (
@@ -46,21 +52,21 @@ def _used_fields(part: Any) -> list[str]:
     return [each.name for each in fields(part) if not each.metadata.get("as_given")]
 
 
-def _leaves(value: Any, route: tuple[str | int, ...]) -> Iterator[Parameter]:
+def _leaves(value: Any, route: tuple[str | int, ...], zeros: bool) -> Iterator[Parameter]:
     if is_dataclass(value):
         for name in _used_fields(value):
             if name not in _PLACES:
-                yield from _leaves(getattr(value, name), (*route, name))
+                yield from _leaves(getattr(value, name), (*route, name), zeros)
     elif isinstance(value, tuple) or (isinstance(value, np.ndarray) and value.ndim == 1):
         for index, item in enumerate(value):
-            yield from _leaves(item, (*route, index))
-    elif isinstance(value, float | np.ndarray) and np.any(value):
+            yield from _leaves(item, (*route, index), zeros)
+    elif isinstance(value, float | np.ndarray) and (zeros or np.any(value)):
         yield Parameter(route)
 
 
-def all_parameters(model: object) -> list[Parameter]:
-    """Every number that the linear loop depends on and that is not 0."""
-    found = [leaf for root in _ROOTS for leaf in _leaves(getattr(model, root), (root,))]
+def all_parameters(model: object, zeros: bool = False) -> list[Parameter]:
+    """Every number that the linear loop depends on. Those that are 0 count only with `zeros`."""
+    found = [leaf for root in _ROOTS for leaf in _leaves(getattr(model, root), (root,), zeros)]
     return [
         parameter for parameter in found if parameter.route[-1] not in ("prestress", "capacity")
     ]
@@ -77,13 +83,14 @@ def _matches(words: list[str], route: Sequence[str | int]) -> bool:
     return isinstance(route[0], int) and not words[0].isdigit() and _matches(words, route[1:])
 
 
-def find_parameters(model: object, path: str) -> list[Parameter]:
-    every = all_parameters(model)
+def find_parameters(model: object, path: str, zeros: bool = False) -> list[Parameter]:
+    every = all_parameters(model, zeros)
     found = [each for each in every if _matches(str(path).lower().split("."), each.route)]
     if not found:
         kinds = (".".join(_spelt(s) for s in each.route if isinstance(s, str)) for each in every)
         raise InputError(
-            f"The model has no parameter '{path}', or its value is 0. Lists count from 1. "
+            f"The model has no parameter '{path}'{'' if zeros else ', or its value is 0'}. "
+            "Lists count from 1. "
             f"{suggest(path, dict.fromkeys(kinds))}"
         )
     return found
@@ -95,6 +102,22 @@ def varied(model: T, parameters: Sequence[Parameter], factors: Array) -> T:
     The copy skips the checks of a single model, and serves only to be assembled.
     """
     return _varied(model, [(each.route, factors[:, j]) for j, each in enumerate(parameters)])
+
+
+def with_values(model: T, parameters: Sequence[Parameter], values: Sequence[Any] | Array) -> T:
+    """A checked copy, with one value for each parameter."""
+    return _set(model, [(each.route, new) for each, new in zip(parameters, values, strict=True)])
+
+
+def _set(value: Any, changes: list[tuple[tuple[Any, ...], Any]]) -> Any:
+    if not changes:
+        return value
+    if not changes[0][0]:
+        return changes[0][1]
+    steps = {route[0]: [(r[1:], v) for r, v in changes if r[0] == route[0]] for route, _ in changes}
+    if isinstance(value, tuple | np.ndarray):
+        return tuple(_set(item, steps.get(i, [])) for i, item in enumerate(value))
+    return replace(value, **{key: _set(getattr(value, key), below) for key, below in steps.items()})
 
 
 class NotAlike(Exception):

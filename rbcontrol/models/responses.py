@@ -23,6 +23,7 @@ RESPONSES = {
     "stroke": "actuator",
     "tendon-tension": "actuator",
     "damper-stroke": "damper",
+    "damper-force": "damper",
     "output": "output",
     "output-velocity": "output",
     "output-acceleration": "output",
@@ -106,7 +107,7 @@ def response_dimension(kind: str, direction: str | None = None) -> Dimension | N
     """None for the user's own outputs, whose units are not known."""
     if kind.startswith("output"):
         return None
-    if kind in ("actuator-force", "tendon-tension", *SHEARS):
+    if kind in ("actuator-force", "damper-force", "tendon-tension", *SHEARS):
         return FORCE
     length = int(direction != "rotation") - (kind == "drift-ratio")
     return Dimension(0, length, -("velocity" in kind) - 2 * (kind == "acceleration"))

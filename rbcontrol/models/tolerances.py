@@ -26,7 +26,8 @@ class Tolerances:
 
     A search can also be asked for least margins on the exact model: `gain_margin` (a factor on
     all actuators, both up and down), `delay_margin` (seconds) and `disk_margin` (α, below 2).
-    A tuned controller is itself stable, unless `allow_unstable_controller`.
+    A tuned controller is itself stable, unless `allow_unstable_controller`. With `faults`, the
+    exact loop stays stable with any one actuator or sensor dead.
     """
 
     stiffness: float = 0.15
@@ -38,6 +39,7 @@ class Tolerances:
     delay_margin: float | None = None
     disk_margin: float | None = None
     allow_unstable_controller: bool = False
+    faults: bool = False
 
     def __post_init__(self) -> None:
         one_of(self.tune, "tune", TUNINGS)
@@ -50,8 +52,11 @@ class Tolerances:
                 )
             store(self, **{name: share})
         store(self, delay=_seconds(positive(self.delay, "delay", or_zero=True), "delay"))
-        if not isinstance(self.allow_unstable_controller, bool):
-            raise InputError("allow_unstable_controller must be true or false.")
+        for name in ("allow_unstable_controller", "faults"):
+            if not isinstance(getattr(self, name), bool):
+                raise InputError(f"{name} must be true or false.")
+        if self.faults and self.tune == "never":
+            raise InputError("faults has no effect with tune = 'never'. Leave one out.")
         self._check_margins()
 
     def _check_margins(self) -> None:

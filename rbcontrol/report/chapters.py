@@ -6,7 +6,9 @@ from typing import Any
 
 from rbcontrol.report.blocks import Chapter, Plot, Table
 from rbcontrol.report.comparison import comparison_chapters
+from rbcontrol.report.decision import with_baselines
 from rbcontrol.report.design_chapters import design_chapters
+from rbcontrol.report.installation import assumption_chapters, hardware_chapters
 from rbcontrol.report.replays import replay_chapters
 from rbcontrol.report.sampler_plots import sampler_chapters
 from rbcontrol.report.sensitivity import sensitivity_chapters
@@ -25,18 +27,20 @@ def chapters(contents: Contents) -> list[Chapter]:
         case SavedSweep():
             own = sweep_chapters(body) + spectrum_chapters(body.model)
         case SavedComparison():
-            own = risk_chapters("Layout", {name: body.layouts[name] for name in body.ranking})
+            own = hardware_chapters(body.layouts, contents.header)
+            own += risk_chapters("Layout", {name: body.layouts[name] for name in body.ranking})
             own += comparison_chapters(body, units.force)
             own += spectrum_chapters(body.layouts[body.ranking[0]].model)
             own += sensitivity_chapters(body.layouts)
             own += replay_chapters(body.layouts)
         case SavedDesign():
-            own = trade_off_chapters(body, units.force) + design_chapters(body, units.force)
-            own += risk_chapters("Design", {"this design": body} | body.baselines)
+            own = hardware_chapters({"": body}, contents.header)
+            own += trade_off_chapters(body, units.force) + design_chapters(body, units.force)
+            own += risk_chapters("Design", with_baselines(body))
             own += spectrum_chapters(body.model)
             own += sampler_chapters(body, units.length)
             own += sensitivity_chapters({"": body}) + replay_chapters({"": body})
-    return [*own, _inputs(contents.header)]
+    return [*assumption_chapters(contents.header), *own, _inputs(contents.header)]
 
 
 def plots(contents: Contents) -> list[Plot]:

@@ -17,7 +17,7 @@ from rbcontrol.report.canvas import (
     new_figure,
     numbers,
 )
-from rbcontrol.report.design_chapters import designs_table, gains_table, rms_plots
+from rbcontrol.report.design_chapters import gains_table, margins_tables, rms_plots
 from rbcontrol.report.sketch import sketch
 from rbcontrol.report.sturdiness import sturdiness_tables
 from rbcontrol.report.wording import number
@@ -30,7 +30,7 @@ def comparison_chapters(comparison: SavedComparison, force: str) -> list[Chapter
     caption = "Probability with its 95 % interval, largest response, force demand and actuators."
     ranked = {name: layouts[name] for name in comparison.ranking}
     results: list[Table | Plot] = [
-        designs_table("The layouts, from least to most likely to fail.", "Layout", ranked, force),
+        *margins_tables("Layout", ranked, force),
         *sturdiness_tables("Layout", ranked),
         Plot("comparison", caption, partial(_overview, layouts, force)),
         _responses(layouts, force),

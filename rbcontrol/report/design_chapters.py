@@ -6,6 +6,7 @@ from itertools import zip_longest
 
 from rbcontrol.report import design_plots, wording
 from rbcontrol.report.blocks import Chapter, Plot, Table
+from rbcontrol.report.decision import with_baselines
 from rbcontrol.report.sketch import sketch
 from rbcontrol.report.sturdiness import gain_range, sturdiness_tables
 from rbcontrol.report.wording import number, percent
@@ -14,6 +15,8 @@ from rbcontrol.results.models import SavedModel, SavedPole
 
 _MOST_MODES = 10
 _MOST_GAINS = 2000
+_MARGINS = ["Gain margins", "Delay margin (ms)", "Disk margin"]
+_EFFORT = "Effort is the root of the sum of the actuators' mean-square forces."
 
 
 def design_chapters(design: SavedDesign, force_unit: str) -> list[Chapter]:
@@ -22,7 +25,7 @@ def design_chapters(design: SavedDesign, force_unit: str) -> list[Chapter]:
         _reliability(design, force_unit),
     ]
     if design.is_controlled:
-        chapters.append(Chapter("Controller", [gains_table(design), _forces(design, force_unit)]))
+        chapters.append(Chapter("Controller", [gains_table(design)]))
     return chapters
 
 
@@ -70,11 +73,8 @@ def _reliability(design: SavedDesign, force_unit: str) -> Chapter:
                 caption += " The tolerance is shaded."
             chapter.blocks.append(Plot(f"{name}_curve", caption, partial(draw, design, curve)))
     chapter.blocks.extend(rms_plots({"this design": design}))
-    designs = {"this design": design} | design.baselines
-    if len(designs) > 1 or design.is_controlled:
-        chapter.blocks.append(
-            designs_table("This design and its baselines.", "Design", designs, force_unit)
-        )
+    designs = with_baselines(design)
+    chapter.blocks.extend(margins_tables("Design", designs, force_unit))
     chapter.blocks.extend(sturdiness_tables("Design", designs))
     caption = "How near the responses come to their limits; the nearest are shown."
     chapter.blocks.append(Plot("limits", caption, partial(design_plots.limit_use, design)))
@@ -109,24 +109,38 @@ def rms_plots(designs: dict[str, SavedDesign]) -> list[Plot]:
     ]
 
 
+def margins_tables(
+    first: str, designs: Mapping[str, SavedJudgement], force_unit: str
+) -> list[Table]:
+    """Of those that use their actuators."""
+    rows = [
+        [name, *_effort_and_margins(each)] for name, each in designs.items() if each.effort != 0
+    ]
+    return [Table(_EFFORT, [first, f"Effort ({force_unit})", *_MARGINS], rows)] if rows else []
+
+
+def _effort_and_margins(design: SavedJudgement) -> list[str]:
+    margins = design.margins
+    delay = None if margins.delay is None else 1000 * margins.delay
+    stable = [gain_range(margins), number(delay, missing="∞"), number(margins.disk, 2)]
+    return [number(design.effort, missing="∞"), *stable]
+
+
 def designs_table(
     caption: str, first: str, designs: Mapping[str, SavedJudgement], force_unit: str
 ) -> Table:
     header = [first, "Probability", "95 % interval", "Found as", f"Effort ({force_unit})"]
-    header += ["Gain margins", "Delay margin (ms)", "Disk margin"]
+    header += _MARGINS
     rows = []
     for name, design in designs.items():
-        estimate, margins = design.best_estimate, design.margins
-        delay = None if margins.delay is None else 1000 * margins.delay
+        estimate = design.best_estimate
         found = [
             wording.probability(estimate),
             wording.interval(estimate),
             wording.method(estimate.kind, estimate.method),
         ]
-        stable = [gain_range(margins), number(delay, missing="∞"), number(margins.disk, 2)]
-        rows.append([name, *found, number(design.effort, missing="∞"), *stable])
-    caption += " Effort is the root of the sum of the actuators' mean-square forces."
-    return Table(caption, header, rows)
+        rows.append([name, *found, *_effort_and_margins(design)])
+    return Table(f"{caption} {_EFFORT}", header, rows)
 
 
 def gains_table(design: SavedDesign, caption: str = "The gains K of u = −K y.") -> Table:
@@ -146,14 +160,8 @@ def gains_table(design: SavedDesign, caption: str = "The gains K of u = −K y."
     if shown < len(controller.columns):
         caption += f" The first {shown} signals are shown; result.json holds all."
     caption += " Each column here is a row of K."
+    if controller.discrete is not None:
+        caption += (
+            f" result.json also holds the controller for steps of {controller.discrete.dt:g} s."
+        )
     return Table(caption, ["Signal", *controller.rows], rows)
-
-
-def _forces(design: SavedDesign, force_unit: str) -> Table:
-    rows = [
-        [name, number(force, missing="∞")]
-        for name, force in zip(design.controller.rows, design.forces, strict=False)
-    ]
-    return Table(
-        "Force demand, along each actuator's line.", ["Actuator", f"RMS force ({force_unit})"], rows
-    )

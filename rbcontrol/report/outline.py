@@ -52,4 +52,4 @@ def outline_text(outline: Outline) -> str:
     if len(outline.limits) > _MOST_LIMITS:
         lines.append(("", f"and {len(outline.limits) - _MOST_LIMITS} more"))
     lines += [("Record", text) for text in outline.records]
-    return aligned(outline.title, lines, model.warnings + outline.warnings)
+    return aligned([outline.title], lines, model.warnings + outline.warnings)

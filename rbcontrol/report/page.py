@@ -8,6 +8,7 @@ import jinja2
 
 from rbcontrol.report.canvas import own_style, to_svg
 from rbcontrol.report.chapters import chapters, plots
+from rbcontrol.report.decision import decision_table, sentence
 from rbcontrol.report.printable import printable
 from rbcontrol.report.summary import summary
 from rbcontrol.report.summary import summary_text as summary_text
@@ -26,14 +27,20 @@ def _templates() -> jinja2.Environment:
     )
 
 
+def _head(contents: Contents) -> dict[str, object]:
+    return {
+        "header": contents.header,
+        "sentence": sentence(contents),
+        "decision": decision_table(contents),
+        "summary": summary(contents),
+        "warnings": contents.body.warnings,
+    }
+
+
 def answer_html(contents: Contents) -> str:
     """The head of the report, for a notebook."""
     template = _templates().get_template("answer.html")
-    return printable(
-        template.render(
-            header=contents.header, warnings=contents.body.warnings, summary=summary(contents)
-        )
-    )
+    return printable(template.render(**_head(contents)))
 
 
 def write_report(contents: Contents, folder: Path) -> Path:
@@ -45,9 +52,7 @@ def write_report(contents: Contents, folder: Path) -> Path:
         images[plot.name] = base64.b64encode(svg.encode()).decode()
     page = _templates().get_template("report.html")
     html = page.render(
-        header=contents.header,
-        warnings=contents.body.warnings,
-        summary=summary(contents),
+        **_head(contents),
         chapters=chapters(contents),
         images=images,
     )

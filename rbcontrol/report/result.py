@@ -19,6 +19,7 @@ from rbcontrol.errors import InputError, RbcontrolError
 from rbcontrol.files.text import PathName
 from rbcontrol.reliability.estimate import Estimate
 from rbcontrol.results.contents import Contents
+from rbcontrol.results.controllers import SavedStateSpace
 from rbcontrol.results.designs import SavedDesign
 from rbcontrol.results.storage import write_atomically
 
@@ -111,42 +112,49 @@ class Result:
         """Write `report.html` and the figures."""
         return self._drawn(lambda contents: _page().write_report(contents, Path(folder)))
 
-    def _matrices(self) -> dict[str, Array]:
-        design = self._design
-        if not design.is_controlled:
+    def _controller(self, saved: SavedStateSpace) -> Block:
+        if not self._design.is_controlled:
             raise InputError("This design has no controller.")
-        saved = design.controller.state_space
         order, (commands, signals) = len(saved.A), np.shape(saved.D)
-        shapes = {
-            "A": (order, order),
-            "B": (order, signals),
-            "C": (commands, order),
-            "D": (commands, signals),
-        }
-        return {name: np.array(rows, float).reshape(shapes[name]) for name, rows in saved}
+        shapes = (order, order), (order, signals), (commands, order), (commands, signals)
+        matrices = zip((saved.A, saved.B, saved.C, saved.D), shapes, strict=True)
+        return Block(*(np.array(rows, float).reshape(shape) for rows, shape in matrices))
+
+    def _signals(self) -> tuple[list[str], list[str]]:
+        """The names of the readings and of the commands."""
+        saved = self._design.controller
+        commands, readings = np.shape(saved.state_space.D)
+        inputs = saved.columns[:readings]
+        if saved.kind == "observer-feedback":  # whose gains are on an estimate
+            inputs = [sensor.name for sensor in self._design.model.sensors]
+        return inputs, saved.rows[:commands]
 
     def to_control(self) -> Any:
-        """The controller as a `control.StateSpace` from y to u, minus sign included."""
-        block, names = Block(**self._matrices()), self._design.controller
-        commands, readings = block.D.shape
-        inputs = names.columns[:readings]
-        if names.kind == "observer-feedback":  # whose gains are on an estimate
-            inputs = [sensor.name for sensor in self._design.model.sensors]
-        return control_system(block, inputs, names.rows[:commands])
+        """The controller as a `control.StateSpace` from y to u, minus sign included.
+
+        It is discrete if the study has a sample rate.
+        """
+        saved = self._design.controller
+        block = self._controller(saved.discrete or saved.state_space)
+        return control_system(block, *self._signals(), saved.discrete.dt if saved.discrete else 0)
 
     def to_mat(self, path: PathName) -> None:
-        """Save the gains K, the controller's A, B, C and D, and the units, for MATLAB."""
+        """Save for MATLAB: the gains K, the controller's A, B, C and D, its signals and the units.
+
+        With a sample rate, Ad, Bd, Cd and Dd are the discrete controller, for steps of dt.
+        """
         import scipy.io
 
-        stream, units = io.BytesIO(), self._contents.header.units
-        scipy.io.savemat(
-            stream,
-            {
-                "K": self.gains,
-                **self._matrices(),
-                "units": f"{units.force}, {units.length}, s",
-            },
-        )
+        stream, units, saved = io.BytesIO(), self._contents.header.units, self._design.controller
+        found: dict[str, Any] = {"K": self.gains, **self._controller(saved.state_space)._asdict()}
+        if saved.discrete is not None:
+            discrete = self._controller(saved.discrete)._asdict()
+            found |= {f"{name}d": each for name, each in discrete.items()} | {
+                "dt": saved.discrete.dt
+            }
+        for key, names in zip(("inputs", "outputs"), self._signals(), strict=True):
+            found[key] = np.array(names, object)
+        scipy.io.savemat(stream, found | {"units": f"{units.force}, {units.length}, s"})
         write_atomically(Path(path), stream.getvalue())
 
 

@@ -48,11 +48,6 @@ def _spectrum(spectrum: SavedSpectrum) -> Figure:
     return figure
 
 
-def risk_text(annual: SavedAnnualRate) -> str:
-    life = f"{chance(annual.life_probability)} in {annual.service_life:g} years"
-    return f"{wording.in_full(annual)} a year; {life}"
-
-
 def risk_chapters(first: str, designs: Mapping[str, SavedJudgement]) -> list[Chapter]:
     rates = {name: each.annual_rate for name, each in designs.items() if each.annual_rate}
     if not rates:

@@ -59,6 +59,14 @@ def _hardware(axes: Axes, model: SavedModel) -> None:
             )
     active = {actuator.damper for actuator in model.actuators}
     for number, damper in enumerate(model.dampers, 1):
+        if damper.kind != "mass":
+            lower, name = damper.base or 0, f"{damper.kind} damper"
+            axes.plot([1, 0], [lower, damper.story], color=COLOURS[4])
+            mark = "o" if damper.kind == "viscous" else "P"
+            axes.plot(
+                0.5, (lower + damper.story) / 2, mark, color=COLOURS[4], markersize=8, label=name
+            )
+            continue
         name, colour = ("active damper", 1) if number in active else ("tuned damper", 3)
         axes.plot(
             0.25 * (1 + (number - 1) % 3),

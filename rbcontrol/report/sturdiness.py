@@ -8,12 +8,9 @@ from rbcontrol.report import wording
 from rbcontrol.report.blocks import Table
 from rbcontrol.report.wording import chance, number
 from rbcontrol.results.designs import SavedDesign, SavedJudgement, SavedMargins
-from rbcontrol.results.estimates import SavedEstimate
-from rbcontrol.results.sturdiness import SavedRetuning, SavedSturdiness, SavedTolerances
+from rbcontrol.results.sturdiness import SavedRetuning, SavedTolerances
 
 Line = tuple[str, str]
-# Two means closer than this, in their logarithms, are within their sampling error.
-_SAME_MEAN = 0.1
 
 
 def tolerances_text(tolerances: SavedTolerances) -> str:
@@ -27,13 +24,10 @@ def tolerances_text(tolerances: SavedTolerances) -> str:
 def sturdiness_lines(design: SavedDesign) -> list[Line]:
     if (found := design.sturdiness) is None:
         return []
-    verdict = f"stable at all {found.tried} departures tried (a test, not a proof)"
-    lines = [("Tolerances", tolerances_text(found.tolerances))]
-    lines.append(("Within them", verdict if found.stable else "UNSTABLE at some departures"))
-    if found.mean is not None:
-        lines.append(("Mean probability", _mean_text(found.mean, found.stable)))
+    verdict = f"stable at all {found.tried} departures tried; a test, not a proof"
+    lines = [("Within tolerances", verdict if found.stable else "UNSTABLE at some departures")]
     if found.worst is not None and found.worst_departure is not None:
-        worst = wording.in_full(found.worst) if found.stable else "1 (unstable)"
+        worst = f"about {wording.probability(found.worst)}" if found.stable else "1, unstable"
         lines.append(("Worst probability", f"{worst}, with {described(found.worst_departure)}"))
     if found.most_harmful is not None:
         lines.append(("Hurts most by itself", described(found.most_harmful)))
@@ -42,13 +36,6 @@ def sturdiness_lines(design: SavedDesign) -> list[Line]:
             ("Tuned for the tolerances", _retuning_text(design.retuning, design.minimizes_rate))
         )
     return lines
-
-
-def _mean_text(mean: SavedEstimate, stable: bool) -> str:
-    text = wording.in_full(mean)
-    if mean.parameter_cov is not None and mean.ceiling is None:
-        text += f", with a sampling error of about {100 * mean.parameter_cov:.0f} %"
-    return text if stable else f"{text}; more, if the samples miss an unstable part"
 
 
 def _retuning_text(retuning: SavedRetuning, annual: bool) -> str:
@@ -62,23 +49,6 @@ def _retuning_text(retuning: SavedRetuning, annual: bool) -> str:
         f"{retuning.reason} Without departures, that costs {factor}: "
         f"about {chance(after)}{' a year' if annual else ''} in place of {chance(before)}."
     )
-
-
-def against_within_tolerances(design: SavedJudgement, baseline: SavedJudgement) -> str | None:
-    ours, theirs = design.mean, baseline.mean
-    if ours is None or theirs is None or not (design.sturdiness and design.sturdiness.stable):
-        return None
-    error = math.hypot(ours.parameter_cov or 0.0, theirs.parameter_cov or 0.0)
-    change = wording.change(ours, theirs, max(error, _SAME_MEAN))
-    return f"{change}; that has a mean of about {wording.probability(theirs)}"
-
-
-def in_brief(found: SavedSturdiness | None) -> str:
-    """To follow a layout's probability."""
-    if found is None:
-        return ""
-    mean = "" if found.mean is None else f", mean about {wording.probability(found.mean)}"
-    return f"; {'stable' if found.stable else 'UNSTABLE'} within the tolerances{mean}"
 
 
 def gain_range(margins: SavedMargins) -> str:
@@ -125,5 +95,7 @@ def sturdiness_tables(first: str, designs: Mapping[str, SavedJudgement]) -> list
     if example.mean is not None:
         method = wording.method(example.mean.kind, example.mean.method)
         caption += f" Probabilities: {method}."
+        if error := max((found.mean and found.mean.parameter_cov) or 0 for found in tried.values()):
+            caption += f" The means have a sampling error of up to {100 * error:.0f} %."
     header = [first, "Stable", "Mean probability", "Worst probability", "Hurts most by itself"]
     return [Table(caption, header, rows)]

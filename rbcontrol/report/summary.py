@@ -1,13 +1,13 @@
-"""The answer in a few lines: the head of the report, and what the terminal prints."""
+"""The main findings in a few lines, and what the terminal prints."""
 
 import math
+import textwrap
 
 from rbcontrol.report import wording
-from rbcontrol.report.shaking import risk_text
+from rbcontrol.report.decision import decision_table, sentence
+from rbcontrol.report.installation import tuned_lines
 from rbcontrol.report.sturdiness import (
     Line,
-    against_within_tolerances,
-    in_brief,
     margin_lines,
     sturdiness_lines,
 )
@@ -18,6 +18,7 @@ from rbcontrol.results.designs import SavedDesign
 from rbcontrol.results.replays import SavedReplay
 
 _MOST_GAINS_IN_A_LINE = 6
+_WIDTH = 100
 
 
 def summary(contents: Contents) -> list[Line]:
@@ -31,18 +32,17 @@ def summary(contents: Contents) -> list[Line]:
 
 
 def _comparison(comparison: SavedComparison, force: str) -> list[Line]:
-    best = comparison.ranking[0]
-    if level := [other for first, other in comparison.ties if first == best]:
-        best += f", but not clearly ahead of {', '.join(level)}"
     lines = [("Model", note) for note in comparison.layouts[comparison.ranking[0]].model.notes]
-    lines.append(("Least likely to fail", best))
     for name in comparison.ranking:
         design = comparison.layouts[name]
-        effort = f"{number(design.effort, missing='∞')} {force}"
-        spent = f"{len(design.forces)} actuator(s), effort {effort}{in_brief(design.sturdiness)}"
-        lines.append((f"Layout {name}", f"{wording.in_full(design.best_estimate)}; {spent}"))
-        if design.annual_rate is not None:
-            lines.append(("  under the hazard curve", risk_text(design.annual_rate)))
+        parts = [f"{path} = {values}" for path, values in tuned_lines(design)]
+        if design.is_controlled:
+            effort = f"{number(design.effort, missing='∞')} {force}"
+            parts.append(f"{len(design.forces)} actuator(s), effort {effort}")
+        if (discrete := design.controller.discrete) is not None:
+            parts.append(f"sampled at {1 / discrete.dt:g} Hz")
+        if parts:
+            lines.append((f"Layout {name}", "; ".join(parts)))
     return lines
 
 
@@ -60,32 +60,20 @@ def _gains(design: SavedDesign) -> str:
 
 def _design(design: SavedDesign, force: str) -> list[Line]:
     lines = [("Model", note) for note in design.model.notes]
-    lines.append(("Controller", wording.controller_name(design)))
     if design.capacity is not None:
         lines.append(("Least actuator capacity", f"{number(design.capacity)} {force}"))
     if design.placements:
         lines.append(("Best candidates", ", ".join(map(str, design.placements[0].actuators))))
     if design.is_controlled:
         lines.append(("Gains", _gains(design)))
-    if design.verification is not None:
-        lines.append(("Verified probability", wording.in_full(design.verification)))
-    lines.append(("Estimated probability", wording.in_full(design.estimate)))
+    lines += [(f"Tuned {path}", values) for path, values in tuned_lines(design)]
+    if design.verification is not None and design.estimate.method != "covariance":
+        lines.append(("Before verification", wording.in_words(design.estimate)))
     if design.instability is not None:
-        lines.append(("Probability of instability", wording.in_full(design.instability)))
-    if design.annual_rate is not None:
-        lines.append(("Under the hazard curve", risk_text(design.annual_rate)))
+        lines.append(("Probability of instability", wording.in_words(design.instability)))
     lines += sturdiness_lines(design)
-    for name, other in design.baselines.items():
-        change = wording.change(design.best_estimate, other.best_estimate)
-        theirs = wording.in_full(other.best_estimate)
-        lines.append((f"Against {name}", f"{change}; that has {theirs}"))
-        if design.annual_rate is not None and other.annual_rate is not None:
-            change = wording.change(design.annual_rate, other.annual_rate)
-            lines.append(
-                ("  and in a year", f"{change}; that has {wording.chance(other.annual_rate.rate)}")
-            )
-        if (within := against_within_tolerances(design, other)) is not None:
-            lines.append(("  and within tolerances", within))
+    if fatal := [name for name, fault in design.faults.items() if not fault.stable]:
+        lines.append(("Unstable without", " or ".join(fatal)))
     lines.append(("Governing limit", wording.governing_limit(design)))
     lines += [(f"Record {replay.name}", _replayed(replay)) for replay in design.replays]
     if design.is_controlled:
@@ -107,4 +95,13 @@ def _replayed(replay: SavedReplay) -> str:
 
 
 def summary_text(contents: Contents) -> str:
-    return wording.aligned(contents.header.title, summary(contents), contents.body.warnings)
+    head = [contents.header.title, *textwrap.wrap(sentence(contents), _WIDTH)]
+    if (table := decision_table(contents)) is not None:
+        rows = [table.header, *table.rows]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        head += [
+            " ",
+            *("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows),
+            " ",
+        ]
+    return wording.aligned(head, summary(contents), contents.body.warnings)

@@ -1,5 +1,6 @@
 """Numbers and findings in words, the same in the terminal and on the page."""
 
+import json
 import math
 import re
 
@@ -22,6 +23,16 @@ def number(value: float | None, digits: int = 3, missing: str = "–") -> str:
     if 10**digits <= abs(value) < 1e6:
         return f"{value:.0f}"
     return re.sub(r"e\+?(-?)0*", r"e\1", f"{value + 0.0:.{digits}g}")
+
+
+def rounded(value: object, digits: int) -> str:
+    """A study's value as text, with each number in it to that many digits."""
+    text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+    return re.sub(
+        r"(?<![\w.])\d+\.\d+(?:e-?\d+)?(?![\w.])",
+        lambda found: f"{float(found[0]):.{digits}g}",
+        text,
+    )
 
 
 def percent(share: float | None) -> str:
@@ -55,11 +66,11 @@ def interval(estimate: SavedEstimate) -> str:
     return " to ".join(chance(end) for end in estimate.interval)
 
 
-def in_full(estimate: SavedEstimate) -> str:
-    spread = "" if estimate.interval is None else f"; 95 % interval {interval(estimate)}"
-    if estimate.ceiling is not None:
-        spread = "; instability is not known to be rarer"
-    return f"{probability(estimate)} ({method(estimate.kind, estimate.method)}{spread})"
+def in_words(estimate: SavedEstimate) -> str:
+    """For a line of text, where there are no columns."""
+    article = "a" if estimate.interval else "an"
+    text = f"{probability(estimate)}, {article} {method(estimate.kind, estimate.method)}"
+    return text if estimate.ceiling is None else f"{text}; instability is not known to be rarer"
 
 
 def change(ours: SavedEstimate, theirs: SavedEstimate, least_gap: float = 0.02) -> str:
@@ -101,13 +112,15 @@ def controller_name(design: SavedDesign) -> str:
     controller = design.controller
     if (regulator := controller.regulator) is not None:
         return f"{regulator.kind.upper()} with weight {number(regulator.weight)}"
-    return "no control" if controller.kind == "none" else controller.kind.replace("-", " ")
+    if controller.kind == "none":
+        return "no control, only its dampers" if design.model.dampers else "no control"
+    return controller.kind.replace("-", " ")
 
 
-def aligned(title: str, lines: list[tuple[str, str]], warnings: list[str]) -> str:
+def aligned(head: list[str], lines: list[tuple[str, str]], warnings: list[str]) -> str:
     """For a terminal. A line break in a user's text must not pass for a line of ours."""
-    width = max(len(label) for label, _ in lines)
-    text = [title] if title else []
+    width = max((len(label) for label, _ in lines), default=0)
+    text = [line.rstrip() for line in head if line]
     text += [f"  {label:<{width}}  {value}" for label, value in lines]
     text += [f"Warning: {warning}" for warning in warnings]
     return printable("\n".join(line.replace("\n", " ") for line in text))

@@ -30,6 +30,7 @@ class Header(Saved):
     fingerprint: str = ""
     input_files: dict[str, str] = {}
     study: dict[str, Any]
+    assumptions: list[tuple[str, str]] = []
 
 
 class SavedComparison(Saved):

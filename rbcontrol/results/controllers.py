@@ -1,14 +1,12 @@
 """A controller as it is saved: what its gains stand for, their units, and its matrices."""
 
 from rbcontrol.assessment.analysis import Design
-from rbcontrol.files.units import FORCE, LENGTH, TIME, VELOCITY, Dimension, Units
-from rbcontrol.loops.feedback import DynamicFeedback, Feedback, ObserverFeedback, StateFeedback
-from rbcontrol.models.devices.actuators import Tendon
+from rbcontrol.files.units import FORCE, TIME, Dimension, Units
+from rbcontrol.loops.feedback import DynamicFeedback, Feedback, ObserverFeedback
+from rbcontrol.loops.sampled import discrete_controller
+from rbcontrol.loops.signals import Signal, commands, measurements, plant_states
 from rbcontrol.models.model import Model
-from rbcontrol.models.responses import response_dimension
 from rbcontrol.results.base import Number, Saved
-
-Signal = tuple[str, Dimension | None]
 
 
 class SavedStateSpace(Saved):
@@ -18,6 +16,12 @@ class SavedStateSpace(Saved):
     B: list[list[Number]]
     C: list[list[Number]]
     D: list[list[Number]]
+
+
+class SavedDiscrete(SavedStateSpace):
+    """c[k + 1] = A c[k] + B y[k], and u[k] = C c[k] + D y[k] is held for `dt` seconds."""
+
+    dt: float
 
 
 class SavedRegulator(Saved):
@@ -35,6 +39,7 @@ class SavedController(Saved):
     units: list[list[str]]
     state_space: SavedStateSpace
     regulator: SavedRegulator | None = None
+    discrete: SavedDiscrete | None = None
 
 
 def saved_controller(design: Design, units: Units) -> SavedController:
@@ -48,6 +53,9 @@ def saved_controller(design: Design, units: Units) -> SavedController:
         ],
         state_space=SavedStateSpace.of(design.controller.realization()._asdict()),
     )
+    if (rate := design.model.sample_rate_hz) is not None:
+        block = discrete_controller(design.model, design.controller)
+        saved = saved.adding(discrete=SavedDiscrete.of(block._asdict() | {"dt": 1 / rate}))
     if design.regulator is None:
         return saved
     given = design.regulator
@@ -64,24 +72,16 @@ def _gain_unit(command: Dimension | None, signal: Dimension | None, units: Units
 def _gain_signals(model: Model, law: Feedback) -> tuple[list[Signal], list[Signal]]:
     """What the rows and the columns of the gains stand for."""
     assert law.gains is not None
-    rows: list[Signal] = [
-        (f"tendon {i}", LENGTH) if isinstance(each, Tendon) else (f"actuator {i}", FORCE)
-        for i, each in enumerate(model.actuators, 1)
-    ]
-    count, structure = law.gains.shape[1], model.structure
-    names = [f"floor {i + 1}" for i in range(structure.floors)]
-    names += [f"damper {i}" for i, damper in enumerate(model.dampers, 1) if damper.has_mass]
-    by_floor = count == 2 * len(names) and not structure.notes
-    if isinstance(law, StateFeedback) and by_floor:
-        motions = (("displacement", LENGTH), ("velocity", VELOCITY))
-        return rows, [(f"{name} {word}", unit) for word, unit in motions for name in names]
-    if isinstance(law, StateFeedback | ObserverFeedback):
-        return rows, [(f"state {i + 1}", None) for i in range(count)]
-    columns: list[Signal] = [
-        (s.measured.name(structure.directions), response_dimension(s.response, s.direction))
-        for s in model.sensors
-    ]
+    rows, columns, count = commands(model), measurements(model, law), law.gains.shape[1]
+    if isinstance(law, ObserverFeedback):
+        states = plant_states(model)
+        if len(states) != count:  # a reduced observer's states are mixes of the plant's
+            return rows, [(f"observer state {i + 1}", None) for i in range(count)]
+        return rows, [(f"estimated {name}", unit) for name, unit in states]
     if isinstance(law, DynamicFeedback):
-        rows += [(f"rate of state {i + 1}", Dimension().times(TIME, -1)) for i in range(law.order)]
-        columns += [(f"state {i + 1}", Dimension()) for i in range(law.order)]
+        rows += [
+            (f"rate of controller state {i + 1}", Dimension().times(TIME, -1))
+            for i in range(law.order)
+        ]
+        columns += [(f"controller state {i + 1}", Dimension()) for i in range(law.order)]
     return rows, columns

@@ -1,7 +1,9 @@
 """One design as it is saved."""
 
 from rbcontrol.assessment.analysis import Design
+from rbcontrol.assessment.demands import PROBABILITY, demands
 from rbcontrol.assessment.margins import structural_poles
+from rbcontrol.files.path_units import unit_at
 from rbcontrol.files.units import Units
 from rbcontrol.reliability.passage.outcrossing import limit_shares
 from rbcontrol.results.base import Number, Saved
@@ -43,6 +45,9 @@ class SavedJudgement(Saved):
     annual_rate_estimate: SavedAnnualRate | None = None
     # Whether searches and rankings went by that rate.
     minimizes_rate: bool = False
+    # The values at each path of the model that was tuned.
+    tuned: dict[str, list[float]] = {}
+    tuned_units: dict[str, str] = {}
 
     @property
     def best_estimate(self) -> SavedEstimate:
@@ -80,6 +85,22 @@ class SavedSensitivities(Saved):
     warnings: list[str]
 
 
+class SavedFault(Saved):
+    stable: bool
+    estimate: SavedEstimate | None
+
+
+class SavedDemand(Saved):
+    """The peaks are passed with `probability` within the duration."""
+
+    name: str
+    probability: float
+    rms_force: float | None
+    force: float | None
+    stroke: float | None
+    power: float | None
+
+
 class SavedDesign(SavedJudgement):
     """`gains` has a row for each actuator. The fields with defaults depend on the task."""
 
@@ -104,13 +125,15 @@ class SavedDesign(SavedJudgement):
     table: SavedTable | None = None
     placements: list[SavedPlacement] = []
     placements_by_mean: bool = False
+    demands: list[SavedDemand] = []
+    faults: dict[str, SavedFault] = {}
 
     @property
     def is_controlled(self) -> bool:
         return self.controller.kind != "none"
 
 
-def saved_judgement(design: Design) -> SavedJudgement:
+def saved_judgement(design: Design, units: Units) -> SavedJudgement:
     saved = SavedJudgement(
         estimate=SavedEstimate.of(design.estimate),
         verification=saved_estimate(design.verification),
@@ -119,6 +142,11 @@ def saved_judgement(design: Design) -> SavedJudgement:
         rms=design.rms.tolist(),
         sturdiness=saved_sturdiness(design),
     )
+    if design.tuned:
+        saved = saved.adding(
+            tuned={path: values.tolist() for path, values in design.tuned.items()},
+            tuned_units={path: unit_at(path, units) for path in design.tuned},
+        )
     if design.annual_rate is None:
         return saved
     return saved.adding(
@@ -128,23 +156,26 @@ def saved_judgement(design: Design) -> SavedJudgement:
     )
 
 
-def saved_front_point(design: Design) -> SavedFrontPoint:
-    return SavedFrontPoint(**saved_judgement(design).given(), gains=design.gains.tolist())
+def saved_front_point(design: Design, units: Units) -> SavedFrontPoint:
+    return SavedFrontPoint(**saved_judgement(design, units).given(), gains=design.gains.tolist())
 
 
 def saved_design(design: Design, units: Units) -> SavedDesign:
     model = saved_model(design.model, units)
     return SavedDesign(
-        **saved_judgement(design).given(),
+        **saved_judgement(design, units).given(),
         gains=design.gains.tolist(),
         controller=saved_controller(design, units),
         forces=design.forces.tolist(),
         limits=_saved_limits(design, units),
         model=model,
         poles=saved_poles(structural_poles(design.model, design.controller)),
-        baselines={name: saved_judgement(other) for name, other in design.baselines.items()},
+        baselines={name: saved_judgement(other, units) for name, other in design.baselines.items()},
         instability=saved_estimate(design.instability),
         retuning=None if design.retuning is None else SavedRetuning.of(design.retuning),
+        demands=[
+            SavedDemand(probability=PROBABILITY, **each._asdict()) for each in demands(design)
+        ],
         warnings=model.warnings + _all_warnings(design),
     )
 

@@ -41,6 +41,8 @@ class SavedSensor(Saved):
 
 class SavedDamper(Saved):
     story: int
+    kind: str = "mass"
+    base: int | None = None
 
 
 class SavedQuantity(Saved):
@@ -98,7 +100,10 @@ def saved_model(model: Model, units: Units) -> SavedModel:
             SavedSensor(name=sensor.measured.name(structure.directions), story=sensor.story)
             for sensor in model.sensors
         ],
-        dampers=[SavedDamper(story=damper.story) for damper in model.dampers],
+        dampers=[
+            SavedDamper(story=damper.story, kind=damper.kind, base=damper.levels[0])
+            for damper in model.dampers
+        ],
     )
     if structure.notes:
         saved = saved.adding(notes=list(structure.notes))

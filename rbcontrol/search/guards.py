@@ -18,6 +18,7 @@ from scipy import special
 
 from rbcontrol._checks import Array, unchecked_copy
 from rbcontrol.assessment.disk_margin import disk_factors
+from rbcontrol.assessment.faults import fatal_faults, faulty_models
 from rbcontrol.assessment.margins import disk_margin_of, margins
 from rbcontrol.assessment.objectives import Evaluation
 from rbcontrol.assessment.pole_hunt import (
@@ -164,6 +165,22 @@ class _StableController(_Guard):
         return True  # its one plant is all that there is to try
 
 
+class _Faults(_Guard):
+    """The loop with each actuator and each sensor dead in turn."""
+
+    def __init__(self, model: Model, law: Feedback, floor: float) -> None:
+        self.model, self.floor = model, floor
+        plants = [law.plant(each, ()) for each in faulty_models(model, law).values()]
+        rates, measured = (
+            np.array([p.rates for p in plants]),
+            np.array([p.measured for p in plants]),
+        )
+        self.plant = replace(plants[0], rates=rates, measured=measured)
+
+    def review(self, law: Feedback, log_probability: float, last: bool) -> bool:
+        return not (last and fatal_faults(self.model, law))
+
+
 class _AskedMargin(_Guard):
     """`kind` is the name of a margin in `Tolerances`."""
 
@@ -259,6 +276,8 @@ class Guards:
             self.guards.append(within)
         if not tolerances.allow_unstable_controller and controller_alone(law, model).states:
             self.guards.append(_StableController(model, law, floor))
+        if tolerances.faults:
+            self.guards.append(_Faults(model, law, floor))
         for kind in asked_margins(tolerances):
             self.guards.append(
                 _AskedMargin(model, law, kind, self.omega, _MARGIN_FLOOR_SHARE * floor)

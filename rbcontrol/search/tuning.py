@@ -7,6 +7,7 @@ from dataclasses import replace
 from rbcontrol._progress import Progress, silent
 from rbcontrol.assessment.analysis import Retuning
 from rbcontrol.assessment.criteria import PeakCriterion
+from rbcontrol.assessment.faults import fatal_faults
 from rbcontrol.assessment.sturdiness import UNDAMPED, is_stable_alone
 from rbcontrol.errors import AnalysisError, InputError
 from rbcontrol.loops.closed_loop import Controller, as_controller
@@ -106,6 +107,8 @@ def flaws(goal: Goal, law: Feedback, room: float = 0.0) -> list[str]:
         found.append("is all but unstable within the tolerances")
     if not (model.tolerances.allow_unstable_controller or is_stable_alone(law)):
         found.append("has a controller that is itself unstable")
+    if fatal := fatal_faults(model, law):
+        found.append(f"is unstable with {fatal[0]} dead")
     return found + [f"misses the {kind.replace('_', ' ')}" for kind in missed_margins(model, law)]
 
 

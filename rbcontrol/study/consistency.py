@@ -9,11 +9,13 @@ from rbcontrol.assessment.replay import require_components
 from rbcontrol.errors import InputError
 from rbcontrol.loops.assembly import assemble
 from rbcontrol.loops.closed_loop import as_controller, fixed_law
-from rbcontrol.loops.feedback import Feedback, ObserverFeedback
+from rbcontrol.loops.feedback import Feedback, NoControl, ObserverFeedback
 from rbcontrol.models.model import Model
 from rbcontrol.models.parameters import find_parameters
+from rbcontrol.models.ranges import Range, Variables
 from rbcontrol.study.schema.root import StudyFile
-from rbcontrol.study.schema.tasks import Sweep
+from rbcontrol.study.schema.tasks import Optimize, Sweep
+from rbcontrol.study.schema.tuning import as_ranges
 
 Check = tuple[str, Callable[[], object]]
 
@@ -38,16 +40,20 @@ def inconsistencies(file: StudyFile) -> list[tuple[str, str]]:
     if file.hazard is not None and file.reliability.criterion == "rms":
         return [("hazard", "A hazard curve needs limits on peaks, not on RMS values.")]
     if not names:
-        return _of_one_model(file)
+        tune = file.task.tune if isinstance(file.task, Optimize) else None
+        return [
+            ("task.tune" if key == "tune" else key, text)
+            for key, text in _of_one_model(file, as_ranges(tune))
+        ]
     return [
         (f"layouts.{number}.{key}" if getattr(layout, key.split(".")[0], None) else key, message)
         for number, layout in enumerate(file.layouts, 1)
-        for key, message in _of_one_model(file.with_layout(layout))
+        for key, message in _of_one_model(file.with_layout(layout), as_ranges(layout.tune))
     ]
 
 
-def _of_one_model(file: StudyFile) -> list[tuple[str, str]]:
-    for stage in (_parts, _limits, _controller):
+def _of_one_model(file: StudyFile, tune: dict[str, Range] | None) -> list[tuple[str, str]]:
+    for stage in (_parts, partial(_limits, tune=tune), _controller, partial(_task, tune=tune)):
         problems = []
         for key, check in stage(file):
             try:
@@ -61,7 +67,7 @@ def _of_one_model(file: StudyFile) -> list[tuple[str, str]]:
 
 def _parts(file: StudyFile) -> Iterator[Check]:
     bare = Model(file.structure.build(), file.excitation.build())
-    dampers = [section.build() for section in file.dampers]
+    dampers = [each for section in file.dampers for each in section.built]
 
     def fits(**parts: object) -> None:
         assemble(replace(bare, **parts), (), sensed=False)  # type: ignore[arg-type]
@@ -72,8 +78,8 @@ def _parts(file: StudyFile) -> Iterator[Check]:
     )
     yield "excitation", partial(bare.excitation.filters, bare.structure.directions)
     bare = replace(bare, excitation=replace(bare.excitation, components=None))
-    for number, damper in enumerate(dampers, 1):
-        yield f"dampers.{number}", partial(fits, dampers=[damper])
+    for number, block in enumerate(file.dampers, 1):
+        yield f"dampers.{number}", partial(fits, dampers=block.built)
     for number, section in enumerate(file.actuators, 1):
         yield (
             f"actuators.{number}",
@@ -83,7 +89,7 @@ def _parts(file: StudyFile) -> Iterator[Check]:
         )
 
 
-def _limits(file: StudyFile) -> Iterator[Check]:
+def _limits(file: StudyFile, tune: dict[str, Range] | None) -> Iterator[Check]:
     model = file.model
     for number, sensor in enumerate(file.sensors, 1):
         yield (
@@ -91,9 +97,12 @@ def _limits(file: StudyFile) -> Iterator[Check]:
             partial(assemble, replace(model, sensors=sensor.build()), (), sensed=True),
         )
 
+    # One list of limits serves layouts with and without such hardware.
+    may_be_absent = ("actuator", "stroke", *["damper"] * (file.task.kind == "compare"))
+
     def applies(index: int) -> None:
         responses = file.criterion.limits[index].responses(model)
-        if not responses and not file.limits[index].response.startswith(("actuator", "stroke")):
+        if not responses and not file.limits[index].response.startswith(may_be_absent):
             raise InputError("This limit applies to nothing in the model. Correct or remove it.")
         assemble(model, responses, sensed=False)
 
@@ -101,7 +110,7 @@ def _limits(file: StudyFile) -> Iterator[Check]:
         yield f"limits.{index + 1}", partial(applies, index)
     for number, uncertain in enumerate(model.uncertain, 1):
         yield f"uncertain.{number}", partial(find_parameters, model, uncertain.parameter)
-    yield "reliability", partial(require_problem, model, file.criterion)
+    yield "reliability", partial(require_problem, model, file.criterion, tune is not None)
     for number, section in enumerate(file.records, 1):
         yield f"records.{number}", partial(require_components, model, section.built[0])
 
@@ -124,3 +133,18 @@ def _controller(file: StudyFile) -> Iterator[Check]:
                 controller.required_gains(plant)
 
     yield "controller", fits
+
+
+def _task(file: StudyFile, tune: dict[str, Range] | None) -> Iterator[Check]:
+    def has_something_to_tune() -> None:
+        is_idle = isinstance(file.controller.built, NoControl)
+        if (is_idle and tune is None) or not (is_idle or file.model.actuators):
+            raise InputError(
+                "There is nothing to optimize without actuators and a controller. Add them, name "
+                "numbers of the model in tune, or make the task 'analyze'."
+            )
+
+    if tune is not None:
+        yield "tune", partial(Variables, file.model, tune)
+    if isinstance(file.task, Optimize) or (isinstance(file.task, Sweep) and file.task.retune):
+        yield "task", has_something_to_tune

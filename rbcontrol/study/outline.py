@@ -5,13 +5,13 @@ from contextlib import suppress
 
 from rbcontrol.assessment.doubts import model_warnings
 from rbcontrol.errors import RbcontrolError
-from rbcontrol.files.units import ACCELERATION, DAMPING, MASS, STIFFNESS, Units
+from rbcontrol.files.units import DAMPING, MASS, STIFFNESS, Units
 from rbcontrol.loops.closed_loop import closed_loop
 from rbcontrol.models.devices.damper import Damper
-from rbcontrol.models.shaking.spectrum_shaking import SpectrumShaking
 from rbcontrol.results.models import SavedModel, saved_model, unit_of
 from rbcontrol.results.outline import LayoutOutline, LimitOutline, Outline
 from rbcontrol.results.sturdiness import SavedTolerances
+from rbcontrol.study.assumptions import shaking_text
 from rbcontrol.study.load import Study
 from rbcontrol.study.run import Runner
 from rbcontrol.study.schema.root import StudyFile
@@ -27,7 +27,7 @@ def outline(study: Study) -> Outline:
         task=file.task.kind if plan is None else f"{file.task.kind} of {plan.size:,} points",
         units=units,
         model=model,
-        shaking=_shaking(file, units),
+        shaking=shaking_text(file, units),
         tolerances=SavedTolerances.of(file.tolerances.built),
         layouts={name: _layout(each, units, model) for name, each in files.items()},
         limits=_limits(first, units),
@@ -37,20 +37,6 @@ def outline(study: Study) -> Outline:
             *(text for section in file.records for text in section.built[0].warnings),
         ],
     )
-
-
-def _shaking(file: StudyFile, units: Units) -> str:
-    values = file.excitation.model_dump(mode="json", exclude_none=True, exclude={"kind"})
-    if "periods" in values:
-        periods, _ = values.pop("periods"), values.pop("accelerations")
-        values["periods"] = f"{periods[0]:g} to {periods[-1]:g} s"
-    if isinstance(shaking := file.excitation.built, SpectrumShaking):
-        peak = shaking.spectrum.accelerations.max() / units.factor("g", ACCELERATION)
-        values["peak"] = f"{peak:.3g} g; fitted with {shaking.shaping_filter().order} states"
-    if "rms" in values:
-        in_g = values["rms"] / units.factor("g", ACCELERATION)
-        values["rms"] = f"{values['rms']:.4g} {units.label(ACCELERATION)} ({in_g:.3g} g)"
-    return ", ".join([file.excitation.kind, *(f"{key} {value}" for key, value in values.items())])
 
 
 def _limits(file: StudyFile, units: Units) -> list[LimitOutline]:
@@ -88,9 +74,10 @@ def _layout(file: StudyFile, units: Units, saved: SavedModel) -> LayoutOutline:
 def _damper(damper: Damper, units: Units, saved: SavedModel) -> str:
     stiffness, damping, mass = map(float, damper.coefficients())
     if not damper.has_mass:
-        spring = f"{stiffness:.4g} {units.label(STIFFNESS)}"
-        return f"story {damper.story}, {spring}, {damping:.4g} {units.label(DAMPING)}"
+        brace = f", brace {damper.brace:.4g} {units.label(STIFFNESS)}" if damper.brace else ""
+        return f"story {damper.story}, {damping:.4g} {units.label(DAMPING)}{brace}"
     text = f"{mass:.4g} {units.label(MASS)}"
     if saved.total_mass is not None:
         text += f" ({mass / saved.total_mass.value:.1%} of the structure)"
-    return f"floor {damper.story}, {text}, {math.sqrt(stiffness / mass) / (2 * math.pi):.4g} Hz"
+    place = "floor" if damper.rides else "inerter in story"
+    return f"{place} {damper.story}, {text}, {math.sqrt(stiffness / mass) / (2 * math.pi):.4g} Hz"

@@ -11,6 +11,7 @@ from rbcontrol._version import __version__
 from rbcontrol.assessment.analysis import Design, analyze
 from rbcontrol.assessment.criteria import Criterion, PeakCriterion, RmsCriterion
 from rbcontrol.assessment.curves import gain_curve, rms_curve, stiffness_curve, threshold_curve
+from rbcontrol.assessment.faults import faults
 from rbcontrol.assessment.sensitivity import sensitivities
 from rbcontrol.design.capacity import least_capacity
 from rbcontrol.design.comparison import Layout, compare
@@ -25,18 +26,21 @@ from rbcontrol.results.base import plain_data
 from rbcontrol.results.contents import FORMAT, Body, Contents, Header, SavedComparison, SavedUnits
 from rbcontrol.results.designs import (
     SavedDesign,
+    SavedFault,
     SavedPlacement,
     SavedSensitivities,
     saved_design,
     saved_front_point,
 )
-from rbcontrol.results.estimates import SavedCurve, SavedRmsCurve
+from rbcontrol.results.estimates import SavedCurve, SavedRmsCurve, saved_estimate
 from rbcontrol.results.replays import saved_replay
 from rbcontrol.results.table import design_cells, tabulated
 from rbcontrol.search.goal import make_goal
+from rbcontrol.study.assumptions import assumptions
 from rbcontrol.study.checkpoint import open_checkpoint
 from rbcontrol.study.load import Study
 from rbcontrol.study.schema.tasks import Analyze, Compare, Judged, OneDesign, Optimize, Sweep
+from rbcontrol.study.schema.tuning import as_ranges
 from rbcontrol.study.sweep import retunes, run_sweep
 from rbcontrol.study.sweep_plan import SweepPlan
 
@@ -90,6 +94,7 @@ class Runner:
             fingerprint=study.fingerprint(),
             input_files=study.context.digests,
             study=plain_data(study.resolved()),
+            assumptions=assumptions(file, study.units),
         )
         return Contents(header, body)
 
@@ -109,7 +114,7 @@ class Runner:
 
     def analyze(self, task: Analyze) -> SavedDesign:
         design = analyze(*self.problem, **self.options)
-        if design.gains.any():
+        if design.gains.any() or design.model.dampers:
             design = self.beside_baselines(design, task)
         return self.with_curves(design, task)
 
@@ -126,7 +131,7 @@ class Runner:
             )
             design = front[-1]
             extra = {
-                "front": [saved_front_point(each) for each in front],
+                "front": [saved_front_point(each, self.study.units) for each in front],
                 "table": tabulated(map(design_cells, front)),
             }
         elif task.choose is not None:
@@ -143,7 +148,8 @@ class Runner:
             )
         else:
             options |= {"max_effort": task.max_effort, "baselines": task.baselines}
-            return self.with_curves(optimize(*self.problem, **options), task)
+            design = optimize(*self.problem, tune=as_ranges(task.tune), **options)
+            return self.with_curves(design, task)
         design = self.beside_baselines(design, task, task.max_effort, reduction)
         return self.with_curves(design, task).adding(**extra)
 
@@ -165,7 +171,9 @@ class Runner:
         for section in file.layouts:
             own = file.with_layout(section)
             criterion = None if section.limits is None else own.criterion
-            layouts[section.name] = Layout(own.model, own.controller.build(), criterion)
+            layouts[section.name] = Layout(
+                own.model, own.controller.build(), criterion, as_ranges(section.tune)
+            )
         found = compare(layouts, file.criterion, equal_effort=task.equal_effort, **self.options)
         saved = {name: self.saved(each, task) for name, each in found.designs.items()}
         rows = [{"layout": name} | design_cells(each) for name, each in found.designs.items()]
@@ -183,7 +191,16 @@ class Runner:
         """The design, with the replays and sensitivities that the study asks for."""
         file, units = self.study.file, self.study.units
         saved = saved_design(design, units)
-        if isinstance(design.criterion, RmsCriterion):
+        if design.gains.any():
+            self.progress("Trying faults", 0, 1)
+            tried = faults(design.model, design.controller, design.criterion, rng=file.seed)
+            saved = saved.adding(
+                faults={
+                    name: SavedFault(stable=stable, estimate=saved_estimate(estimate))
+                    for name, (stable, estimate) in tried.items()
+                }
+            )
+        if isinstance(design.criterion, RmsCriterion) and design.model.uncertain:
             ratios, probabilities = rms_curve(design, file.seed)
             curve = SavedRmsCurve(ratios=ratios.tolist(), probabilities=probabilities.tolist())
             saved = saved.adding(rms_curve=curve)

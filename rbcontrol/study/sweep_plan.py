@@ -16,7 +16,8 @@ from rbcontrol.files.units import Dimension, Units, split_quantity
 from rbcontrol.study.load import Study, problems_in, refuse
 from rbcontrol.study.schema.base import Context
 from rbcontrol.study.schema.root import StudyFile
-from rbcontrol.study.schema.tasks import MOST_POINTS, RANGE_KEYS, Sweep
+from rbcontrol.study.schema.tasks import MOST_POINTS, Sweep
+from rbcontrol.study.schema.tuning import RANGE_KEYS
 
 _VARIABLE = [
     key
@@ -25,7 +26,7 @@ _VARIABLE = [
 ]
 _SUFFIXES = ("Hz", "deg", "m/s^2")
 # Sections in which one block can make several devices.
-_BLOCKS = ("actuators", "sensors")
+_BLOCKS = ("actuators", "sensors", "dampers")
 _TWO_COUNTS = (
     "Some numbers of {0} here count blocks, and others single devices. "
     "Give each device a [[{0}]] block of its own."

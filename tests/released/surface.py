@@ -62,7 +62,8 @@ def study_keys():
             yield from walk(inner, path)
         properties = dict(node.get("properties", {}))
         kind = properties.pop("kind", {})
-        for word in kind.get("enum") or [kind.get("const")]:
+        words = kind.get("enum") or [kind.get("const")]
+        for word in [*words, None] if "default" in kind else words:  # which may be left out
             section = path if word is None else f"{path}[{word}]"
             yield section
             for key, inner in properties.items():

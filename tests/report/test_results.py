@@ -25,7 +25,7 @@ def test_a_result_loads_back_whole(finished):
     assert loaded.data == result.data
     assert loaded.estimate.probability == result.data["estimate"]["probability"]
     assert loaded.verification.interval == tuple(result.data["verification"]["interval"])
-    assert "25 t" in repr(loaded) and "<dt>Verified probability</dt>" in loaded._repr_html_()
+    assert "25 t" in repr(loaded) and "fails with a probability of" in loaded._repr_html_()
     assert loaded.plot().axes[0].get_xlabel() == "Gain (t)"
     assert rb.run(loaded.data["study"]).data["verification"] == result.data["verification"]
 
@@ -33,11 +33,11 @@ def test_a_result_loads_back_whole(finished):
 def test_the_answer_comes_first_on_a_page_that_needs_no_network(finished):
     page = (finished[1] / "report.html").read_text("utf-8")
     order = [
-        "Gains",
-        "Verified probability",
-        "Against no control",
-        "Against best LQG",
+        "less likely than without control",
+        "best LQG",
         "Governing limit",
+        "<h2>Assumed</h2>",
+        "Peak power (kN m/s)",
         "<img",
         "Inputs",
     ]

@@ -43,7 +43,7 @@ def test_a_retuned_design_says_why_and_what_it_cost(tmp_path):
         assert phrase in page and phrase in text
     assert all(each["sturdiness"]["stable"] for each in result.data["baselines"].values())
     curve = result.data["stiffness_curve"]
-    assert list(curve["cases"]) == ["this design", "no control", "best LQR"]
+    assert list(curve["cases"]) == ["this design", "no control", "best LQR", "best passive dampers"]
     exact = curve["cases"]["this design"][np.abs(np.subtract(curve["factors"], 1)).argmin()]
     assert exact == pytest.approx(result.estimate.probability)
 
@@ -57,5 +57,5 @@ def test_a_probability_below_the_bound_on_instability_is_not_quoted():
     )
     result = rb.run(data)
     assert result.estimate.probability < 1e-12
-    assert "Estimated probability       below 7e-7" in repr(result)
+    assert "fails with a probability below 7e-7" in repr(result)
     assert "below 7e-7" in repr(rb.sweep(data, {"excitation.rms": [0.9, 1]}))

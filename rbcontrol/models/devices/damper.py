@@ -1,5 +1,6 @@
 """What every passive device provides."""
 
+import math
 from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple
 
@@ -15,17 +16,35 @@ class Coefficients(NamedTuple):
     mass: float | Array = 0.0
 
 
-class Damper(ABC):
-    """A linear spring and dashpot. They span `story`, or with `has_mass` carry a mass on its floor.
+def tuned(mass: float, hertz: float, damping_ratio: float) -> Coefficients:
+    omega = 2 * math.pi * hertz
+    return Coefficients(omega**2 * mass, 2 * damping_ratio * omega * mass, mass)
 
-    Such a mass is one more degree of freedom.
+
+class Damper(ABC):
+    """A linear spring and dashpot, side by side, between two `levels`.
+
+    With `has_mass` they are in series with an inerter, whose stretch is one more degree of
+    freedom. If the damper `rides`, that is a real mass instead, which they hold on the upper level.
     """
 
     story: int
     direction: str
     point: Point | None
 
+    kind: ClassVar[str] = "viscous"
     has_mass: ClassVar[bool] = False
+    rides: ClassVar[bool] = False
 
     @abstractmethod
     def coefficients(self) -> Coefficients: ...
+
+    @property
+    def levels(self) -> tuple[int, int]:
+        """The lower and upper level; 0 is the ground."""
+        return self.story - 1, self.story
+
+    @property
+    def brace(self) -> float | None:
+        """The stiffness of a spring in series with a plain dashpot. Its stretch is a state."""
+        return None

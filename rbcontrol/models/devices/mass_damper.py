@@ -1,10 +1,9 @@
 """Tuned mass dampers."""
 
-import math
 from dataclasses import KW_ONLY, dataclass
 
 from rbcontrol._checks import one_of, positive, store, whole_number
-from rbcontrol.models.devices.damper import Coefficients, Damper
+from rbcontrol.models.devices.damper import Coefficients, Damper, tuned
 from rbcontrol.models.responses import DIRECTIONS, Point, plan_point
 
 
@@ -24,7 +23,7 @@ class MassDamper(Damper):
     direction: str = "x"
     point: Point | None = None
 
-    has_mass = True
+    kind, has_mass, rides = "mass", True, True
 
     def __post_init__(self) -> None:
         one_of(self.direction, "direction", DIRECTIONS)
@@ -38,7 +37,4 @@ class MassDamper(Damper):
         )
 
     def coefficients(self) -> Coefficients:
-        omega = 2 * math.pi * self.frequency_hz
-        return Coefficients(
-            omega**2 * self.mass, 2 * self.damping_ratio * omega * self.mass, self.mass
-        )
+        return tuned(self.mass, self.frequency_hz, self.damping_ratio)

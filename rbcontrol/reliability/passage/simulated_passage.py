@@ -1,6 +1,8 @@
 """First passage by time stepping: for nonlinear systems, and for shaking given as a process."""
 
+import copy
 import math
+from typing import Self
 
 import numpy as np
 
@@ -18,6 +20,9 @@ _MOST_SUBSTEPS = 64
 _PILOT_PATHS = 64
 # The step check allows this shift of the mean peak, and five times this scatter.
 _TOLERANCE = 0.002
+# Paths that diverge are tried again with this many times the substeps. If the first few still all
+# diverge, the others are spared.
+_RETRIAL_FACTOR, _FIRST_RETRIED = 8, 32
 
 
 class SimulatedPassage:
@@ -130,10 +135,25 @@ class SimulatedPassage:
         )
         return coarse
 
+    def on(self, system: NonlinearSystem) -> Self:
+        """The same steps and limits, on a like system."""
+        other = copy.copy(self)
+        other.system = system
+        other.stepper = Stepper(system, self.dt, self.stepper.substeps, self.shaking is not None)
+        return other
+
     def margins(self, normals: Array) -> Array:
-        return 1 - self.stepper.peaks(
-            self._inputs(normals), self.factors, self.thresholds, self.double
-        )
+        """NaN for a path that diverges, and still does so with much shorter substeps."""
+        inputs, limits = self._inputs(normals), (self.factors, self.thresholds, self.double)
+        peaks = self.stepper.peaks(inputs, *limits)
+        if (diverged := np.flatnonzero(np.isnan(peaks))).size:
+            substeps = _RETRIAL_FACTOR * self.stepper.substeps
+            fine = Stepper(self.system, self.dt, substeps, self.shaking is not None)
+            for some in np.split(diverged, [_FIRST_RETRIED]):
+                peaks[some] = fine.peaks(inputs[some], *limits)
+                if np.isnan(peaks[some]).all():
+                    break
+        return 1 - peaks
 
     def histories(self, normals: Array) -> Array:
         """(paths, steps + 1, limits): the limited responses, for each row of standard normals."""
@@ -145,6 +165,7 @@ class SimulatedPassage:
     def remarks(self, flagged: int) -> tuple[str, ...]:
         diverged = (
             f"{flagged:,} paths diverged, and count as failures. "
-            "If the model cannot collapse, shorten dt."
+            f"Steps {_RETRIAL_FACTOR} times shorter do too, so it is the loop itself: the "
+            "structure collapses, or the controller runs away once an actuator saturates."
         )
         return (*self.warnings, diverged) if flagged else self.warnings

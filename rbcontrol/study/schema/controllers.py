@@ -6,7 +6,8 @@ from typing import Annotated, Any, ClassVar, Literal
 import numpy as np
 from pydantic import PlainSerializer, PlainValidator
 
-from rbcontrol._checks import finite_array
+from rbcontrol._checks import finite_array, positive
+from rbcontrol.dynamics.bilinear import to_continuous
 from rbcontrol.dynamics.block import Block
 from rbcontrol.errors import InputError
 from rbcontrol.loops.feedback import (
@@ -20,7 +21,18 @@ from rbcontrol.loops.feedback import (
 from rbcontrol.loops.norm_regulators import H2, HInfinity
 from rbcontrol.loops.regulators import COSTS, LQG, LQR, Regulator
 from rbcontrol.models.structures.state_space import require_shape
-from rbcontrol.study.schema.base import ANY_CASE, BY_KIND, Bare, Matrix, Ratio, Section, Whole, word
+from rbcontrol.study.schema.base import (
+    ANY_CASE,
+    BY_KIND,
+    Bare,
+    Frequency,
+    Matrix,
+    Ratio,
+    Section,
+    Time,
+    Whole,
+    word,
+)
 from rbcontrol.study.schema.structures import Matrices, Source
 
 
@@ -41,16 +53,28 @@ Bound = Annotated[
 ]
 
 
+class Computed(Section):
+    """A controller that may run in a computer, at its `sample_rate`."""
+
+    sample_rate: Frequency | None = None
+
+    def rate(self) -> float | None:
+        return None if self.sample_rate is None else positive(self.sample_rate, "sample_rate")
+
+
 class Uncontrolled(Section):
     """No control."""
 
     kind: Literal["none"]
 
+    def rate(self) -> None:
+        return None
+
     def build(self) -> Feedback:
         return NoControl()
 
 
-class Gains(Section):
+class Gains(Computed):
     gains: Matrix | None = None
     bounds: tuple[Bound, Bound] | None = None
     mask: Matrix | None = None
@@ -79,7 +103,7 @@ class Dynamic(Gains):
         return DynamicFeedback(order=self.order, **self.options())
 
 
-class Weighted(Section):
+class Weighted(Computed):
     weight: Bare | None = None
     cost: Annotated[str, word(COSTS)] = "energy"
 
@@ -92,7 +116,7 @@ class LqrSection(Weighted):
     R: Matrix | None = None
 
     def build(self) -> Regulator:
-        return LQR(**self.model_dump(exclude={"kind"}))
+        return LQR(**self.model_dump(exclude={"kind", "sample_rate"}))
 
 
 class LqgSection(Weighted):
@@ -103,17 +127,21 @@ class LqgSection(Weighted):
 
     def build(self) -> Regulator:
         regulators = {regulator.kind: regulator for regulator in (LQG, H2, HInfinity)}
-        return regulators[self.kind](**self.model_dump(exclude={"kind"}))
+        return regulators[self.kind](**self.model_dump(exclude={"kind", "sample_rate"}))
 
 
-class OwnController(Matrices):
-    """ċ = A c + B y and u = C c + D y, from the readings y to the commands u, sign included."""
+class OwnController(Matrices, Computed):
+    """ċ = A c + B y and u = C c + D y, from the readings y to the commands u, sign included.
+
+    With `dt` the matrices are discrete, and give the next c.
+    """
 
     kind: Literal["state-space"]
     A: Source = None
     B: Source = None
     C: Source = None
     D: Source = None
+    dt: Time | None = None
 
     sources: ClassVar = tuple("ABCD")
 
@@ -125,7 +153,19 @@ class OwnController(Matrices):
         require_shape("B", B, len(A), None, "one for each state")
         require_shape("C", C, None, len(A), "one for each state")
         require_shape("D", D, len(C), B.shape[1], "to match C and B")
-        return DynamicFeedback.from_block(Block(A, B, C, D))
+        block, poles = Block(A, B, C, D), np.linalg.eigvals(A)
+        if self.dt is not None:
+            if self.sample_rate is not None:
+                raise InputError("dt sets the sample rate of discrete matrices. Leave one out.")
+            block = to_continuous(block, positive(self.dt, "dt"))
+        elif self.sample_rate is not None and poles.real.max() > 0 and np.abs(poles).max() <= 1:
+            raise InputError(
+                "These matrices look discrete. If so, give dt in place of sample_rate."
+            )
+        return DynamicFeedback.from_block(block)
+
+    def rate(self) -> float | None:
+        return super().rate() if self.dt is None else 1 / self.dt
 
 
 ControllerSection = Annotated[

@@ -1,9 +1,10 @@
 """[[actuators]], [[sensors]] and [[dampers]]"""
 
 from dataclasses import replace
+from itertools import cycle
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, ValidationInfo
+from pydantic import BeforeValidator, ValidationInfo, field_serializer
 
 from rbcontrol.errors import InputError
 from rbcontrol.files.units import TIME
@@ -13,13 +14,17 @@ from rbcontrol.models.devices.actuators import (
     Tendon,
     tendon_layout,
 )
+from rbcontrol.models.devices.damper import Damper
+from rbcontrol.models.devices.inerter_damper import InerterDamper
 from rbcontrol.models.devices.mass_damper import MassDamper
 from rbcontrol.models.devices.sensors import Sensor
+from rbcontrol.models.devices.viscous_damper import ViscousDamper
 from rbcontrol.models.responses import response_dimension
 from rbcontrol.study.schema.base import (
     ANY_CASE,
     BY_KIND,
     Angle,
+    Damping,
     Direction,
     Force,
     Frequency,
@@ -177,9 +182,10 @@ class SensorSection(Placed):
         ]
 
 
-class DamperSection(Section):
+class MassDamperSection(Section):
     """A tuned mass damper. A force actuator with its number makes it active."""
 
+    kind: Literal["mass"] = "mass"
     story: Whole
     mass: Mass
     frequency: Frequency
@@ -187,6 +193,83 @@ class DamperSection(Section):
     direction: Direction = "x"
     point: PlanPoint | None = None
 
-    def build(self) -> MassDamper:
+    def build(self) -> list[Damper]:
         tuning = self.mass, self.frequency, self.damping_ratio
-        return MassDamper(self.story, *tuning, direction=self.direction, point=self.point)
+        return [MassDamper(self.story, *tuning, direction=self.direction, point=self.point)]
+
+    def apart(self, floors: int) -> list[dict[str, Any]]:
+        return [self.model_dump(mode="json", exclude_none=True)]
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+class InStories(Placed):
+    def stories_given(self) -> list[int]:
+        stories = [story for story in self.each_story() if story is not None]
+        if not stories:
+            raise InputError("Give the damper's story, or a list of stories.")
+        return stories
+
+
+class ViscousSection(InStories):
+    """A dashpot in each story, with one `coefficient` for all or a list with one for each."""
+
+    kind: Literal["viscous"]
+    coefficient: Annotated[
+        list[Damping],
+        BeforeValidator(_listed, json_schema_input_type=float | str | list[float | str]),
+    ]
+    brace_stiffness: Stiffness | None = None
+    base: Whole | None = None
+
+    def build(self) -> list[Damper]:
+        stories, place = (
+            self.stories_given(),
+            self.model_dump(include={"base", "direction", "point"}),
+        )
+        if len(self.coefficient) not in (1, len(stories)):
+            raise InputError("Give one coefficient for all stories, or one for each.")
+        return [
+            ViscousDamper(story, coefficient, self.brace_stiffness, **place)
+            for story, coefficient in zip(stories, cycle(self.coefficient))
+        ]
+
+    @field_serializer("coefficient")
+    def _one_or_many(self, values: list[float]) -> float | list[float]:
+        return values[0] if len(values) == 1 else values
+
+    def apart(self, floors: int) -> list[dict[str, Any]]:
+        blocks = zip(super().apart(floors), cycle(self.coefficient))
+        return [keys | {"coefficient": coefficient} for keys, coefficient in blocks]
+
+
+class InerterSection(InStories):
+    """A tuned inerter damper in each story."""
+
+    kind: Literal["inerter"]
+    inertance: Mass
+    frequency: Frequency
+    damping_ratio: Ratio
+
+    def build(self) -> list[Damper]:
+        tuning = self.inertance, self.frequency, self.damping_ratio
+        return [
+            InerterDamper(story, *tuning, direction=self.direction, point=self.point)
+            for story in self.stories_given()
+        ]
+
+
+def _a_mass_unless_said(data: Any) -> Any:
+    if isinstance(data, dict) and not any(str(key).lower() == "kind" for key in data):
+        return data | {"kind": "mass"}
+    return data
+
+
+DamperSection = Annotated[
+    MassDamperSection | ViscousSection | InerterSection,
+    BY_KIND,
+    ANY_CASE,
+    BeforeValidator(_a_mass_unless_said),
+]

@@ -21,6 +21,7 @@ from rbcontrol.study.schema.spectra import Asce, Eurocode, HazardSection, Spectr
 from rbcontrol.study.schema.structures import StructureSection
 from rbcontrol.study.schema.tasks import Analyze, TaskSection
 from rbcontrol.study.schema.tolerances import TolerancesSection
+from rbcontrol.study.schema.tuning import Tune
 
 ExcitationSection = Annotated[
     White | Soil | HighPassedSoil | SpectrumSection | Eurocode | Asce, BY_KIND, ANY_CASE
@@ -46,6 +47,7 @@ class LayoutSection(Section):
     sensors: list[SensorSection] | None = None
     controller: ControllerSection | None = None
     limits: list[LimitSection] | None = None
+    tune: Tune | None = None
 
 
 class StudyFile(Section):
@@ -81,7 +83,10 @@ class StudyFile(Section):
         return changed
 
     def with_layout(self, layout: LayoutSection) -> Self:
-        given = {key: getattr(layout, key) for key in LayoutSection.model_fields if key != "name"}
+        given = {
+            key: getattr(layout, key)
+            for key in LayoutSection.model_fields.keys() - {"name", "tune"}
+        }
         return self.with_sections(
             {k: v for k, v in given.items() if v is not None} | {"layouts": []}
         )
@@ -94,10 +99,11 @@ class StudyFile(Section):
             self.excitation.built,
             [each for section in self.actuators for each in section.placed(structure.floors)],
             [each for section in self.sensors for each in section.built],
-            dampers=[section.built for section in self.dampers],
+            dampers=[each for section in self.dampers for each in section.built],
             uncertain=[section.built for section in self.uncertain],
             nonlinear=[section.built for section in self.nonlinear],
             tolerances=self.tolerances.built,
+            sample_rate_hz=self.controller.rate(),
         )
 
     @cached_property

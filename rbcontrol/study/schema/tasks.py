@@ -17,22 +17,9 @@ from rbcontrol.study.schema.base import (
     Whole,
     word,
 )
+from rbcontrol.study.schema.tuning import Tune, by_path
 
 MOST_POINTS = 1_000_000
-RANGE_KEYS = ("from", "to", "points", "scale")
-
-
-def _by_path(vary: Any, prefix: str = "") -> Any:
-    """TOML turns a dotted key without quotes into nested tables. This undoes that."""
-    if not isinstance(vary, dict):
-        return vary
-    flat: dict[str, Any] = {}
-    for key, values in vary.items():
-        if isinstance(values, dict) and not set(values) & set(RANGE_KEYS):
-            flat |= _by_path(values, f"{prefix}{key}.")
-        else:
-            flat[f"{prefix}{key}"] = values.tolist() if hasattr(values, "tolist") else values
-    return flat
 
 
 class Judged(Section):
@@ -40,7 +27,9 @@ class Judged(Section):
 
 
 class OneDesign(Judged):
-    baselines: list[Annotated[str, word(ALL_BASELINES)]] = Field(default=list(USUAL_BASELINES))
+    baselines: list[Annotated[str, word(ALL_BASELINES)]] = Field(
+        default=[*USUAL_BASELINES, "passive"]
+    )
 
 
 class Analyze(OneDesign):
@@ -60,9 +49,10 @@ class ReductionSection(Section):
 
 
 class Optimize(OneDesign):
-    """Find the gains, or the regulator's weight, that make failure least likely."""
+    """Find the gains or weight, and any numbers in `tune`, that make failure least likely."""
 
     kind: Literal["optimize"]
+    tune: Tune | None = None
     max_effort: Force | None = Field(None, gt=0)
     reduction: ReductionSection | None = None
     target_probability: Ratio | None = Field(None, gt=0, lt=1)
@@ -70,14 +60,11 @@ class Optimize(OneDesign):
     choose: Whole | None = Field(None, ge=1)
 
     def build(self) -> None:
-        if (
-            sum(
-                each is not None
-                for each in (self.target_probability, self.front_points, self.choose)
+        aims = (self.target_probability, self.front_points, self.choose, self.tune)
+        if sum(each is not None for each in aims) > 1:
+            raise InputError(
+                "Give at most one of target_probability, front_points, choose and tune."
             )
-            > 1
-        ):
-            raise InputError("Give at most one of target_probability, front_points and choose.")
         if self.target_probability is not None and self.max_effort is not None:
             raise InputError("max_effort has no effect beside target_probability. Leave it out.")
 
@@ -93,7 +80,7 @@ class Sweep(Section):
     """Vary values of this study by dotted path, as a grid or a Latin hypercube."""
 
     kind: Literal["sweep"]
-    vary: Annotated[dict[str, Any], BeforeValidator(_by_path)]
+    vary: Annotated[dict[str, Any], BeforeValidator(by_path)]
     latin_hypercube: Whole | None = Field(None, ge=2, le=MOST_POINTS)
     retune: Switch | None = None
     max_effort: Force | None = Field(None, gt=0)

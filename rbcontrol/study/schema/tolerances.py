@@ -19,6 +19,7 @@ class TolerancesSection(Section):
     delay_margin: Time | None = None
     disk_margin: Ratio | None = None
     allow_unstable_controller: Switch = False
+    faults: Switch = False
 
     def build(self) -> Tolerances:
         return Tolerances(**self.model_dump())

@@ -1,0 +1,99 @@
+"""What each device must be built for: its force, stroke and power, at a stated probability."""
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from rbcontrol._checks import Array, unchecked_copy
+from rbcontrol.assessment.analysis import Design
+from rbcontrol.assessment.criteria import PeakCriterion
+from rbcontrol.dynamics.system import LinearSystem
+from rbcontrol.errors import RbcontrolError
+from rbcontrol.loops.limits import Thresholds
+from rbcontrol.loops.signals import commands
+from rbcontrol.models.responses import Response
+from rbcontrol.reliability.passage.hazard import Statistics, hazard
+
+# Each figure is passed with this probability within the duration.
+PROBABILITY = 0.01
+# A peak is sought between these multiples of the RMS.
+_LEVELS = (0.5, 12.0)
+
+
+class Demand(NamedTuple):
+    """Along the device's line. A figure is None where white noise leaves it without a peak."""
+
+    name: str
+    rms_force: float | None
+    force: float | None
+    stroke: float | None
+    power: float | None
+
+
+def demands(design: Design) -> list[Demand]:
+    """Of the exact, linear model, by the outcrossing approximation. Peaks need a duration."""
+    model = design.model
+    devices = [
+        (name, Response("actuator-force", i), Response("stroke", i))
+        for i, (name, _) in enumerate(commands(model) if design.gains.any() else [], 1)
+    ]
+    for i, damper in enumerate(model.dampers, 1):
+        if any(damper.coefficients()):
+            devices.append(
+                (f"damper {i}", Response("damper-force", i), Response("damper-stroke", i))
+            )
+    found = []
+    for name, *responses in devices:
+        force, stroke = (_system(design, response) for response in responses)
+        rms = None if force is None else float(force.rms()[0])
+        peaks = _peak(design, force), _peak(design, stroke)
+        found.append(Demand(name, rms, *peaks, _peak_power(design, force, stroke)))
+    return found
+
+
+def _system(design: Design, response: Response) -> LinearSystem | None:
+    try:
+        return design.controller.plant(design.model, [response]).system(design.gains)
+    except RbcontrolError:
+        return None
+
+
+def _peak(design: Design, system: LinearSystem | None) -> float | None:
+    """The size that any output of the system passes with `PROBABILITY`."""
+    criterion = design.criterion
+    if system is None or not isinstance(criterion, PeakCriterion):
+        return None
+    ones = np.ones(len(system.C))
+    problem = criterion.passage(design.model, Thresholds((), ones, ()), system)
+    with suppress(RbcontrolError, ValueError):
+        statistics = Statistics(problem)
+        if not (rms := float(statistics.rms.max())):
+            return 0.0
+
+        def excess(level: float) -> float:
+            own = unchecked_copy(problem, thresholds=level * rms * ones)
+            return hazard(own, statistics).log_total - math.log(-math.log1p(-PROBABILITY))
+
+        return rms * float(scipy.optimize.brentq(excess, *_LEVELS, xtol=1e-3))
+    return None
+
+
+def _peak_power(
+    design: Design, force: LinearSystem | None, stroke: LinearSystem | None
+) -> float | None:
+    """With F and the stroke's rate v scaled alike, |F v| is at most the larger of (F ± v)² / 4."""
+    if force is None or stroke is None:
+        return None
+    rows: Array = np.vstack([force.C, stroke.C @ stroke.A])
+    sizes = replace(force, C=rows, names=()).rms()
+    if not sizes.all():
+        return 0.0 if isinstance(design.criterion, PeakCriterion) else None
+    if np.abs(stroke.C @ stroke.E).max() > 1e-9 * sizes[1]:  # white noise is its rate
+        return None
+    halves = np.array([[0.5, 0.5], [0.5, -0.5]]) @ (rows / sizes[:, None])
+    peak = _peak(design, replace(force, C=halves, names=()))
+    return None if peak is None else float(sizes.prod() * peak**2)

@@ -1,0 +1,41 @@
+"""Tuned inerter dampers."""
+
+from dataclasses import KW_ONLY, dataclass
+
+from rbcontrol._checks import one_of, positive, store, whole_number
+from rbcontrol.models.devices.damper import Coefficients, Damper, tuned
+from rbcontrol.models.responses import DIRECTIONS, Point, plan_point
+
+
+@dataclass(frozen=True, eq=False)
+class InerterDamper(Damper):
+    """Across `story`: an inerter, in series with a spring and a dashpot side by side.
+
+    The inerter's force is its `inertance`, a mass, times the acceleration between its ends. It has
+    no weight, so the shaking does not load it. `frequency_hz` and `damping_ratio` are the damper's
+    own, in a story that is held still. `direction` and `point` place it in 3D.
+    """
+
+    story: int
+    inertance: float
+    frequency_hz: float
+    damping_ratio: float
+    _: KW_ONLY
+    direction: str = "x"
+    point: Point | None = None
+
+    kind, has_mass = "inerter", True
+
+    def __post_init__(self) -> None:
+        one_of(self.direction, "direction", DIRECTIONS)
+        store(
+            self,
+            story=whole_number(self.story, "story"),
+            inertance=positive(self.inertance, "inertance"),
+            frequency_hz=positive(self.frequency_hz, "frequency_hz"),
+            damping_ratio=positive(self.damping_ratio, "damping_ratio", or_zero=True),
+            point=plan_point(self.point),
+        )
+
+    def coefficients(self) -> Coefficients:
+        return tuned(self.inertance, self.frequency_hz, self.damping_ratio)

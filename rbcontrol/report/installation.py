@@ -1,0 +1,71 @@
+"""What it takes to install a design: its assumptions, the sizes of its devices, and its faults."""
+
+from collections.abc import Mapping
+
+from rbcontrol.report import wording
+from rbcontrol.report.blocks import Chapter, Plot, Table
+from rbcontrol.report.wording import number
+from rbcontrol.results.contents import Header
+from rbcontrol.results.designs import SavedDesign, SavedJudgement
+
+
+def assumption_chapters(header: Header) -> list[Chapter]:
+    rows = [list(line) for line in header.assumptions]
+    caption = "The probabilities hold for these, and for the limits below."
+    return [Chapter("Assumed", [Table(caption, ["What", "As"], rows)])] if rows else []
+
+
+def tuned_lines(design: SavedJudgement) -> list[tuple[str, str]]:
+    texts = {path: ", ".join(number(v, 4) for v in values) for path, values in design.tuned.items()}
+    return [(path, f"{texts[path]} {unit}".strip()) for path, unit in design.tuned_units.items()]
+
+
+def hardware_chapters(designs: Mapping[str, SavedDesign], header: Header) -> list[Chapter]:
+    """The one design of a task has the name ""."""
+    blocks: list[Table | Plot] = [*_demands(designs, header)]
+    for name, design in designs.items():
+        blocks += _faults(design, f"Layout {name}. " if name else "")
+        if (passive := design.baselines.get("best passive dampers")) and passive.tuned:
+            caption = (
+                "The best passive dampers: dashpots in the actuators' places, or mass dampers "
+                "without their actuators, under the same limits on force."
+            )
+            blocks.append(
+                Table(caption, ["Path", "Value"], [list(e) for e in tuned_lines(passive)])
+            )
+    return [Chapter("Hardware", blocks)] if blocks else []
+
+
+def _demands(designs: Mapping[str, SavedDesign], header: Header) -> list[Table]:
+    demands = [(name, each) for name, design in designs.items() for each in design.demands]
+    if not demands:
+        return []
+    force, length = header.units.force, header.units.length
+    titles = ["Device", f"RMS force ({force})"]
+    caption = "Demands along each device's line, in the exact, linear model."
+    if has_peaks := "duration" in header.study["reliability"]:
+        titles += [f"Peak force ({force})", f"Peak stroke ({length})"]
+        titles.append(f"Peak power ({force} {length}/s)")
+        caption += (
+            f" Each peak is passed with a probability of {100 * demands[0][1].probability:g} % "
+            "within the duration, by the outcrossing approximation; the power errs on the high "
+            "side. White noise leaves some without a peak."
+        )
+    rows = []
+    for name, each in demands:
+        values = [each.rms_force, *([each.force, each.stroke, each.power] if has_peaks else [])]
+        rows.append([f"{name}: {each.name}" if name else each.name, *map(number, values)])
+    return [Table(caption, titles, rows)]
+
+
+def _faults(design: SavedDesign, lead: str) -> list[Table]:
+    rows = []
+    for name, fault in design.faults.items():
+        found = ["1" if not fault.stable else "–", "–"]
+        if (estimate := fault.estimate) is not None:
+            found = [wording.probability(estimate), wording.method(estimate.kind, estimate.method)]
+        rows.append([name, "yes" if fault.stable else "NO", *found])
+    caption = f"{lead}With one part dead, unknown to the controller; linear, without departures."
+    if not all(fault.stable for fault in design.faults.values()):
+        caption += " With faults = true in the tolerances, a search keeps all of these stable."
+    return [Table(caption, ["Dead", "Stable", "Probability", "Found as"], rows)] if rows else []

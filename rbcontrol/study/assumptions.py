@@ -1,0 +1,76 @@
+"""What a study takes for granted, in words and in its own units."""
+
+from rbcontrol.files.units import ACCELERATION, TIME, Units
+from rbcontrol.models.shaking.spectrum_shaking import SpectrumShaking
+from rbcontrol.report.sturdiness import tolerances_text
+from rbcontrol.report.wording import rounded
+from rbcontrol.results.sturdiness import SavedTolerances
+from rbcontrol.study.schema.root import StudyFile
+
+_HIDDEN = {"kind", "fit", "periods", "accelerations", "duration", "start"}
+_STATED_ACCELERATIONS = ("ground_acceleration", "sds", "sd1")
+
+
+def assumptions(file: StudyFile, units: Units) -> list[tuple[str, str]]:
+    lines = [("Shaking", shaking_text(file, units))]
+    if (duration := file.reliability.duration) is not None:
+        is_steady = file.model.excitation.envelope is None and file.model.is_linear
+        start = file.reliability.start or ("stationary" if is_steady else "rest")
+        lines.append(("Duration", f"{duration:g} s, {'from rest' if start == 'rest' else start}"))
+    if file.hazard is not None:
+        curve = file.hazard.built
+        points = zip(curve.factors, curve.annual_rates, strict=True)
+        passed = "; ".join(f"{factor:.3g} times at {rate:.3g}" for factor, rate in points)
+        lines.append(("Hazard", f"The shaking is exceeded, in a year: {passed}"))
+    lines.append(("Tolerances", tolerances_text(SavedTolerances.of(file.tolerances.built))))
+    uncertain = [
+        f"{each.parameter}: {each.distribution}, c.o.v. {100 * (each.cov or 0):.3g} %"
+        + (f", correlation {each.correlation:g}" if each.correlation else "")
+        for each in file.model.uncertain
+    ]
+    lines.append(("Uncertain", "; ".join(uncertain) or "Nothing but the shaking's own randomness"))
+    if not file.layouts:
+        lines.append(("Behaviour", _behaviour(file, units)))
+    if (rate := file.model.sample_rate_hz) is not None:
+        lines.append(("Computer", f"Samples at {rate:g} Hz, and holds each command for one step"))
+    return lines
+
+
+def _behaviour(file: StudyFile, units: Units) -> str:
+    model, found = file.model, []
+    if stories := model.story_laws():
+        found.append(f"Stories {', '.join(map(str, stories))} are nonlinear")
+    for number, actuator in enumerate(model.actuators, 1):
+        if actuator.capacity is not None:
+            found.append(f"Actuator {number} saturates at {actuator.capacity:.4g} {units.force}")
+        elif actuator.command_limits() is not None:
+            found.append(f"Tendon {number} may go slack")
+    return ". ".join(found) or "Linear: nothing yields or saturates"
+
+
+def shaking_text(file: StudyFile, units: Units) -> str:
+    section, g = file.excitation, units.factor("g", ACCELERATION)
+    values = section.model_dump(
+        mode="json", exclude_none=True, exclude_defaults=True, exclude=_HIDDEN
+    )
+    if isinstance(shaking := section.built, SpectrumShaking):
+        for key in values.keys() & set(_STATED_ACCELERATIONS):
+            values[key] = f"{getattr(section, key) / Units().factor('g', ACCELERATION):.3g} g"
+        peak = shaking.spectrum.accelerations.max() / g
+        values["peak"] = f"{peak:.3g} g, fitted with {shaking.shaping_filter().order} states"
+    if "rms" in values:
+        values["rms"] = (
+            f"{values['rms']:.4g} {units.label(ACCELERATION)} ({values['rms'] / g:.3g} g)"
+        )
+    for key in values.keys() & {"intensity", "spectral_density"}:
+        values[key] = f"{values[key]:.4g} {units.label(TIME.times(ACCELERATION, 2))}"
+    if envelope := values.pop("envelope", None):
+        kind = envelope.pop("kind")
+        values[f"{kind} envelope"] = "in s and 1/s: " + _listed(envelope)
+    return f"{section.kind}, {_listed(values)}"
+
+
+def _listed(values: dict[str, object]) -> str:
+    return ", ".join(
+        f"{key.replace('_', ' ')} {rounded(value, 4)}" for key, value in values.items()
+    )
