@@ -11,7 +11,7 @@ from rbcontrol._progress import Progress, silent
 from rbcontrol._runtime import one_blas_thread
 from rbcontrol.assessment.annual import AnnualRates, annual_rates
 from rbcontrol.assessment.criteria import Criterion, PeakCriterion, RmsCriterion, instability
-from rbcontrol.assessment.doubts import hold_warnings, model_warnings
+from rbcontrol.assessment.doubts import hold_warnings, model_warnings, require_stable_sampled
 from rbcontrol.assessment.margins import Margins, margins
 from rbcontrol.assessment.objectives import ControlEffort
 from rbcontrol.assessment.samplers import Sampling
@@ -207,7 +207,9 @@ def assess(
     law = fixed_law(model, controller, limits)
     plant = law.plant(model, limits.responses)
     K = law.required_gains(plant)
-    law, rms = replace(law, gains=K), plant.system(K).rms()
+    law = replace(law, gains=K)
+    require_stable_sampled(model, law)
+    rms = plant.system(K).rms()
 
     found = probabilities(model, law, criterion, verification, streams, progress)
     progress("Trying the tolerances", 0, 1)
@@ -357,6 +359,6 @@ def disagreement(estimate: Estimate, verification: Estimate) -> tuple[str, ...]:
         return ()
     return (
         f"The estimate ({estimate.probability:.3g}) and its verification by sampling "
-        f"({verification.probability:.3g}) disagree. Trust the verification. If the gains were "
-        "tuned on the estimate, better ones may exist.",
+        f"({verification.probability:.3g}) disagree. Trust the verification. If the design was "
+        "tuned on the estimate, a better one may exist.",
     )

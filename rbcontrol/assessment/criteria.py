@@ -7,7 +7,8 @@ from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 
 from rbcontrol._checks import Array, one_of, positive, store
-from rbcontrol.assessment.averaged_passage import RobustObjective, RobustPassage
+from rbcontrol.assessment.averaged_objective import RobustObjective
+from rbcontrol.assessment.averaged_passage import RobustPassage
 from rbcontrol.assessment.objectives import MeanObjective, Objective
 from rbcontrol.assessment.rate_objective import passage_objective
 from rbcontrol.assessment.rms_limits import (

@@ -6,7 +6,13 @@ from rbcontrol._checks import Array
 from rbcontrol.errors import UnstableError
 from rbcontrol.loops.feedback import Feedback
 from rbcontrol.loops.limits import Thresholds
-from rbcontrol.loops.sampled import SampledLoop, discrete_controller, is_sampled, unheld_plant
+from rbcontrol.loops.sampled import (
+    SampledLoop,
+    discrete_controller,
+    is_sampled,
+    sampled_growths,
+    unheld_plant,
+)
 from rbcontrol.models.model import Model
 from rbcontrol.models.shaking.spectrum_shaking import SpectrumShaking
 from rbcontrol.models.structures.structure import Structure
@@ -35,18 +41,22 @@ def model_warnings(model: Model) -> tuple[str, ...]:
     return warnings
 
 
+def require_stable_sampled(model: Model, law: Feedback) -> None:
+    if is_sampled(model, law) and sampled_growths(model, law).max() >= 0:
+        raise UnstableError(
+            f"Sampled at {model.sample_rate_hz:g} Hz, the loop is unstable. "
+            "Raise the sample rate, or check the size and sign of the gains."
+        )
+
+
 def hold_warnings(model: Model, law: Feedback, limits: Thresholds) -> tuple[str, ...]:
     """Check the continuous model of a sampled loop against the true one, which must be stable."""
     if not is_sampled(model, law):
         return ()
+    require_stable_sampled(model, law)
     assert model.sample_rate_hz is not None
     plant, rate = unheld_plant(model, law, limits.responses), model.sample_rate_hz
     loop = SampledLoop(plant, discrete_controller(model, law), 1 / rate)
-    if loop.growth() >= 0:
-        raise UnstableError(
-            f"Sampled at {rate:g} Hz, the loop is unstable. "
-            "Raise the sample rate, or lower the gains."
-        )
     stand_in = law.plant(model, limits.responses)
     ours, true = stand_in.system(law.required_gains(stand_in)).rms(), loop.rms()
     is_near = true / limits.values > _NEAR_SHARE * np.max(true / limits.values)

@@ -82,6 +82,8 @@ def structural_poles(model: Model, law: Feedback) -> Array:
     A = plant.dynamics(law.required_gains(plant))
     poles, left, right = scipy.linalg.eig(balance(A)[0], left=True)
     participation, own = np.abs(left * right), plant.structure_states
+    if model.projection is None:  # the braces of dampers come last, and are no modes
+        own -= sum(damper.brace is not None for damper in model.dampers)
     share = participation[:own].sum(axis=0) / (participation.sum(axis=0) + 1e-300)
     chosen = poles[np.argsort(-share, kind="stable")[:own]]
     chosen = chosen[chosen.imag >= 0]

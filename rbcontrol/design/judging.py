@@ -13,7 +13,7 @@ from rbcontrol.errors import AnalysisError, RbcontrolError, UnstableError
 from rbcontrol.loops.feedback import NoControl, StateFeedback
 from rbcontrol.loops.norm_regulators import H2, HInfinity
 from rbcontrol.loops.reduction import onto_full
-from rbcontrol.loops.regulators import Regulator
+from rbcontrol.loops.regulators import LQG, Regulator
 from rbcontrol.search.found import Found, Tuned
 from rbcontrol.search.goal import Goal
 from rbcontrol.search.guards import missed_margins
@@ -30,6 +30,7 @@ _MOST_BASELINE_STATES = 200
 _FLATTERY = 0.4
 # Two means differ clearly, beyond their sampling error, by this factor.
 _CLEARLY = 1.2
+_MUCH_BETTER = 2.0
 _IDLE = Found(0.0, NoControl())
 
 
@@ -104,9 +105,25 @@ def with_baselines(
             baselines[f"best {_NAMES[regulator.kind]}"] = baseline
         except RbcontrolError as error:
             warnings += (f"There is no baseline for {name}. {error}",)
+    if found is not None and found.regulator is not None:
+        warnings += _beaten_by_its_kind(design, baselines)
     if found is not None and design.retuning is None:
         warnings += _beaten_within_tolerances(design, baselines)
     return replace(design, baselines=baselines, warnings=warnings)
+
+
+def _beaten_by_its_kind(design: Design, baselines: dict[str, Design]) -> tuple[str, ...]:
+    """The baseline is the best over the cost and the assumed noise too."""
+    assert design.regulator is not None
+    other = baselines.get(f"best {_NAMES[design.regulator.kind]}")
+    if other is None or other.regulator is None:
+        return ()
+    if other.ranked_by.probability * _MUCH_BETTER > design.ranked_by.probability:
+        return ()
+    theirs = f'cost = "{other.regulator.cost}"'
+    if isinstance(other.regulator, LQG):
+        theirs += f" and assumed_noise = {other.regulator.assumed_noise:.2g}"
+    return (f"Only the weight was tuned here. The baseline does much better with {theirs}.",)
 
 
 def _beaten_within_tolerances(design: Design, baselines: dict[str, Design]) -> tuple[str, ...]:

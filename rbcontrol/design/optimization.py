@@ -38,7 +38,7 @@ _MOST_ENLARGEMENTS = 2
 _MOST_KEPT_SHARE = 0.7
 _TUNED_NONLINEAR = (
     "The linear estimate misleads here, so this design was tuned again on the nonlinear model. "
-    "Trust its verification."
+    "Its baselines were not. Trust the verification."
 )
 _NO_BETTER = "Tuning again on the nonlinear model found nothing better."
 

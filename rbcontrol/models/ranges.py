@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,8 @@ INSIDE = 1e-6
 # A result this near an end is put at the end.
 _AT_END = 1e-5
 _BISECTIONS = 60
+# A stretch that changes nothing; and the range over the usual value, where the model shows none.
+_STRAIGHT, _UNKNOWN_SHARE = 2.0**-30, 100.0
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,8 @@ class Range:
 class Variables:
     """The numbers at the paths of `ranges`. A point has a share from 0 to 1 of each one's range.
 
-    `sums` @ point = `totals` holds the totals.
+    `sums` @ point = `totals` holds the totals. Without a total, a range that is far wider than the
+    model's own value is stretched near its lower end, so that a search still resolves that value.
     """
 
     def __init__(self, model: Model, ranges: Mapping[str, Range]) -> None:
@@ -45,32 +49,35 @@ class Variables:
         self.parameters = [each for found in self.paths.values() for each in found]
         if len(set(self.parameters)) < len(self.parameters):
             raise InputError("Two paths in tune name the same number. Leave one out.")
+        scales = {path: _scale(path, ranges[path], own) for path, own in self.values(model).items()}
         owners = np.repeat(list(ranges), [len(found) for found in self.paths.values()])
-        self.lower, upper = np.array([(ranges[p].lower, ranges[p].upper) for p in owners]).T
-        self.span = upper - self.lower
-        totals = {
-            path: _share_of_total(path, each, len(self.paths[path]))
-            for path, each in ranges.items()
-            if each.total is not None
-        }
-        self.sums = np.array([owners == path for path in totals], float).reshape(-1, len(owners))
-        self.totals = np.array(list(totals.values()))
-        for end in (INSIDE, 1 - INSIDE):
+        self.lower, self.span, self.stretch, _ = np.array([scales[path] for path in owners]).T
+        summed = [path for path in ranges if ranges[path].total is not None]
+        self.sums = np.array([owners == path for path in summed], float).reshape(-1, len(owners))
+        counts = self.sums.sum(axis=1)
+        totals = [scales[path].total for path in summed]
+        self.totals = np.clip(totals, counts * INSIDE, counts * (1 - INSIDE))
+        for end, word in ((INSIDE, "low"), (1 - INSIDE, "high")):
             try:
                 self.at(np.full(len(owners), end))
             except InputError as error:
-                raise InputError(f"A range in tune goes too far. {error}") from None
+                cause = str(error).split(", but is")[0].rstrip(".")
+                raise InputError(f"A range in tune goes too {word}: {cause}.") from None
 
     @property
     def size(self) -> int:
         return len(self.parameters)
 
     def at(self, point: Array) -> Model:
-        return with_values(self.model, self.parameters, self.lower + self.span * point)
+        values = self.lower + self.span * (np.sinh(self.stretch * point) / np.sinh(self.stretch))
+        return with_values(self.model, self.parameters, values.tolist())
 
     def point_of(self, model: Model) -> Array:
-        values = np.array([each.of(model) for each in self.parameters])
-        return self.allowed((values - self.lower) / self.span)
+        shares = (np.array([each.of(model) for each in self.parameters]) - self.lower) / self.span
+        return self.allowed(np.arcsinh(shares * np.sinh(self.stretch)) / self.stretch)
+
+    def meets_totals(self, point: Array) -> bool:
+        return bool(np.allclose(self.sums @ point, self.totals, rtol=0, atol=INSIDE))
 
     def allowed(self, point: Array) -> Array:
         """The nearest point within the ranges that meets the totals."""
@@ -91,9 +98,12 @@ class Variables:
             if (free := members & is_free).any():
                 rounded[free] += (total - rounded[members].sum()) / free.sum()
         try:
-            return self.at(rounded)
+            model = self.at(rounded)
+            for each in model.uncertain:  # none may be a factor on 0 alone
+                find_parameters(model, each.parameter)
         except InputError:
             return self.at(point)
+        return model
 
     def values(self, model: Model) -> dict[str, Array]:
         return {
@@ -102,18 +112,34 @@ class Variables:
 
 
 def _numbers(model: Model, path: str) -> list[Parameter]:
-    found = find_parameters(model, path, zeros=True)
+    try:
+        found = find_parameters(model, path, zeros=True)
+    except InputError as error:
+        raise InputError(f"{error} A number that is tuned needs a value to start from.") from None
     if any(np.ndim(each.of(model)) for each in found):
         raise InputError(f"'{path}' is a matrix, and cannot be tuned. Name single numbers.")
     return found
 
 
-def _share_of_total(path: str, given: Range, count: int) -> float:
-    assert given.total is not None
+class _Scale(NamedTuple):
+    """`total` is of the shares."""
+
+    lower: float
+    span: float
+    stretch: float
+    total: float
+
+
+def _scale(path: str, given: Range, own: Array) -> _Scale:
+    span, count = given.upper - given.lower, len(own)
+    if given.total is None:
+        usual = own.max() - given.lower if own.max() > given.lower else span / _UNKNOWN_SHARE
+        return _Scale(given.lower, span, float(np.arcsinh(span / usual / 2)), 0.0)
     least, most = count * given.lower, count * given.upper
     if not least <= given.total <= most:
         raise InputError(
             f"The total of '{path}' is {given.total:g}, but its {count} number(s) can only add up "
             f"to between {least:g} and {most:g}. Change the total or the range."
         )
-    return (given.total - least) / (given.upper - given.lower)
+    span = min(span, given.total - least) or span  # no number can take more than that
+    return _Scale(given.lower, span, _STRAIGHT, (given.total - least) / span)

@@ -76,7 +76,7 @@ def sentence(contents: Contents) -> str:
                 for name, words in _RIVALS.items()
                 if name in body.baselines and body.estimate.method != "covariance"
             ]
-            return text + (f": {', and '.join(rivals)}" if rivals else "") + _caveat(body)
+            return text + (f": {'; '.join(rivals)}" if rivals else "") + _caveat(body)
     return ""
 
 

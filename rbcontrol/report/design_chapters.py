@@ -90,7 +90,9 @@ def _reliability(design: SavedDesign, force_unit: str) -> Chapter:
     header = ["Limit", "Threshold", "RMS", "Share of failure"]
     chapter.blocks.append(
         Table(
-            "Every limit. RMS values are stationary, and of the nominal linear model.", header, rows
+            "Every limit. RMS values are of the nominal linear model, under steady, full shaking.",
+            header,
+            rows,
         )
     )
     return chapter

@@ -28,7 +28,8 @@ def hardware_chapters(designs: Mapping[str, SavedDesign], header: Header) -> lis
         if (passive := design.baselines.get("best passive dampers")) and passive.tuned:
             caption = (
                 "The best passive dampers: dashpots in the actuators' places, or mass dampers "
-                "without their actuators, under the same limits on force."
+                "without their actuators, under the same limits on force. Dashpots are numbered "
+                "in the order of the actuators, after the model's own dampers."
             )
             blocks.append(
                 Table(caption, ["Path", "Value"], [list(e) for e in tuned_lines(passive)])
@@ -49,8 +50,10 @@ def _demands(designs: Mapping[str, SavedDesign], header: Header) -> list[Table]:
         caption += (
             f" Each peak is passed with a probability of {100 * demands[0][1].probability:g} % "
             "within the duration, by the outcrossing approximation; the power errs on the high "
-            "side. White noise leaves some without a peak."
+            "side."
         )
+        if any(None in (each.force, each.stroke, each.power) for _, each in demands):
+            caption += " White noise leaves some without a peak."
     rows = []
     for name, each in demands:
         values = [each.rms_force, *([each.force, each.stroke, each.power] if has_peaks else [])]

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from rbcontrol.report.blocks import Chapter, Plot, Table
 from rbcontrol.report.canvas import COLOURS, GREY, dress, label, legend_below, new_figure, numbers
-from rbcontrol.report.wording import number
+from rbcontrol.report.wording import number, run_name
 from rbcontrol.results.designs import SavedDesign
 from rbcontrol.results.replays import SavedReplay
 
@@ -25,10 +25,14 @@ def replay_chapters(designs: dict[str, SavedDesign]) -> list[Chapter]:
                 for i, response in enumerate(replay.responses)
             ]
             peak = f"{number(replay.ground_peak)} {replay.ground_unit}"
-            header = ["Response", "Threshold", *(f"Peak {name}" for name in replay.peaks)]
+            header = [
+                "Response",
+                "Threshold",
+                *(f"Peak {run_name(design, n)}" for n in replay.peaks),
+            ]
             caption = "The response of each kind that comes nearest its limit, which is dashed."
             blocks: list[Table | Plot] = [
-                Plot(f"replay_{len(chapters) + 1}", caption, partial(_histories, replay)),
+                Plot(f"replay_{len(chapters) + 1}", caption, partial(_histories, design, replay)),
                 Table(
                     f"Peaks at a peak ground acceleration of {peak}, without sensor noise.",
                     header,
@@ -40,7 +44,7 @@ def replay_chapters(designs: dict[str, SavedDesign]) -> list[Chapter]:
     return chapters
 
 
-def _histories(replay: SavedReplay) -> Figure:
+def _histories(design: SavedDesign, replay: SavedReplay) -> Figure:
     figure = new_figure(2.2 + 1.4 * len(replay.histories))
     *panels, ground = figure.subplots(len(replay.histories) + 1, sharex=True, squeeze=False)[:, 0]
     for axes, history in zip(panels, replay.histories, strict=True):
@@ -48,7 +52,13 @@ def _histories(replay: SavedReplay) -> Figure:
         dress(axes, "", response.unit).set_title(label(response.name), loc="left", fontsize=10)
         for name, line in reversed(history.runs.items()):
             colour = COLOURS[0] if name == next(iter(history.runs)) else GREY
-            axes.plot(line.times, numbers(line.values), color=colour, linewidth=0.9, label=name)
+            axes.plot(
+                line.times,
+                numbers(line.values),
+                color=colour,
+                linewidth=0.9,
+                label=run_name(design, name),
+            )
         if response.threshold is not None and response.threshold < 2 * max(
             map(abs, axes.get_ylim())
         ):

@@ -11,6 +11,7 @@ from rbcontrol.results.designs import SavedDesign, SavedJudgement, SavedMargins
 from rbcontrol.results.sturdiness import SavedRetuning, SavedTolerances
 
 Line = tuple[str, str]
+_NO_COST = 1.05
 
 
 def tolerances_text(tolerances: SavedTolerances) -> str:
@@ -42,8 +43,8 @@ def _retuning_text(retuning: SavedRetuning, annual: bool) -> str:
     before, after = retuning.before, retuning.after
     if before is None:
         return retuning.reason
-    if after <= before:
-        return f"{retuning.reason} Without departures, that costs nothing."
+    if after <= _NO_COST * before:
+        return f"{retuning.reason} Without departures, that costs next to nothing."
     factor = f"a factor of {number(after / before, 2)}" if before else "this"
     return (
         f"{retuning.reason} Without departures, that costs {factor}: "
@@ -62,9 +63,9 @@ def gain_range(margins: SavedMargins) -> str:
 
 def margin_lines(design: SavedDesign) -> list[Line]:
     margins = design.margins
-    more = "any" if margins.delay is None else f"{number(1000 * margins.delay)} ms"
+    more = "any amount of" if margins.delay is None else f"{number(1000 * margins.delay)} ms more"
     label = "Nominally stable with" if design.instability else "Stays stable with"
-    lines = [(label, f"{gain_range(margins)} times the gain, or {more} more delay")]
+    lines = [(label, f"{gain_range(margins)} times the gain, or {more} delay")]
     if (disk := margins.disk) is not None:
         decibels = 20 * math.log10((2 + disk) / (2 - disk)) if disk < 2 else None
         degrees = math.degrees(2 * math.atan(disk / 2))

@@ -54,7 +54,7 @@ def _gains(design: SavedDesign) -> str:
         for pair in zip(*rows, strict=True)
     ]
     if len(pairs) > _MOST_GAINS_IN_A_LINE:
-        return f"{len(gains)} × {len(gains[0])} matrix, listed in the report"
+        return f"{len(gains)} × {len(gains[0])} matrix, in the chapter on the controller"
     return ", ".join(f"{number(gain, 4)} {unit}".strip() for gain, unit in pairs)
 
 
@@ -65,7 +65,8 @@ def _design(design: SavedDesign, force: str) -> list[Line]:
     if design.placements:
         lines.append(("Best candidates", ", ".join(map(str, design.placements[0].actuators))))
     if design.is_controlled:
-        lines.append(("Gains", _gains(design)))
+        label = "Gains" if design.controller.discrete is None else "Gains, in continuous time"
+        lines.append((label, _gains(design)))
     lines += [(f"Tuned {path}", values) for path, values in tuned_lines(design)]
     if design.verification is not None and design.estimate.method != "covariance":
         lines.append(("Before verification", wording.in_words(design.estimate)))
@@ -75,13 +76,13 @@ def _design(design: SavedDesign, force: str) -> list[Line]:
     if fatal := [name for name, fault in design.faults.items() if not fault.stable]:
         lines.append(("Unstable without", " or ".join(fatal)))
     lines.append(("Governing limit", wording.governing_limit(design)))
-    lines += [(f"Record {replay.name}", _replayed(replay)) for replay in design.replays]
+    lines += [(f"Record {replay.name}", _replayed(design, replay)) for replay in design.replays]
     if design.is_controlled:
         lines += margin_lines(design)
     return lines
 
 
-def _replayed(replay: SavedReplay) -> str:
+def _replayed(design: SavedDesign, replay: SavedReplay) -> str:
     found = []
     for run, peaks in replay.peaks.items():
         used, name = max(
@@ -90,6 +91,7 @@ def _replayed(replay: SavedReplay) -> str:
             if response.threshold
         )
         reached = f"{name} reaches {wording.percent(used)} of its limit"
+        run = wording.run_name(design, run)
         found.append(f"{run}, {'the response diverges' if used == math.inf else reached}")
     return "; ".join(found)
 

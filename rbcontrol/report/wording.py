@@ -73,7 +73,7 @@ def in_words(estimate: SavedEstimate) -> str:
     return text if estimate.ceiling is None else f"{text}; instability is not known to be rarer"
 
 
-def change(ours: SavedEstimate, theirs: SavedEstimate, least_gap: float = 0.02) -> str:
+def change(ours: SavedEstimate, theirs: SavedEstimate, least_gap: float = 0.05) -> str:
     """How one probability compares with another. A gap in their logs below `least_gap` is none."""
     if ours.ceiling is not None or theirs.ceiling is not None:
         return _change_beside_ceiling(ours, theirs)
@@ -87,7 +87,9 @@ def change(ours: SavedEstimate, theirs: SavedEstimate, least_gap: float = 0.02) 
     gap = theirs.log_probability - ours.log_probability
     if abs(gap) <= max(1.96 * math.hypot(ours.cov or 0, theirs.cov or 0), least_gap):
         return "about as likely to fail"
-    times = number(math.exp(abs(gap)), 2) if abs(gap) < 200 else f"1e{abs(gap) / math.log(10):.0f}"
+    times = f"1e{abs(gap) / math.log(10):.0f}"
+    if abs(gap) < 200:
+        times = number(float(f"{math.exp(abs(gap)):.2g}"), 2)
     return f"{times} times {'less' if gap > 0 else 'more'} likely to fail"
 
 
@@ -113,8 +115,17 @@ def controller_name(design: SavedDesign) -> str:
     if (regulator := controller.regulator) is not None:
         return f"{regulator.kind.upper()} with weight {number(regulator.weight)}"
     if controller.kind == "none":
-        return "no control, only its dampers" if design.model.dampers else "no control"
-    return controller.kind.replace("-", " ")
+        return "its dampers alone" if design.model.dampers else "no control"
+    return (
+        "a dynamic controller"
+        if controller.kind == "dynamic"
+        else controller.kind.replace("-", " ")
+    )
+
+
+def run_name(design: SavedDesign, name: str) -> str:
+    """Of a replay."""
+    return "with dampers alone" if design.model.dampers and name == "without control" else name
 
 
 def aligned(head: list[str], lines: list[tuple[str, str]], warnings: list[str]) -> str:

@@ -79,7 +79,7 @@ class SavedModel(Saved):
         """A slip in the units of masses or stiffnesses shows in the first frequency."""
         if not self.floors or not self.poles:
             return []
-        hertz = self.poles[0].frequency_hz
+        hertz = (self.modes or self.poles)[0].frequency_hz
         if _USUAL_HERTZ[0] < hertz < _USUAL_HERTZ[1]:
             return []
         return [

@@ -116,7 +116,8 @@ class _Descent:
             value, gradient = cost(z)
             if gradient is None:
                 return (start if start < math.inf else 0.0) / unit + _REFUSED, 0 * z
-            if value < best[0] and (excess is None or excess(z).value <= 0):
+            is_best = value < best[0] and self.variables.meets_totals(z[: self.variables.size])
+            if is_best and (excess is None or excess(z).value <= 0):
                 best = value, z.copy()
             return value / unit, gradient() / unit
 

@@ -39,6 +39,8 @@ def inconsistencies(file: StudyFile) -> list[tuple[str, str]]:
         return [("records", "A sweep replays no records. Leave them out.")]
     if file.hazard is not None and file.reliability.criterion == "rms":
         return [("hazard", "A hazard curve needs limits on peaks, not on RMS values.")]
+    if file.tolerances.faults and not (file.actuators or names):
+        return [("tolerances.faults", "This has no effect without actuators. Leave it out.")]
     if not names:
         tune = file.task.tune if isinstance(file.task, Optimize) else None
         return [

@@ -101,11 +101,12 @@ def refuse(name: str, problems: list[tuple[str, str]]) -> None:
 
 def _key(location: tuple[Any, ...], data: Any) -> str:
     """The dotted path of an error, counting from 1, without the kind that pydantic inserts."""
-    parts, entered = [], True
+    parts, entered = list[str](), True
     for part in location:
+        unsaid = "mass" if parts[-2:-1] == ["dampers"] else ""
         if isinstance(data, dict):
             data = {str(key).lower(): value for key, value in data.items()}
-            if entered and part == str(data.get("kind", "")).strip().lower():
+            if entered and part == str(data.get("kind", unsaid)).strip().lower():
                 entered = False
                 continue
             data = data.get(str(part).lower())

@@ -5,6 +5,7 @@ from contextlib import suppress
 
 from rbcontrol.assessment.doubts import model_warnings
 from rbcontrol.errors import RbcontrolError
+from rbcontrol.files.path_units import unit_at
 from rbcontrol.files.units import DAMPING, MASS, STIFFNESS, Units
 from rbcontrol.loops.closed_loop import closed_loop
 from rbcontrol.models.devices.damper import Damper
@@ -15,11 +16,15 @@ from rbcontrol.study.assumptions import shaking_text
 from rbcontrol.study.load import Study
 from rbcontrol.study.run import Runner
 from rbcontrol.study.schema.root import StudyFile
+from rbcontrol.study.schema.tasks import Optimize
+from rbcontrol.study.schema.tuning import Tune, as_ranges
 
 
 def outline(study: Study) -> Outline:
     file, units, plan = study.file, study.units, Runner(study).plan
     files = {layout.name: file.with_layout(layout) for layout in file.layouts} or {"": file}
+    tunes = {layout.name: layout.tune for layout in file.layouts}
+    tunes[""] = file.task.tune if isinstance(file.task, Optimize) else None
     first = next(iter(files.values()))
     model = saved_model(first.model, units)
     return Outline(
@@ -29,7 +34,7 @@ def outline(study: Study) -> Outline:
         model=model,
         shaking=shaking_text(file, units),
         tolerances=SavedTolerances.of(file.tolerances.built),
-        layouts={name: _layout(each, units, model) for name, each in files.items()},
+        layouts={name: _layout(each, units, model, tunes[name]) for name, each in files.items()},
         limits=_limits(first, units),
         records=[repr(section.built[0]) for section in file.records],
         warnings=[
@@ -50,7 +55,7 @@ def _limits(file: StudyFile, units: Units) -> list[LimitOutline]:
     ]
 
 
-def _layout(file: StudyFile, units: Units, saved: SavedModel) -> LayoutOutline:
+def _layout(file: StudyFile, units: Units, saved: SavedModel, tune: Tune | None) -> LayoutOutline:
     """The details are the values in which a slip of units would otherwise go unseen."""
     model, details = file.model, []
     for number, actuator in enumerate(model.actuators, 1):
@@ -63,6 +68,10 @@ def _layout(file: StudyFile, units: Units, saved: SavedModel) -> LayoutOutline:
         details.append((f"Actuator {number}", ", ".join(words)))
     for number, damper in enumerate(model.dampers, 1):
         details.append((f"Damper {number}", _damper(damper, units, saved)))
+    for path, each in (as_ranges(tune) or {}).items():
+        total = "" if each.total is None else f", {each.total:g} in all"
+        span = f"from {each.lower:g} to {each.upper:g} {unit_at(path, units)}".rstrip()
+        details.append(("Tuned", f"{path}, {span}{total}"))
     parts = {
         "actuator(s)": len(model.actuators),
         "sensor(s)": len(model.sensors),

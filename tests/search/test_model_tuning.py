@@ -40,6 +40,28 @@ def test_the_six_story_placement():
     assert list(design.baselines) == ["bare building"]
 
 
+@pytest.mark.parametrize(("total", "each"), [(600, 100), (54_000, 9000)])
+def test_a_total_that_leaves_no_choice(total, each):
+    tune = {"dampers.coefficient": rb.Range(100, 9000, total)}
+    design = rb.optimize(SIX, None, DRIFT, tune=tune, **QUICK)
+    assert design.tuned["dampers.coefficient"] == pytest.approx([each] * 6)
+
+
+def test_a_range_that_is_far_too_wide_changes_nothing():
+    braced = replace(SIX, dampers=[rb.ViscousDamper(story, 1500, 1e5) for story in (1, 2)])
+    narrow, wide = (
+        rb.optimize(braced, None, DRIFT, tune={"dampers.coefficient": rb.Range(0, end)}, **QUICK)
+        for end in (5e4, 1e12)
+    )
+    assert wide.estimate.probability == pytest.approx(narrow.estimate.probability, rel=0.02)
+
+
+def test_an_uncertain_number_may_be_tuned_away():
+    model = replace(SIX, uncertain=[rb.Uncertain("dampers.6.coefficient", 0.1)])
+    design = rb.optimize(model, None, DRIFT, tune=SHARED, **QUICK)
+    assert design.tuned["dampers.coefficient"][5] < 0.1
+
+
 def test_a_placement_for_a_mean_beats_that_for_the_exact_model():
     exact = rb.optimize(SIX, None, DRIFT, tune=SHARED, **QUICK).model
     doubt = [rb.Uncertain("structure.stiffnesses", 0.2, "lognormal")]
@@ -107,7 +129,7 @@ def viscous(tune):
         ({"dampers.coeficient": {"from": 0, "to": 9}}, "dampers.coefficient"),
         ({"dampers.3.coefficient": {"from": 0, "to": 9}}, "no parameter"),
         ({"dampers.coefficient": {"from": 0, "to": 9, "total": 19}}, "between 0 and 18"),
-        ({"dampers.coefficient": {"from": -5, "to": 9}}, "goes too far"),
+        ({"dampers.coefficient": {"from": -5, "to": 9}}, "goes too low"),
         ({"dampers.coefficient": {"from": 9, "to": 1}}, "must rise"),
         ({"dampers.coefficient": [1, 2]}, "needs a range"),
         ({"sensors.low_pass": {"from": 1, "to": 2}}, "Hz or rad/s"),

@@ -18,6 +18,7 @@ from rbcontrol._checks import Array
 from rbcontrol._runtime import one_blas_thread
 from rbcontrol.dynamics.block import Block, second_order
 from rbcontrol.dynamics.oscillators import pseudo_accelerations
+from rbcontrol.errors import InputError
 from rbcontrol.models.shaking.spectrum import DAMPING_RATIO, Spectrum
 from rbcontrol.models.shaking.synthetic import ground_motions
 from rbcontrol.stochastic.envelopes import Envelope, per_step
@@ -220,6 +221,8 @@ def _medians(
     dt, strengths = duration / steps, np.ones(steps)
     if envelope is not None:
         strengths = per_step(envelope, duration, steps)
+        if not strengths.any():
+            raise InputError("The envelope is 0 for the whole duration, so nothing shakes.")
     skipped = math.ceil(lead_in / dt)
     strengths = np.append(np.ones(skipped), strengths)
     motions = ground_motions(shaping, strengths, dt, paths, generator)

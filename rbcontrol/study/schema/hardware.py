@@ -263,6 +263,9 @@ class InerterSection(InStories):
 
 def _a_mass_unless_said(data: Any) -> Any:
     if isinstance(data, dict) and not any(str(key).lower() == "kind" for key in data):
+        for key, kind in (("coefficient", "viscous"), ("inertance", "inerter")):
+            if key in data:
+                raise InputError(f'A damper with this {key} needs kind = "{kind}".')
         return data | {"kind": "mass"}
     return data
 
