@@ -12,6 +12,8 @@ from rbcontrol.results.designs import SavedDesign, SavedJudgement
 def assumption_chapters(header: Header) -> list[Chapter]:
     rows = [list(line) for line in header.assumptions]
     caption = "The probabilities hold for these, and for the limits below."
+    if header.task == "sweep":
+        caption = "These are the study's own values. The sweep varies some of them."
     return [Chapter("Assumed", [Table(caption, ["What", "As"], rows)])] if rows else []
 
 

@@ -52,15 +52,13 @@ def risk_chapters(first: str, designs: Mapping[str, SavedJudgement]) -> list[Cha
     rates = {name: each.annual_rate for name, each in designs.items() if each.annual_rate}
     if not rates:
         return []
-    years = next(iter(rates.values())).service_life
-    header = [first, "Annual rate", "95 % interval", f"Probability in {years:g} years", "Found as"]
+    header = [first, "Annual rate", "95 % interval", "Found as"]
     header += ["Median factor", "Dispersion", "90 % of the rate is from factors"]
     rows = [
         [
             name,
             chance(annual.rate),
             wording.interval(annual),
-            chance(annual.life_probability),
             wording.method(annual.kind, annual.method),
             number(annual.median),
             number(annual.dispersion, 2),

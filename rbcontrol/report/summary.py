@@ -69,7 +69,7 @@ def _design(design: SavedDesign, force: str) -> list[Line]:
         lines.append((label, _gains(design)))
     lines += [(f"Tuned {path}", values) for path, values in tuned_lines(design)]
     if design.verification is not None and design.estimate.method != "covariance":
-        lines.append(("Before verification", wording.in_words(design.estimate)))
+        lines.append(("Estimate", wording.in_words(design.estimate)))
     if design.instability is not None:
         lines.append(("Probability of instability", wording.in_words(design.instability)))
     lines += sturdiness_lines(design)

@@ -39,7 +39,7 @@ def assumptions(file: StudyFile, units: Units) -> list[tuple[str, str]]:
 def _behaviour(file: StudyFile, units: Units) -> str:
     model, found = file.model, []
     if stories := model.story_laws():
-        found.append(f"Stories {', '.join(map(str, stories))} are nonlinear")
+        found.append(f"Nonlinear in story {', '.join(map(str, stories))}")
     for number, actuator in enumerate(model.actuators, 1):
         if actuator.capacity is not None:
             found.append(f"Actuator {number} saturates at {actuator.capacity:.4g} {units.force}")

@@ -2,6 +2,7 @@
 
 import tempfile
 import time
+import tomllib
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -12,7 +13,9 @@ from rbcontrol._parallel import spread
 from rbcontrol.study.load import load_study
 from rbcontrol.study.sweep_plan import SweepPlan
 
-STUDY = STUDIES / "five_story_sweep.toml"
+# With the cheapest estimate, beside which a sweep's own work shows most.
+STUDY = tomllib.loads((STUDIES / "five_story_sweep.toml").read_text("utf-8"))
+STUDY["reliability"]["correction"] = "energy"
 
 
 def grid(rows):
@@ -26,8 +29,7 @@ def whole_run(rows, workers):
     """Seconds and megabytes, from starting Python to the finished report."""
     with tempfile.TemporaryDirectory() as out:
         return in_new_process(
-            "import rbcontrol as rb\n"
-            f"rb.sweep({str(STUDY)!r}, {grid(rows)}, {out!r}, workers={workers})"
+            f"import rbcontrol as rb\nrb.sweep({STUDY!r}, {grid(rows)}, {out!r}, workers={workers})"
         )
 
 
