@@ -107,7 +107,7 @@ def with_baselines(
             warnings += (f"There is no baseline for {name}. {error}",)
     if found is not None and found.regulator is not None:
         warnings += _beaten_by_its_kind(design, baselines)
-    if found is not None and design.retuning is None:
+    if found is not None:
         warnings += _beaten_within_tolerances(design, baselines)
     return replace(design, baselines=baselines, warnings=warnings)
 
@@ -127,7 +127,7 @@ def _beaten_by_its_kind(design: Design, baselines: dict[str, Design]) -> tuple[s
 
 
 def _beaten_within_tolerances(design: Design, baselines: dict[str, Design]) -> tuple[str, ...]:
-    """For an optimum that was kept: a baseline that it beats only on the exact model."""
+    """A baseline that the design beats only on the exact model."""
     ours = design.sturdiness.mean if design.sturdiness else None
     if ours is None or design.model.tolerances.tune == "never" or design.criterion.minimizes_rate:
         return ()
@@ -135,10 +135,9 @@ def _beaten_within_tolerances(design: Design, baselines: dict[str, Design]) -> t
         theirs = other.sturdiness.mean if other.sturdiness else None
         wins = design.best_estimate.log_probability < other.best_estimate.log_probability
         if wins and theirs is not None and theirs.probability * _CLEARLY < ours.probability:
-            return (
-                f"This design beats {name} without departures, but not in the mean over the "
-                'tolerances. To tune for that mean, set tune = "always" in the tolerances.',
-            )
+            text = f"This design beats {name} without departures, but not in the mean over the "
+            mend = ' To tune for that mean, set tune = "always" in the tolerances.'
+            return (f"{text}tolerances.{'' if design.retuning else mend}",)
     return ()
 
 
