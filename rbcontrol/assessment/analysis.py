@@ -11,7 +11,8 @@ from rbcontrol._progress import Progress, silent
 from rbcontrol._runtime import one_blas_thread
 from rbcontrol.assessment.annual import AnnualRates, annual_rates
 from rbcontrol.assessment.criteria import Criterion, PeakCriterion, RmsCriterion, instability
-from rbcontrol.assessment.doubts import hold_warnings, model_warnings, require_stable_sampled
+from rbcontrol.assessment.doubts import model_warnings
+from rbcontrol.assessment.hold import hold_warnings, require_stable_sampled
 from rbcontrol.assessment.margins import Margins, margins
 from rbcontrol.assessment.objectives import ControlEffort
 from rbcontrol.assessment.samplers import Sampling

@@ -14,6 +14,7 @@ from rbcontrol.dynamics.frequency import FrequencyResponse
 from rbcontrol.dynamics.stability import balance, is_stable
 from rbcontrol.loops.assembly import assemble
 from rbcontrol.loops.feedback import Feedback, StateFeedback
+from rbcontrol.models.devices.damper import braced_numbers
 from rbcontrol.models.model import Model
 from rbcontrol.models.tolerances import MOST_GAIN_MARGIN
 
@@ -83,7 +84,7 @@ def structural_poles(model: Model, law: Feedback) -> Array:
     poles, left, right = scipy.linalg.eig(balance(A)[0], left=True)
     participation, own = np.abs(left * right), plant.structure_states
     if model.projection is None:  # the braces of dampers come last, and are no modes
-        own -= sum(damper.brace is not None for damper in model.dampers)
+        own -= len(braced_numbers(model.dampers))
     share = participation[:own].sum(axis=0) / (participation.sum(axis=0) + 1e-300)
     chosen = poles[np.argsort(-share, kind="stable")[:own]]
     chosen = chosen[chosen.imag >= 0]

@@ -12,7 +12,7 @@ from scipy import special
 
 from rbcontrol._checks import Array
 from rbcontrol.assessment.objectives import NEVER, Evaluation, HazardObjective
-from rbcontrol.assessment.rice_bound import CELL, log_annual_rate
+from rbcontrol.assessment.rice_bound import CELL, TELLING_LEVEL, log_annual_rate, log_probabilities
 from rbcontrol.dynamics.system import LinearSystem
 from rbcontrol.loops.plant import Plant
 from rbcontrol.reliability.passage.first_passage import FirstPassage
@@ -21,8 +21,6 @@ from rbcontrol.stochastic.hazard_curve import HazardCurve
 
 # The three factors, over the one that matters most.
 _ANCHORS = np.array([0.86, 1.0, 1.16])
-# The level at which a limit is about as likely to fail as not.
-_TELLING_LEVEL = 3.0
 
 
 class RateObjective(HazardObjective):
@@ -42,7 +40,7 @@ class RateObjective(HazardObjective):
 
     def _telling_factor(self, problem: FirstPassage, statistics: Statistics) -> float:
         """The mean of log s over ∫ λ dP, by the limits' own hazards without their weights."""
-        rough = _TELLING_LEVEL**-1 * np.min(problem.thresholds / (statistics.rms + 1e-300))
+        rough = TELLING_LEVEL**-1 * np.min(problem.thresholds / (statistics.rms + 1e-300))
         rough = float(np.clip(rough, *self.curve.factors[[0, -1]]))
         lowered = replace(problem, thresholds=problem.thresholds / rough)
         rates = hazard(lowered, statistics, self.correction, weighted=False).rates
@@ -50,8 +48,7 @@ class RateObjective(HazardObjective):
             return rough
         factors = self.cells[0]
         changes = np.outer(1 - (rough / factors) ** 2, rates.level**2 / 2)
-        logs = special.logsumexp(rates.log_own + changes, axis=1)
-        logs = np.where(logs < -30, logs, np.log(-np.expm1(-np.exp(np.clip(logs, -30, 5)))))
+        logs = log_probabilities(special.logsumexp(rates.log_own + changes, axis=1))
         terms = self.curve.rate(factors) * np.diff(np.exp(logs - logs.max()), prepend=0.0)
         return float(np.exp(terms @ np.log(factors) / terms.sum()))
 

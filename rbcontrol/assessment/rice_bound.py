@@ -23,8 +23,8 @@ from rbcontrol.stochastic.hazard_curve import HazardCurve
 _LEAST_RMS = 1e-8
 # A search sums the annual rate over cells of this width in the log of the factor on the shaking.
 CELL = 0.04
-# The square of a level at which failure is about as likely as not.
-_TELLING_SQUARE = 9.0
+# The level at which a limit is about as likely to fail as not.
+TELLING_LEVEL = 3.0
 # Beyond these values of log H, 1 − exp(−H) is H, or 1.
 _RARE, _CERTAIN = -30.0, 5.0
 
@@ -58,8 +58,8 @@ class RiceTerms:
             transient = Transient(loops.A, loops.E, loops.C, problem)
             if curve is not None and shrink is None:
                 nearest = np.min(problem.thresholds**2 / (transient.largest + 1e-300), axis=-1)
-                typical = float(np.nanmedian(np.append(nearest, _TELLING_SQUARE)))
-                self.shrink = max(typical / _TELLING_SQUARE, 1e-12)
+                typical = float(np.nanmedian(np.append(nearest, TELLING_LEVEL**2)))
+                self.shrink = max(typical / TELLING_LEVEL**2, 1e-12)
             peaks = transient.peaks(problem.thresholds / np.sqrt(self.shrink))
             self.squares, durations = self.shrink * peaks.square, peaks.duration
             self.transient = transient, peaks
@@ -117,11 +117,16 @@ def _log_sum(logs: Array) -> Array:
     return largest + np.log(np.exp(logs - largest[..., None]).sum(axis=-1))
 
 
+def log_probabilities(log_hazards: Array) -> Array:
+    """log(1 − exp(−H)) of each."""
+    hazards = np.exp(np.clip(log_hazards, _RARE, _CERTAIN))
+    return np.where(log_hazards < _RARE, log_hazards, np.log(-np.expm1(-hazards)))
+
+
 def log_annual_rate(log_hazards: Array, rates: Array) -> tuple[Array, Array]:
     """log Σ rate · (1 − exp(−H)) over the last axis, and its derivatives by each log H."""
     hazards = np.exp(np.clip(log_hazards, _RARE, _CERTAIN))
-    logs = np.where(log_hazards < _RARE, log_hazards, np.log(-np.expm1(-hazards)))
-    logs = logs + np.log(rates + 1e-300)
+    logs = log_probabilities(log_hazards) + np.log(rates + 1e-300)
     total = _log_sum(logs)
     return total, np.exp(logs - total[..., None]) * hazards / np.expm1(hazards)
 

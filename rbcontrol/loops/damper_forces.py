@@ -11,7 +11,7 @@ import numpy as np
 
 from rbcontrol._checks import Array
 from rbcontrol.dynamics.block import Block, above, as_factor, beside
-from rbcontrol.models.devices.damper import Damper
+from rbcontrol.models.devices.damper import Damper, braced_numbers
 from rbcontrol.models.responses import RESPONSES, Response
 
 # A brace relaxes at most this fast, in 1/s. That lets a coefficient be 0.
@@ -26,7 +26,7 @@ def with_damper_forces(
     The stretch of each brace becomes a further state in place of that input. The outputs that are
     `responses` of dampers are completed. `strokes` has each damper's row over x.
     """
-    size, braced = strokes.shape[1], [i for i, each in enumerate(dampers) if each.brace is not None]
+    size, braced = strokes.shape[1], [number - 1 for number in braced_numbers(dampers)]
     eye, inputs = np.eye(2 * size + len(braced)), block.B.shape[-1] - len(braced)
     stretches = {i: eye[2 * size + j, None] for j, i in enumerate(braced)}
     forces, relaxing = [], []

@@ -10,7 +10,7 @@ from rbcontrol.dynamics.undamped_modes import SHIFT
 from rbcontrol.errors import InputError
 from rbcontrol.loops.damper_forces import with_damper_forces
 from rbcontrol.models.devices.actuators import Actuator
-from rbcontrol.models.devices.damper import Damper
+from rbcontrol.models.devices.damper import Damper, braced_numbers
 from rbcontrol.models.model import Model
 from rbcontrol.models.responses import DIRECTIONS, RESPONSES, SHEARS, Point, Response, check_index
 from rbcontrol.models.structures.state_space import StateSpaceStructure
@@ -33,7 +33,7 @@ class Mechanics:
         self.influence = structure.influence_matrix()
         self.given = len(structure.input_columns())
         self.with_mass = [number for number, damper in enumerate(dampers, 1) if damper.has_mass]
-        self.braced = [number for number, each in enumerate(dampers, 1) if each.brace is not None]
+        self.braced = braced_numbers(dampers)
         self.columns = self.given + len(self.with_mass)
         if dampers:
             self._attach_dampers()
@@ -244,7 +244,7 @@ def _full_block(model: Model, responses: Sequence[Response], integrated: bool = 
     if integrated:
         derivatives = np.where(derivatives == 2, 1, -1)
     block = mechanics.block(lines, rows, carried, derivatives)
-    if not model.dampers:
+    if not (mechanics.braced or any(each.kind == "damper-force" for each in responses)):
         return block
     numbers = range(1, len(model.dampers) + 1)
     strokes = mechanics.on_states(np.array([mechanics.damper_stroke(each) for each in numbers]))

@@ -18,6 +18,7 @@ from rbcontrol.loops.assembly import structural_responses
 from rbcontrol.loops.feedback import Feedback, StateFeedback
 from rbcontrol.loops.limits import Thresholds
 from rbcontrol.loops.mechanics import Mechanics, structure_block
+from rbcontrol.models.devices.damper import braced_numbers
 from rbcontrol.models.model import Model
 from rbcontrol.models.structures.structure import Structure
 
@@ -60,7 +61,7 @@ class Reduction:
             seen = solve_lyapunov(A.T, C.T @ C)
             B = B / np.sqrt(np.abs(np.sum(B * (seen @ B), axis=0)) + 1e-200)
             return balanced_projection(A, B, C, self.states)
-        if not isinstance(model.structure, Structure) or any(d.brace for d in model.dampers):
+        if not isinstance(model.structure, Structure) or braced_numbers(model.dampers):
             return modal_projection(A, self.states)
         mechanics = Mechanics(model.structure, model.dampers)
         shapes = undamped_modes(mechanics.M, mechanics.K).lowest(self.states // 2)

@@ -13,6 +13,7 @@ from rbcontrol.loops.assembly import with_hold
 from rbcontrol.loops.feedback import Feedback, NoControl, OutputFeedback, StateFeedback
 from rbcontrol.loops.sampled import discrete_controller, unheld_plant
 from rbcontrol.models.devices.actuators import Tendon
+from rbcontrol.models.devices.damper import braced_numbers
 from rbcontrol.models.model import Model
 from rbcontrol.models.responses import DIRECTIONS, response_dimension
 from rbcontrol.models.shaking.excitation import WhiteNoise
@@ -44,7 +45,7 @@ def structure_states(model: Model) -> list[Signal]:
         return [(f"state {i + 1}", None) for i in range(len(structure.A))]
     places = _degrees_of_freedom(structure)
     places += [(f"damper {i}", LENGTH) for i, each in enumerate(model.dampers, 1) if each.has_mass]
-    braced = [i for i, each in enumerate(model.dampers, 1) if each.brace is not None]
+    braced = braced_numbers(model.dampers)
     return [
         *((f"{name} displacement", unit) for name, unit in places),
         *((f"{name} velocity", unit and unit.times(TIME, -1)) for name, unit in places),

@@ -56,8 +56,7 @@ def _than(ours: SavedJudgement, theirs: SavedJudgement, name: str) -> str:
 
 
 def _caveat(design: SavedDesign) -> str:
-    is_fragile = design.sturdiness is not None and not design.sturdiness.stable
-    return "; but it is unstable within the tolerances." if is_fragile else "."
+    return "; but it is unstable within the tolerances." if design.is_fragile else "."
 
 
 def sentence(contents: Contents) -> str:
@@ -98,9 +97,8 @@ def _table(first: str, designs: Mapping[str, SavedJudgement]) -> Table:
     if mean := next((each.mean for each in designs.values() if each.mean), None):
         header.append(f"Mean within tolerances ({mean.kind})")
         for row, design in zip(rows, designs.values(), strict=True):
-            is_fragile = design.sturdiness is not None and not design.sturdiness.stable
             known = "–" if design.mean is None else wording.probability(design.mean)
-            row.append("UNSTABLE at some" if is_fragile else known)
+            row.append("UNSTABLE at some" if design.is_fragile else known)
     if annual := next((each.annual_rate for each in designs.values() if each.annual_rate), None):
         header.append(f"In {annual.service_life:g} years ({annual.kind})")
         for row, design in zip(rows, designs.values(), strict=True):

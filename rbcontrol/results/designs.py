@@ -54,6 +54,11 @@ class SavedJudgement(Saved):
         return self.verification or self.estimate
 
     @property
+    def is_fragile(self) -> bool:
+        """Whether it was found unstable within the tolerances."""
+        return self.sturdiness is not None and not self.sturdiness.stable
+
+    @property
     def mean(self) -> SavedEstimate | None:
         """The probability over the tolerances."""
         return None if self.sturdiness is None else self.sturdiness.mean

@@ -2,10 +2,11 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import ClassVar, NamedTuple
 
-from rbcontrol._checks import Array
-from rbcontrol.models.responses import Point
+from rbcontrol._checks import Array, one_of, store, whole_number
+from rbcontrol.models.responses import DIRECTIONS, Point, plan_point
 
 
 class Coefficients(NamedTuple):
@@ -39,6 +40,10 @@ class Damper(ABC):
     @abstractmethod
     def coefficients(self) -> Coefficients: ...
 
+    def _check_place(self) -> None:
+        one_of(self.direction, "direction", DIRECTIONS)
+        store(self, story=whole_number(self.story, "story"), point=plan_point(self.point))
+
     @property
     def levels(self) -> tuple[int, int]:
         """The lower and upper level; 0 is the ground."""
@@ -48,3 +53,8 @@ class Damper(ABC):
     def brace(self) -> float | None:
         """The stiffness of a spring in series with a plain dashpot. Its stretch is a state."""
         return None
+
+
+def braced_numbers(dampers: Sequence[Damper]) -> list[int]:
+    """Counted from 1. The stretches of their braces are the structure's last states."""
+    return [number for number, damper in enumerate(dampers, 1) if damper.brace is not None]

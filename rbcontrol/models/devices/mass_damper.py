@@ -2,9 +2,9 @@
 
 from dataclasses import KW_ONLY, dataclass
 
-from rbcontrol._checks import one_of, positive, store, whole_number
+from rbcontrol._checks import positive, store
 from rbcontrol.models.devices.damper import Coefficients, Damper, tuned
-from rbcontrol.models.responses import DIRECTIONS, Point, plan_point
+from rbcontrol.models.responses import Point
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,14 +26,12 @@ class MassDamper(Damper):
     kind, has_mass, rides = "mass", True, True
 
     def __post_init__(self) -> None:
-        one_of(self.direction, "direction", DIRECTIONS)
+        self._check_place()
         store(
             self,
-            story=whole_number(self.story, "story"),
             mass=positive(self.mass, "mass"),
             frequency_hz=positive(self.frequency_hz, "frequency_hz"),
             damping_ratio=positive(self.damping_ratio, "damping_ratio", or_zero=True),
-            point=plan_point(self.point),
         )
 
     def coefficients(self) -> Coefficients:

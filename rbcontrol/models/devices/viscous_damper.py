@@ -2,9 +2,9 @@
 
 from dataclasses import KW_ONLY, dataclass
 
-from rbcontrol._checks import one_of, positive, store, whole_number
+from rbcontrol._checks import positive, store, whole_number
 from rbcontrol.models.devices.damper import Coefficients, Damper
-from rbcontrol.models.responses import DIRECTIONS, Point, plan_point
+from rbcontrol.models.responses import Point
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,14 +24,12 @@ class ViscousDamper(Damper):
     point: Point | None = None
 
     def __post_init__(self) -> None:
-        one_of(self.direction, "direction", DIRECTIONS)
+        self._check_place()
         is_rigid = self.brace_stiffness is None
         store(
             self,
-            story=whole_number(self.story, "story"),
             coefficient=positive(self.coefficient, "coefficient", or_zero=True),
             brace_stiffness=None if is_rigid else positive(self.brace_stiffness, "brace_stiffness"),
-            point=plan_point(self.point),
         )
         if self.base is not None:
             store(self, base=whole_number(self.base, "base", 0, self.story - 1))
