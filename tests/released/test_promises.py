@@ -18,9 +18,10 @@ def lines(name):
     return (HERE / name).read_text("utf-8").splitlines()
 
 
-def test_every_name_still_takes_its_parameters():
+@pytest.mark.parametrize("release", ["6349af7", "67fa839"])
+def test_every_name_still_takes_its_parameters(release):
     today = surface.python_names()
-    for name, *released in (line.split(" | ") for line in lines("python_names.txt")):
+    for name, *released in (line.split(" | ") for line in lines(f"python_names_{release}.txt")):
         assert name in today
         positional = [each for each in released if not each.startswith("*")]
         assert today[name][: len(positional)] == positional, name
