@@ -6,6 +6,6 @@ without the numerical stack.
 
 import lazy_loader
 
-from rbcontrol._version import __version__ as __version__
+from rbcontrol.runtime.version import __version__ as __version__
 
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,12 +1,11 @@
-from ._parallel import use_workers as use_workers
 from .assessment.analysis import Design as Design
 from .assessment.analysis import analyze as analyze
 from .assessment.criteria import PeakCriterion as PeakCriterion
 from .assessment.criteria import RmsCriterion as RmsCriterion
-from .assessment.faults import faults as faults
 from .assessment.replay import replay as replay
 from .assessment.samplers import Sampling as Sampling
 from .assessment.sensitivity import sensitivities as sensitivities
+from .assessment.stability.faults import faults as faults
 from .design.capacity import least_capacity as least_capacity
 from .design.comparison import Comparison as Comparison
 from .design.comparison import Layout as Layout
@@ -75,6 +74,7 @@ from .reliability.passage.isee import isee as isee
 from .reliability.passage.outcrossing import outcrossing as outcrossing
 from .reliability.subset import subset_simulation as subset_simulation
 from .report.result import Result as Result
+from .runtime.workers import use_workers as use_workers
 from .stochastic.envelopes import ExponentialEnvelope as ExponentialEnvelope
 from .stochastic.envelopes import PlateauEnvelope as PlateauEnvelope
 from .stochastic.envelopes import TabulatedEnvelope as TabulatedEnvelope

@@ -5,8 +5,6 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
-from rbcontrol._parallel import Workers, use_workers
-from rbcontrol._progress import Progress, silent, watching_compiles
 from rbcontrol.errors import InputError
 from rbcontrol.files.records.record import record_text
 from rbcontrol.files.text import PathName
@@ -14,6 +12,8 @@ from rbcontrol.files.units import ACCELERATION
 from rbcontrol.models.shaking.synthetic import synthetic_records
 from rbcontrol.report.result import Result
 from rbcontrol.results.storage import load_data, save_result, write_atomically
+from rbcontrol.runtime.progress import Progress, silent, watching_compiles
+from rbcontrol.runtime.workers import Workers, use_workers
 from rbcontrol.study.folder import claimed, locked
 from rbcontrol.study.load import Study, load_study, read_source
 from rbcontrol.study.run import Runner

@@ -12,12 +12,12 @@ import numpy as np
 import pytest
 
 import rbcontrol as rb
-from rbcontrol._parallel import spread
+from rbcontrol.runtime.workers import spread
 from tests.cases import ROOT, five_story
 
 STORED = ROOT / "tests" / "released" / "format_1" / "design"
 KERNEL = """
-from rbcontrol._kernels import kernel
+from rbcontrol.runtime.kernels import kernel
 from rbcontrol.stochastic.fast_normal import density
 
 @kernel

@@ -6,16 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rbcontrol._checks import Array
-from rbcontrol._progress import Progress, silent
-from rbcontrol._runtime import one_blas_thread
 from rbcontrol.assessment.annual import AnnualRates, annual_rates
 from rbcontrol.assessment.criteria import Criterion, PeakCriterion, RmsCriterion, instability
 from rbcontrol.assessment.doubts import model_warnings
-from rbcontrol.assessment.hold import hold_warnings, require_stable_sampled
-from rbcontrol.assessment.margins import Margins, margins
 from rbcontrol.assessment.objectives import ControlEffort
 from rbcontrol.assessment.samplers import Sampling
+from rbcontrol.assessment.stability.margins import Margins, margins
+from rbcontrol.assessment.stability.sampled_loop import hold_warnings, require_stable_sampled
 from rbcontrol.assessment.sturdiness import Sturdiness, sturdiness
 from rbcontrol.errors import InputError
 from rbcontrol.loops.closed_loop import Controller, as_controller, at_rate_of, fixed_law
@@ -25,6 +22,9 @@ from rbcontrol.loops.signals import exported_controller
 from rbcontrol.models.model import Model
 from rbcontrol.reliability.estimate import Estimate
 from rbcontrol.reliability.fragility import AnnualRate
+from rbcontrol.runtime.checks import Array
+from rbcontrol.runtime.progress import Progress, silent
+from rbcontrol.runtime.threads import one_blas_thread
 from rbcontrol.stochastic.streams import Seed, Streams
 
 # The streams of one run. Nothing that is reported uses the samples that a search has seen.

@@ -6,8 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbcontrol._checks import unchecked_copy
-from rbcontrol._progress import Progress
 from rbcontrol.assessment.criteria import PeakCriterion
 from rbcontrol.assessment.samplers import Sampling
 from rbcontrol.loops.feedback import Feedback
@@ -16,6 +14,8 @@ from rbcontrol.reliability.estimate import Estimate
 from rbcontrol.reliability.fragility import AnnualRate, annual_rate
 from rbcontrol.reliability.passage.hazard import Statistics
 from rbcontrol.reliability.passage.outcrossing import estimate_from
+from rbcontrol.runtime.checks import unchecked_copy
+from rbcontrol.runtime.progress import Progress
 from rbcontrol.stochastic.streams import Streams
 
 # Sampling begins at the approximation's factors that lie within these probabilities.

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from rbcontrol._checks import Array
 from rbcontrol.assessment.averaged_passage import ROUGH_AVERAGE, RobustPassage
 from rbcontrol.assessment.objectives import Evaluation, MeanObjective, Objective
 from rbcontrol.assessment.rice_bound import MeanRiceBound, RiceTerms
@@ -14,6 +13,7 @@ from rbcontrol.errors import AnalysisError
 from rbcontrol.loops.plant import Plant
 from rbcontrol.reliability.estimate import Estimate
 from rbcontrol.reliability.passage.outcrossing import outcrossing
+from rbcontrol.runtime.checks import Array
 from rbcontrol.stochastic.streams import Streams
 
 # A search's members are picked by this power of their share in the mean, so that those which

@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from rbcontrol._checks import Array
 from rbcontrol.assessment.objectives import HazardObjective
 from rbcontrol.assessment.rate_objective import passage_objective
 from rbcontrol.assessment.rice_bound import RiceTerms
@@ -29,6 +28,7 @@ from rbcontrol.reliability.passage.hazard import log_probability_of
 from rbcontrol.reliability.passage.isee import ElementaryEvents
 from rbcontrol.reliability.passage.outcrossing import outcrossing
 from rbcontrol.reliability.sampling import Stopping, Tally, run_batches, weighted_fields
+from rbcontrol.runtime.checks import Array
 from rbcontrol.stochastic.hazard_curve import HazardCurve
 from rbcontrol.stochastic.sobol import sobol_normals
 from rbcontrol.stochastic.streams import Streams

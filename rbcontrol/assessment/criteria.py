@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 
-from rbcontrol._checks import Array, one_of, positive, store
 from rbcontrol.assessment.averaged_objective import RobustObjective
 from rbcontrol.assessment.averaged_passage import RobustPassage
 from rbcontrol.assessment.objectives import MeanObjective, Objective
@@ -34,6 +33,7 @@ from rbcontrol.reliability.passage.outcrossing import outcrossing
 from rbcontrol.reliability.passage.simulated_passage import SimulatedPassage
 from rbcontrol.reliability.passage.time_grid import ResponseScales
 from rbcontrol.reliability.subset import subset_simulation
+from rbcontrol.runtime.checks import Array, one_of, positive, store
 from rbcontrol.stochastic.hazard_curve import HazardCurve
 from rbcontrol.stochastic.processes import Process
 from rbcontrol.stochastic.streams import Seed, Streams

@@ -6,8 +6,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rbcontrol._checks import Array, unchecked_copy
-from rbcontrol._progress import Progress
 from rbcontrol.assessment.analysis import Design
 from rbcontrol.assessment.criteria import PeakCriterion, RmsCriterion
 from rbcontrol.assessment.samplers import Sampling
@@ -19,6 +17,8 @@ from rbcontrol.reliability.passage.first_passage import FirstPassage
 from rbcontrol.reliability.passage.hazard import Statistics, hazard, log_probability_of
 from rbcontrol.reliability.passage.outcrossing import estimate_from
 from rbcontrol.reliability.subset import subset_simulation
+from rbcontrol.runtime.checks import Array, unchecked_copy
+from rbcontrol.runtime.progress import Progress
 from rbcontrol.stochastic.streams import Streams
 
 # The five cases of Taflanidis and Beck, and ours: a correction, and whether the weights are used.

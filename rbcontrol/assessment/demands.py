@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from rbcontrol._checks import Array, unchecked_copy
 from rbcontrol.assessment.analysis import Design
 from rbcontrol.assessment.criteria import PeakCriterion
 from rbcontrol.dynamics.system import LinearSystem
@@ -17,6 +16,7 @@ from rbcontrol.loops.limits import Thresholds
 from rbcontrol.loops.signals import commands
 from rbcontrol.models.responses import Response
 from rbcontrol.reliability.passage.hazard import Statistics, hazard
+from rbcontrol.runtime.checks import Array, unchecked_copy
 
 # Each figure is passed with this probability within the duration.
 PROBABILITY = 0.01

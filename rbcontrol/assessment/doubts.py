@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from rbcontrol._checks import Array
 from rbcontrol.models.model import Model
 from rbcontrol.models.shaking.spectrum_shaking import SpectrumShaking
 from rbcontrol.models.structures.structure import Structure
+from rbcontrol.runtime.checks import Array
 
 # A mode with this share of the mass, in some direction, is one of the building's main ones.
 _MAIN_SHARE = 0.08

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from rbcontrol._checks import Array
 from rbcontrol.dynamics.batched_lyapunov import solve_lyapunov_batch
 from rbcontrol.dynamics.lyapunov import solve_lyapunov
 from rbcontrol.dynamics.system import LinearSystem, SystemGradient
@@ -28,6 +27,7 @@ from rbcontrol.reliability.passage.hazard import (
     hazard,
     log_probability_of,
 )
+from rbcontrol.runtime.checks import Array
 
 # Stands for the logarithm of a probability of exactly 0.
 NEVER = -1e16

@@ -10,13 +10,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from rbcontrol._checks import Array
 from rbcontrol.assessment.objectives import NEVER, Evaluation, HazardObjective
 from rbcontrol.assessment.rice_bound import CELL, TELLING_LEVEL, log_annual_rate, log_probabilities
 from rbcontrol.dynamics.system import LinearSystem
 from rbcontrol.loops.plant import Plant
 from rbcontrol.reliability.passage.first_passage import FirstPassage
 from rbcontrol.reliability.passage.hazard import Hazard, HeldOrder, Statistics, hazard
+from rbcontrol.runtime.checks import Array
 from rbcontrol.stochastic.hazard_curve import HazardCurve
 
 # The three factors, over the one that matters most.

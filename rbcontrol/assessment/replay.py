@@ -5,8 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rbcontrol._checks import Array, finite_array
-from rbcontrol._runtime import one_blas_thread
 from rbcontrol.dynamics.nonlinear import Stepper
 from rbcontrol.errors import InputError
 from rbcontrol.files.records.record import Record
@@ -14,6 +12,8 @@ from rbcontrol.loops.closed_loop import Controller, fixed_law
 from rbcontrol.loops.nonlinear_loop import nonlinear_loop
 from rbcontrol.models.model import Model, parts
 from rbcontrol.models.responses import Response
+from rbcontrol.runtime.checks import Array, finite_array
+from rbcontrol.runtime.threads import one_blas_thread
 
 _MOST_SUBSTEPS = 256
 _TOLERANCE = 0.002

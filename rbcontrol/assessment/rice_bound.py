@@ -9,7 +9,6 @@ outcrossing estimate, which also knows how crossings clump and how limits overla
 import numpy as np
 from scipy import special
 
-from rbcontrol._checks import Array
 from rbcontrol.assessment.objectives import Evaluation, Objective
 from rbcontrol.dynamics.batched_lyapunov import solve_lyapunov_batch
 from rbcontrol.dynamics.system import SystemGradient
@@ -17,6 +16,7 @@ from rbcontrol.loops.plant import Plant
 from rbcontrol.loops.population import solved_loops
 from rbcontrol.reliability.passage.first_passage import FirstPassage
 from rbcontrol.reliability.passage.transient import Peaks, Transient
+from rbcontrol.runtime.checks import Array
 from rbcontrol.stochastic.hazard_curve import HazardCurve
 
 # A response whose RMS is below this share of its threshold counts as having that much.

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from rbcontrol._checks import Array
 from rbcontrol.assessment.objectives import NEVER, Evaluation, MeanObjective, Objective
 from rbcontrol.dynamics.batched_lyapunov import solve_lyapunov_batch
 from rbcontrol.dynamics.system import SystemGradient
@@ -15,6 +14,7 @@ from rbcontrol.loops.population import Loops, Population, solved_loops
 from rbcontrol.reliability.estimate import Estimate
 from rbcontrol.reliability.subset import subset_simulation
 from rbcontrol.reliability.subset_chains import Subsets
+from rbcontrol.runtime.checks import Array
 
 _SEARCH_SUBSETS = Subsets(1000, max_levels=10)
 # Neighbours in a chain are alike, so a search keeps only some.

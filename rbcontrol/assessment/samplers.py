@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
-from rbcontrol._checks import one_of, positive, store, whole_number
 from rbcontrol.errors import InputError
 from rbcontrol.reliability.adapted.sampler import adapted_sampling
 from rbcontrol.reliability.asymptotic import asymptotic_sampling
@@ -16,6 +15,7 @@ from rbcontrol.reliability.passage.simulated_passage import SimulatedPassage
 from rbcontrol.reliability.sampling import MOST_SAMPLES
 from rbcontrol.reliability.spaces import Problem
 from rbcontrol.reliability.subset import subset_simulation
+from rbcontrol.runtime.checks import one_of, positive, store, whole_number
 from rbcontrol.stochastic.streams import Seed
 
 

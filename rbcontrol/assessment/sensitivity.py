@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from rbcontrol._checks import Array
-from rbcontrol._runtime import one_blas_thread
 from rbcontrol.assessment.analysis import require_problem
 from rbcontrol.assessment.averaged_passage import RobustPassage
 from rbcontrol.assessment.criteria import Criterion, PeakCriterion, RmsCriterion
@@ -21,6 +19,8 @@ from rbcontrol.reliability.limit_state import StandardSpace
 from rbcontrol.reliability.passage.crossing_rates import smooth_correction
 from rbcontrol.reliability.passage.outcrossing import outcrossing
 from rbcontrol.reliability.subset import subset_simulation
+from rbcontrol.runtime.checks import Array
+from rbcontrol.runtime.threads import one_blas_thread
 from rbcontrol.stochastic.streams import Seed, Streams
 
 _STEP = 1e-5

@@ -5,34 +5,29 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rbcontrol._checks import Array
 from rbcontrol.assessment.criteria import Criterion
 from rbcontrol.assessment.departure_text import Departure, described
 from rbcontrol.assessment.objectives import MeanObjective
-from rbcontrol.assessment.pole_hunt import BATCH_NUMBERS, Box, Tried, hunt, slow_frequency
-from rbcontrol.dynamics.stability import is_stable
+from rbcontrol.assessment.stability.departure_hunt import (
+    UNDAMPED,
+    departures_of,
+    is_stable_alone,
+    reported_hunt,
+)
+from rbcontrol.assessment.stability.pole_hunt import BATCH_NUMBERS, Tried
 from rbcontrol.errors import RbcontrolError
 from rbcontrol.loops.departures import Departures
-from rbcontrol.loops.feedback import Feedback, NoControl
+from rbcontrol.loops.feedback import Feedback
 from rbcontrol.loops.population import Population
-from rbcontrol.loops.sampled import is_sampled, sampled_growths
 from rbcontrol.models.model import Model
 from rbcontrol.reliability.estimate import Estimate
+from rbcontrol.runtime.checks import Array
 from rbcontrol.stochastic.streams import Streams
 
-# A hunt on a small loop starts from this many random corners and inner points, besides the
-# regular ones, and makes this many moves. It needs no more moves than it has departures.
-_RANDOM_CORNERS, _INNER_POINTS, _MOVES = 80, 16, 12
-_STIFFNESS_LEVELS = 7
-# Beyond this many states a hunt shrinks with the square, down to the corners where all move alike.
-_SMALL_LOOP = 80
 # The climb to the worst departure starts from this many corners, and takes at most so many steps.
-_CLIMBS, _CLIMB_STEPS = 3, 5
+_CLIMBS, _CLIMB_STEPS, _MOST_CLIMBED_STATES = 3, 5, 160
 # The cheap measure of severity names this many rivals, and the careful one chooses among them.
 _RIVALS = 6
-_SAMPLED_AT_ONCE = 32
-# Damping below this is round-off.
-UNDAMPED = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,64 +73,9 @@ class Sturdiness:
         return warnings
 
 
-def hunt_departures(
-    model: Model,
-    law: Feedback,
-    departures: Departures,
-    generator: np.random.Generator,
-    suspects: Array | None = None,
-    effort: float = 1.0,
-) -> Tried:
-    """Look for instability within the tolerances, with any uncertain parameters at their means.
-
-    The `suspects` are tried too. `effort` multiplies the random corners, and its root the moves.
-    """
-    population = Population(model.nominal(), law, (), departures)
-    K, omega = law.required_gains(population.nominal), slow_frequency(NoControl().plant(model, ()))
-    share = min((_SMALL_LOOP / population.nominal.states) ** 2, 1.0)
-    corners = generator.random((round(effort * share * _RANDOM_CORNERS), departures.size)).round()
-    starts = [
-        departures.together(max(round(share * _STIFFNESS_LEVELS), 2)),
-        departures.exact,
-        corners,
-        generator.random((round(share * _INNER_POINTS), departures.size)),
-    ]
-    if suspects is not None:
-        starts.append(suspects)
-    if share == 1:
-        starts.append(departures.one_by_one())
-    points = np.unique(np.vstack(starts), axis=0) if departures.size else np.zeros((1, 0))
-    moves = min(_MOVES, departures.size) * share * effort**0.5
-    return hunt(Box(population), K, omega, points, round(moves))
-
-
-def is_stable_alone(law: Feedback) -> bool:
-    """Whether the controller is stable with nothing attached."""
-    block = law.realization()
-    return not block.order or is_stable(block.A)
-
-
-def _departures(model: Model, law: Feedback) -> Departures:
-    return Departures(model, controlled=law.gains is not None and bool(law.gains.any()))
-
-
-def reported_hunt(model: Model, law: Feedback, streams: Streams) -> Tried:
-    """The hunt on which `sturdiness` rests."""
-    departures = _departures(model, law)
-    tried = hunt_departures(model, law, departures, streams.generator(0))
-    if not is_sampled(model, law):
-        return tried
-    # The hunt follows the continuous stand-in. Each point must hold in the true loop too.
-    pieces = np.array_split(tried.points, 1 + len(tried.points) // _SAMPLED_AT_ONCE)
-    growths = [sampled_growths(departures.applied(model.nominal(), each), law) for each in pieces]
-    is_unstable = np.concatenate(growths) >= 0
-    tried.dampings[is_unstable, 0] = np.minimum(tried.dampings[is_unstable, 0], 0.0)
-    return tried
-
-
 def sturdiness(model: Model, law: Feedback, criterion: Criterion, streams: Streams) -> Sturdiness:
     """`law` must have its gains, and be stable on the exact model."""
-    departures = _departures(model, law)
+    departures = departures_of(model, law)
     tried = reported_hunt(model, law, streams)
     found = Sturdiness(
         bool(tried.damping.min() > UNDAMPED), is_stable_alone(law), len(tried.points)
@@ -167,7 +107,7 @@ def _with_probabilities(
     criterion: Criterion,
     streams: Streams,
 ) -> Sturdiness:
-    departures, limits = _departures(model, law), criterion.thresholds(model)
+    departures, limits = departures_of(model, law), criterion.thresholds(model)
     K = law.gains
     assert K is not None
 
@@ -201,7 +141,7 @@ def _with_probabilities(
             harmful = np.where(single != departures.exact, single, harmful)
         corners = np.vstack([departures.together(), harmful])
         corners = corners[np.argsort(-severities(corners), kind="stable")][:_RIVALS]
-        steps = _CLIMB_STEPS if exact.plant.states <= 2 * _SMALL_LOOP else 0
+        steps = _CLIMB_STEPS if exact.plant.states <= _MOST_CLIMBED_STATES else 0
         peaks = [_climb(severities, corner, steps) for corner in corners[:_CLIMBS]]
         weak_spot, severity = most_severe(np.unique(np.vstack([corners, *peaks]), axis=0))
         found = replace(

@@ -11,8 +11,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from rbcontrol._checks import Array
-from rbcontrol._parallel import spread
 from rbcontrol.assessment.averaged_passage import RobustPassage
 from rbcontrol.assessment.samplers import SAMPLERS, Sampling
 from rbcontrol.loops.nonlinear_loop import nonlinear_loop
@@ -20,6 +18,8 @@ from rbcontrol.models.parameters import with_values
 from rbcontrol.reliability.estimate import Estimate, safe_log
 from rbcontrol.reliability.passage.simulated_passage import SimulatedPassage
 from rbcontrol.reliability.sampling import Stopping, skewed_interval
+from rbcontrol.runtime.checks import Array
+from rbcontrol.runtime.workers import spread
 from rbcontrol.stochastic.streams import Streams
 
 # A run picks this many sets, by this power of their share in the linear bound. The power is low,

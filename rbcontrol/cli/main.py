@@ -9,9 +9,9 @@ from typing import Annotated
 
 import typer
 
-from rbcontrol._version import __version__
 from rbcontrol.cli.terminal import exit_codes, progress_bar, say
 from rbcontrol.errors import InputError
+from rbcontrol.runtime.version import __version__
 
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
@@ -86,7 +86,7 @@ def run(
     """Run a study, and write its result and report. A sweep resumes."""
     with exit_codes():
         from rbcontrol import workflow
-        from rbcontrol._parallel import connected
+        from rbcontrol.runtime.workers import connected
 
         if workers is not None and scheduler is not None:
             raise InputError("--workers has no effect beside --scheduler. Give one of them.")

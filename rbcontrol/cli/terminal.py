@@ -7,9 +7,9 @@ from contextlib import contextmanager
 
 import typer
 
-from rbcontrol._progress import Progress, silent
 from rbcontrol.errors import InputError, RbcontrolError
 from rbcontrol.report.printable import printable
+from rbcontrol.runtime.progress import Progress, silent
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
 

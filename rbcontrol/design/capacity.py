@@ -5,9 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rbcontrol._checks import positive
-from rbcontrol._progress import Progress, silent
-from rbcontrol._runtime import one_blas_thread
 from rbcontrol.assessment.analysis import VERIFIED, Design, analyze, require_problem
 from rbcontrol.assessment.criteria import Criterion, PeakCriterion
 from rbcontrol.assessment.samplers import Sampling
@@ -18,6 +15,9 @@ from rbcontrol.loops.feedback import NoControl
 from rbcontrol.loops.limits import Limit
 from rbcontrol.loops.reduction import Reduction
 from rbcontrol.models.model import Model
+from rbcontrol.runtime.checks import positive
+from rbcontrol.runtime.progress import Progress, silent
+from rbcontrol.runtime.threads import one_blas_thread
 from rbcontrol.search.found import Found
 from rbcontrol.search.goal import Goal, make_goal
 from rbcontrol.search.tuning import tune, tune_beside

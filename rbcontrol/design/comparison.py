@@ -6,10 +6,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import combinations
 
-from rbcontrol._checks import positive
-from rbcontrol._parallel import spread
-from rbcontrol._progress import Progress, silent
-from rbcontrol._runtime import one_blas_thread
 from rbcontrol.assessment.analysis import (
     TOLERATED_FACTOR,
     VERIFIED,
@@ -28,6 +24,10 @@ from rbcontrol.models.model import Model
 from rbcontrol.models.ranges import Range
 from rbcontrol.reliability.estimate import Estimate
 from rbcontrol.reliability.sampling import Z95
+from rbcontrol.runtime.checks import positive
+from rbcontrol.runtime.progress import Progress, silent
+from rbcontrol.runtime.threads import one_blas_thread
+from rbcontrol.runtime.workers import spread
 from rbcontrol.search.goal import make_goal
 from rbcontrol.search.weight_search import WeightSearch
 from rbcontrol.stochastic.streams import Seed, Streams

@@ -4,9 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from rbcontrol._checks import Array, whole_number
-from rbcontrol._progress import Progress, silent
-from rbcontrol._runtime import one_blas_thread
 from rbcontrol.assessment.analysis import VERIFIED, Design, require_problem
 from rbcontrol.assessment.criteria import Criterion
 from rbcontrol.assessment.objectives import ControlEffort
@@ -17,6 +14,9 @@ from rbcontrol.loops.closed_loop import Controller
 from rbcontrol.loops.feedback import Feedback
 from rbcontrol.loops.reduction import Reduction
 from rbcontrol.models.model import Model
+from rbcontrol.runtime.checks import Array, whole_number
+from rbcontrol.runtime.progress import Progress, silent
+from rbcontrol.runtime.threads import one_blas_thread
 from rbcontrol.search.descent import Fitness, Search, Status, best_of, load_pygmo
 from rbcontrol.search.exact_gains import MOST_GLOBAL_GAINS, prepare
 from rbcontrol.search.found import Found

@@ -4,19 +4,19 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
-from rbcontrol._progress import Progress, silent
 from rbcontrol.assessment.analysis import BASELINES, Design, assess
-from rbcontrol.assessment.faults import fatal_faults
 from rbcontrol.assessment.samplers import Sampling
+from rbcontrol.assessment.stability.faults import fatal_faults
+from rbcontrol.assessment.stability.margins import missed_margins
 from rbcontrol.design.passive import bare, best_passive, has_passive_twin
 from rbcontrol.errors import AnalysisError, RbcontrolError, UnstableError
 from rbcontrol.loops.feedback import NoControl, StateFeedback
 from rbcontrol.loops.norm_regulators import H2, HInfinity
 from rbcontrol.loops.reduction import onto_full
 from rbcontrol.loops.regulators import LQG, Regulator
+from rbcontrol.runtime.progress import Progress, silent
 from rbcontrol.search.found import Found, Tuned
 from rbcontrol.search.goal import Goal
-from rbcontrol.search.guards import missed_margins
 from rbcontrol.search.tuning import reason_to_retune, tuned_regulator
 from rbcontrol.search.weight_search import best_regulator, classical_regulators
 from rbcontrol.stochastic.streams import Streams

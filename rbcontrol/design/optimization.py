@@ -4,9 +4,6 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from rbcontrol._checks import one_of
-from rbcontrol._progress import Progress, silent
-from rbcontrol._runtime import one_blas_thread
 from rbcontrol.assessment.analysis import (
     VERIFIED,
     Design,
@@ -14,9 +11,10 @@ from rbcontrol.assessment.analysis import (
     require_problem,
 )
 from rbcontrol.assessment.criteria import Criterion
-from rbcontrol.assessment.faults import fatal_faults
 from rbcontrol.assessment.samplers import Sampling
-from rbcontrol.assessment.sturdiness import UNDAMPED
+from rbcontrol.assessment.stability.departure_hunt import UNDAMPED
+from rbcontrol.assessment.stability.faults import fatal_faults
+from rbcontrol.assessment.stability.margins import missed_margins
 from rbcontrol.design.judging import ALL_BASELINES, USUAL_BASELINES, judge, with_baselines
 from rbcontrol.errors import InputError
 from rbcontrol.loops.closed_loop import Controller, as_controller, at_rate_of
@@ -25,10 +23,12 @@ from rbcontrol.loops.limits import fixed
 from rbcontrol.loops.reduction import Reduction, onto_full
 from rbcontrol.models.model import Model
 from rbcontrol.models.ranges import Range, Variables
+from rbcontrol.runtime.checks import one_of
+from rbcontrol.runtime.progress import Progress, silent
+from rbcontrol.runtime.threads import one_blas_thread
 from rbcontrol.search import tuning
 from rbcontrol.search.found import Found
 from rbcontrol.search.goal import Goal, make_goal
-from rbcontrol.search.guards import missed_margins
 from rbcontrol.search.model_tuning import ModelSearch
 from rbcontrol.search.nonlinear_tuning import tune_on_nonlinear
 from rbcontrol.stochastic.streams import Seed

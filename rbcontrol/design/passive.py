@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from rbcontrol.assessment.criteria import Criterion
-from rbcontrol.assessment.margins import structural_poles
+from rbcontrol.assessment.stability.margins import structural_poles
 from rbcontrol.errors import AnalysisError, InputError
 from rbcontrol.loops.feedback import NoControl
 from rbcontrol.loops.limits import Limit, limit_on, one_by_one

@@ -6,10 +6,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import combinations
 
-from rbcontrol._checks import whole_number
-from rbcontrol._parallel import spread
-from rbcontrol._progress import Progress, silent
-from rbcontrol._runtime import one_blas_thread
 from rbcontrol.assessment.analysis import VERIFIED, Design, require_problem
 from rbcontrol.assessment.criteria import Criterion
 from rbcontrol.assessment.samplers import Sampling
@@ -20,6 +16,10 @@ from rbcontrol.loops.feedback import Feedback
 from rbcontrol.loops.reduction import Reduction
 from rbcontrol.models.model import Model
 from rbcontrol.models.responses import RESPONSES
+from rbcontrol.runtime.checks import whole_number
+from rbcontrol.runtime.progress import Progress, silent
+from rbcontrol.runtime.threads import one_blas_thread
+from rbcontrol.runtime.workers import spread
 from rbcontrol.search.found import Found
 from rbcontrol.search.goal import Goal, make_goal
 from rbcontrol.search.tuning import tune

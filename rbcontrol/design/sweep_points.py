@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbcontrol._checks import Array, unchecked_copy
 from rbcontrol.assessment.analysis import probabilities, require_problem, tolerance_streams
 from rbcontrol.assessment.criteria import Criterion, PeakCriterion
 from rbcontrol.assessment.objectives import ControlEffort
@@ -26,6 +25,7 @@ from rbcontrol.reliability.estimate import Estimate
 from rbcontrol.reliability.fragility import AnnualRate
 from rbcontrol.reliability.passage.first_passage import FirstPassage
 from rbcontrol.reliability.passage.outcrossing import outcrossing
+from rbcontrol.runtime.checks import Array, unchecked_copy
 from rbcontrol.search.found import Found
 from rbcontrol.search.goal import make_goal
 from rbcontrol.search.tuning import tune

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from rbcontrol._checks import Array
-from rbcontrol._kernels import inner, lean_kernel
 from rbcontrol.dynamics.lanes import LANES, multiply, sum_of_products
 from rbcontrol.dynamics.lyapunov import solve_lyapunov
 from rbcontrol.dynamics.stability import balance
 from rbcontrol.errors import AnalysisError
+from rbcontrol.runtime.checks import Array
+from rbcontrol.runtime.kernels import inner, lean_kernel
 
 # Lanes are the faster up to the second of these numbers of states. Beyond the first, that is worth
 # compiling them only for more than `_FEW_SAMPLES`.

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rbcontrol._checks import Array
+from rbcontrol.runtime.checks import Array
 
 
 class Block(NamedTuple):

@@ -14,10 +14,10 @@ import math
 import numpy as np
 import scipy.linalg
 
-from rbcontrol._checks import Array
 from rbcontrol.dynamics.batched_lyapunov import solve_lyapunov_batch
 from rbcontrol.dynamics.stability import balance
 from rbcontrol.dynamics.system import SystemGradient
+from rbcontrol.runtime.checks import Array
 
 # The exponential is a Taylor series of this degree on a step of at most this norm, then squared.
 _DEGREE, _SHORT_STEP = 7, 0.5

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
-from rbcontrol._libraries import load_control
 from rbcontrol.dynamics.block import Block
 from rbcontrol.errors import InputError
+from rbcontrol.runtime.libraries import load_control
 
 
 def control_system(

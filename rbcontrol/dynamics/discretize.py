@@ -3,9 +3,9 @@
 import numpy as np
 import scipy.linalg
 
-from rbcontrol._checks import Array
 from rbcontrol.dynamics.stability import balance
 from rbcontrol.errors import UnstableError
+from rbcontrol.runtime.checks import Array
 
 
 def discretize(A: Array, E: Array, dt: float) -> tuple[Array, Array]:

@@ -6,7 +6,7 @@ on rate, so the memory follows from the change of the signal alone, and exactly.
 
 import math
 
-from rbcontrol._kernels import inlined
+from rbcontrol.runtime.kernels import inlined
 
 PLASTIC, BOUC_WEN, CUBIC, LIMITER = range(4)
 

@@ -3,10 +3,10 @@
 import numpy as np
 import scipy.linalg
 
-from rbcontrol._checks import Array
-from rbcontrol._kernels import lean_kernel
 from rbcontrol.dynamics.block import Block
 from rbcontrol.dynamics.stability import balance
+from rbcontrol.runtime.checks import Array
+from rbcontrol.runtime.kernels import lean_kernel
 
 
 class FrequencyResponse:

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
-from rbcontrol._checks import Array
-from rbcontrol._kernels import inner, intrinsic
+from rbcontrol.runtime.checks import Array
+from rbcontrol.runtime.kernels import inner, intrinsic
 
 LANES = 32
 

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from rbcontrol._checks import Array
 from rbcontrol.dynamics.stability import balance, require_stable
 from rbcontrol.errors import AnalysisError
+from rbcontrol.runtime.checks import Array
 
 _REFINEMENTS = 3
 _LAPACK_BLOCK = 48

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack, lu_factor, lu_solve
 
-from rbcontrol._checks import Array
 from rbcontrol.dynamics.lyapunov import SchurForm, solve_lyapunov
 from rbcontrol.dynamics.stability import balance, require_stable
 from rbcontrol.dynamics.system import LinearSystem, SystemGradient
+from rbcontrol.runtime.checks import Array
 
 # Modal sums may lose this factor to cancellation before the Schur route takes over.
 _MOST_CANCELLATION = 1e6

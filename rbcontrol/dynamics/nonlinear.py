@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
-from rbcontrol._checks import Array
-from rbcontrol._kernels import inlined, kernel
 from rbcontrol.dynamics.elements import BOUC_WEN, CUBIC, PLASTIC, bouc_wen, cubic, limiter, plastic
 from rbcontrol.dynamics.lanes import LANES, weighted_sum
 from rbcontrol.dynamics.stability import balance
+from rbcontrol.runtime.checks import Array
+from rbcontrol.runtime.kernels import inlined, kernel
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,8 @@ import math
 import numpy as np
 import scipy.linalg
 
-from rbcontrol._checks import Array
-from rbcontrol._kernels import kernel
+from rbcontrol.runtime.checks import Array
+from rbcontrol.runtime.kernels import kernel
 
 # A period gets at least this many steps, by straight lines between the motion's own points.
 _STEPS_IN_PERIOD = 20

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from rbcontrol._checks import Array
 from rbcontrol.dynamics.discretize import covariance_root
 from rbcontrol.dynamics.lyapunov import solve_lyapunov
+from rbcontrol.runtime.checks import Array
 
 # A reduced model keeps a mode if it has a pole within this share of that mode's.
 _SAME_POLE = 0.01

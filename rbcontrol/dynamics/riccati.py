@@ -5,12 +5,12 @@ from collections.abc import Callable
 import numpy as np
 import scipy.linalg
 
-from rbcontrol._checks import Array, Numbers, definite, finite_array
-from rbcontrol._libraries import load_control, load_slycot
-from rbcontrol._runtime import one_blas_thread
 from rbcontrol.dynamics.lyapunov import relative_residual, solve_lyapunov
 from rbcontrol.dynamics.stability import balance, describe_pole, lasting_pole
 from rbcontrol.errors import AnalysisError, InputError
+from rbcontrol.runtime.checks import Array, Numbers, definite, finite_array
+from rbcontrol.runtime.libraries import load_control, load_slycot
+from rbcontrol.runtime.threads import one_blas_thread
 
 _NEWTON_STEPS = 8
 _MOST_RESIDUAL = 1e-9

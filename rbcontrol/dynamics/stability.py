@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from rbcontrol._checks import Array
 from rbcontrol.errors import UnstableError
+from rbcontrol.runtime.checks import Array
 
 
 def balance(A: Array) -> tuple[Array, Array]:

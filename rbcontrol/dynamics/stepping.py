@@ -4,10 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
-from rbcontrol._checks import Array
-from rbcontrol._kernels import inlined, kernel, lean_kernel
 from rbcontrol.dynamics.discretize import covariance_root, discretize
 from rbcontrol.errors import InputError
+from rbcontrol.runtime.checks import Array
+from rbcontrol.runtime.kernels import inlined, kernel, lean_kernel
 
 _MOST_TABLE_ENTRIES = 200_000_000
 # Noise directions are dropped while together they carry less than this share of any variance.

@@ -7,13 +7,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rbcontrol._checks import Array, Numbers, finite_array, positive, store
-from rbcontrol._runtime import one_blas_thread
 from rbcontrol.dynamics.block import Block
 from rbcontrol.dynamics.control_systems import continuous_matrices, control_system
 from rbcontrol.dynamics.discretize import discretize
 from rbcontrol.dynamics.lyapunov import solve_lyapunov
 from rbcontrol.errors import InputError
+from rbcontrol.runtime.checks import Array, Numbers, finite_array, positive, store
+from rbcontrol.runtime.threads import one_blas_thread
 
 MOST_STATES = 6000
 

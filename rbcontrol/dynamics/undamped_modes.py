@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from rbcontrol._checks import Array
 from rbcontrol.errors import InputError
+from rbcontrol.runtime.checks import Array
 
 # Adding this (1/s²) times M to K makes it definite where the structure is not held.
 SHIFT = 1.0

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from rbcontrol._checks import Array
 from rbcontrol.errors import InputError
+from rbcontrol.runtime.checks import Array
 
 _LARGEST_LABEL = 2**31
 

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rbcontrol._checks import Array, finite_array, suggest
 from rbcontrol.errors import InputError
 from rbcontrol.files.entry_lists import as_entry_list
 from rbcontrol.files.matlab import read_matlab
@@ -24,6 +23,7 @@ from rbcontrol.files.text import (
     read_text,
     to_number,
 )
+from rbcontrol.runtime.checks import Array, finite_array, suggest
 
 MOST_MEGABYTES = 1000
 MOST_SIDE = 6000

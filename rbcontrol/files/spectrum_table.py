@@ -2,12 +2,12 @@
 
 import re
 
-from rbcontrol._checks import Array
 from rbcontrol.errors import InputError
 from rbcontrol.files.records.wording import stated_unit
 from rbcontrol.files.tables import parse_table
 from rbcontrol.files.text import PathName, read_text
 from rbcontrol.files.units import ACCELERATION, Units
+from rbcontrol.runtime.checks import Array
 
 _MOST_MEGABYTES = 5
 

@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from rbcontrol._checks import Array, one_of, suggest
 from rbcontrol.errors import InputError
 from rbcontrol.files import workbook
 from rbcontrol.files.tables import Table, parse_table
 from rbcontrol.files.text import PathName, read_text
 from rbcontrol.files.units import LENGTH, Dimension, Units
+from rbcontrol.runtime.checks import Array, one_of, suggest
 
 _MOST_MEGABYTES = 5
 _STORY = ("story", "storey", "floor", "level")

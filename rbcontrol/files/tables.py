@@ -9,9 +9,9 @@ from itertools import islice
 
 import numpy as np
 
-from rbcontrol._checks import Array
 from rbcontrol.errors import InputError
 from rbcontrol.files.text import is_number, may_be_grouped, plain, to_number
+from rbcontrol.runtime.checks import Array
 
 # A spreadsheet's #DIV/0! or #N/A is a damaged cell, not a comment.
 _COMMENT = re.compile(r"^(?!#(?:DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!))(?:[#%!]+|//) *")

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rbcontrol._checks import Array, unchecked_copy
 from rbcontrol.dynamics.block import Block, above, as_factor, times
 from rbcontrol.errors import InputError
 from rbcontrol.loops.departures import delayed
@@ -13,6 +12,7 @@ from rbcontrol.loops.plant import Plant
 from rbcontrol.models.devices.actuators import Tendon
 from rbcontrol.models.model import Model
 from rbcontrol.models.responses import Response, check_index
+from rbcontrol.runtime.checks import Array, unchecked_copy
 
 
 class _Wiring:

@@ -9,10 +9,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rbcontrol._checks import Array
 from rbcontrol.dynamics.block import Block, above, as_factor, beside
 from rbcontrol.models.devices.damper import Damper, braced_numbers
 from rbcontrol.models.responses import RESPONSES, Response
+from rbcontrol.runtime.checks import Array
 
 # A brace relaxes at most this fast, in 1/s. That lets a coefficient be 0.
 _FASTEST_RELAXING = 1e6

@@ -9,9 +9,9 @@ from itertools import product
 import numpy as np
 from scipy import special
 
-from rbcontrol._checks import Array, unchecked_copy
 from rbcontrol.models.devices.actuators import Actuator
 from rbcontrol.models.model import Model
+from rbcontrol.runtime.checks import Array, unchecked_copy
 
 KINDS = ("stiffness", "effectiveness", "delay")
 _EXACT = {"stiffness": 0.5, "effectiveness": 0.5, "delay": 0.0}

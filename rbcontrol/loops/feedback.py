@@ -6,7 +6,6 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from rbcontrol._checks import Array, Numbers, finite_array, store, whole_number
 from rbcontrol.dynamics.block import Block
 from rbcontrol.dynamics.control_systems import continuous_matrices, control_system
 from rbcontrol.errors import InputError
@@ -14,6 +13,7 @@ from rbcontrol.loops.assembly import assemble
 from rbcontrol.loops.plant import Plant
 from rbcontrol.models.model import Model
 from rbcontrol.models.responses import Response
+from rbcontrol.runtime.checks import Array, Numbers, finite_array, store, whole_number
 
 
 @dataclass(frozen=True, eq=False)

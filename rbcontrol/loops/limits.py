@@ -5,13 +5,13 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from rbcontrol._checks import Array, one_of, positive, positive_array, store
 from rbcontrol.errors import InputError
 from rbcontrol.loops.feedback import NoControl
 from rbcontrol.models.devices.actuators import Tendon
 from rbcontrol.models.model import Model
 from rbcontrol.models.responses import DIRECTIONS, RESPONSES, Point, Response, is_placed
 from rbcontrol.models.structures.state_space import StateSpaceStructure
+from rbcontrol.runtime.checks import Array, one_of, positive, positive_array, store
 
 # A ratio this large is a percentage that has lost its sign.
 _MOST_DRIFT_RATIO = 0.2

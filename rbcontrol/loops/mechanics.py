@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rbcontrol._checks import Array
 from rbcontrol.dynamics.block import Block, above, as_factor, beside
 from rbcontrol.dynamics.undamped_modes import SHIFT
 from rbcontrol.errors import InputError
@@ -15,6 +14,7 @@ from rbcontrol.models.model import Model
 from rbcontrol.models.responses import DIRECTIONS, RESPONSES, SHEARS, Point, Response, check_index
 from rbcontrol.models.structures.state_space import StateSpaceStructure
 from rbcontrol.models.structures.structure import Structure
+from rbcontrol.runtime.checks import Array
 
 # A static flexibility below this share of the whole is left out where it cannot be followed.
 _NEGLIGIBLE_FLEXIBILITY = 1e-3

@@ -7,8 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from rbcontrol._checks import Array
-from rbcontrol._libraries import load_control, load_slycot
 from rbcontrol.dynamics.block import Block
 from rbcontrol.dynamics.control_systems import control_system
 from rbcontrol.dynamics.stability import balance, is_stable
@@ -18,6 +16,8 @@ from rbcontrol.loops.feedback import DynamicFeedback, Feedback
 from rbcontrol.loops.limits import Thresholds
 from rbcontrol.loops.regulators import LQG
 from rbcontrol.models.model import Model
+from rbcontrol.runtime.checks import Array
+from rbcontrol.runtime.libraries import load_control, load_slycot
 
 _BISECTIONS = 7
 # Gains grow without bound as the norm nears its least value, so stay this factor above it.

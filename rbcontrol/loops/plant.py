@@ -5,11 +5,11 @@ from typing import Self
 
 import numpy as np
 
-from rbcontrol._checks import Array
 from rbcontrol.dynamics.block import Block, above, beside, times
 from rbcontrol.dynamics.stability import is_stable
 from rbcontrol.dynamics.system import LinearSystem, SystemGradient, refuse_direct_noise
 from rbcontrol.errors import UnstableError
+from rbcontrol.runtime.checks import Array
 
 # The lowest resonances decide a command's scale. Added damping keeps an undamped one finite.
 _RESONANCES, _ADDED_DAMPING = 12, 0.02

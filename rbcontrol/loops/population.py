@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from rbcontrol._checks import Array
 from rbcontrol.dynamics.batched_lyapunov import solve_lyapunov_batch
 from rbcontrol.dynamics.lanes import LANES
 from rbcontrol.errors import InputError
@@ -16,6 +15,7 @@ from rbcontrol.loops.plant import Plant
 from rbcontrol.models.model import Model
 from rbcontrol.models.parameters import Parameter, find_parameters, varied
 from rbcontrol.models.responses import Response
+from rbcontrol.runtime.checks import Array
 from rbcontrol.stochastic.marginals import Distribution, Marginals
 from rbcontrol.stochastic.nataf import correlating_factor
 

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rbcontrol._checks import one_of, store, whole_number
 from rbcontrol.dynamics.lyapunov import solve_lyapunov
 from rbcontrol.dynamics.reduction import (
     Projection,
@@ -21,6 +20,7 @@ from rbcontrol.loops.mechanics import Mechanics, structure_block
 from rbcontrol.models.devices.damper import braced_numbers
 from rbcontrol.models.model import Model
 from rbcontrol.models.structures.structure import Structure
+from rbcontrol.runtime.checks import one_of, store, whole_number
 
 REDUCTIONS = ("balanced", "modal")
 

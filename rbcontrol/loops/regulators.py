@@ -7,7 +7,6 @@ from typing import ClassVar
 
 import numpy as np
 
-from rbcontrol._checks import Array, Numbers, definite, finite_array, one_of, positive, store
 from rbcontrol.dynamics.block import Block
 from rbcontrol.dynamics.lyapunov import solve_lyapunov
 from rbcontrol.dynamics.riccati import lqr
@@ -19,6 +18,7 @@ from rbcontrol.loops.plant import Plant
 from rbcontrol.models.devices.actuators import Tendon
 from rbcontrol.models.model import Model
 from rbcontrol.models.structures.structure import Structure
+from rbcontrol.runtime.checks import Array, Numbers, definite, finite_array, one_of, positive, store
 
 COSTS = ("energy", "limits")
 

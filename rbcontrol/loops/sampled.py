@@ -8,7 +8,6 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.linalg
 
-from rbcontrol._checks import Array, unchecked_copy
 from rbcontrol.dynamics.bilinear import to_discrete
 from rbcontrol.dynamics.block import Block
 from rbcontrol.dynamics.discretize import discretize
@@ -18,6 +17,7 @@ from rbcontrol.loops.feedback import Feedback, StateFeedback
 from rbcontrol.loops.plant import Plant
 from rbcontrol.models.model import Model
 from rbcontrol.models.responses import Response
+from rbcontrol.runtime.checks import Array, unchecked_copy
 
 _DOUBLINGS = 32
 

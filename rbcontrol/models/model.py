@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, Self
 
-from rbcontrol._checks import positive, store
 from rbcontrol.dynamics.reduction import KeptModes, Projection
 from rbcontrol.errors import InputError
 from rbcontrol.models.devices.actuators import Actuator
@@ -18,6 +17,7 @@ from rbcontrol.models.structures.story_laws import StoryLaw
 from rbcontrol.models.structures.structure import Structure
 from rbcontrol.models.tolerances import Tolerances
 from rbcontrol.models.uncertain import Uncertain
+from rbcontrol.runtime.checks import positive, store
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,8 +11,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from rbcontrol._checks import Array, suggest, unchecked_copy
 from rbcontrol.errors import InputError
+from rbcontrol.runtime.checks import Array, suggest, unchecked_copy
 
 T = TypeVar("T")
 _ROOTS = ("structure", "excitation", "actuators", "sensors", "dampers")

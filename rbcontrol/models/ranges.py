@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbcontrol._checks import Array, finite_array, store
 from rbcontrol.errors import InputError
 from rbcontrol.models.model import Model
 from rbcontrol.models.parameters import Parameter, find_parameters, with_values
+from rbcontrol.runtime.checks import Array, finite_array, store
 
 # A search stays this share of a range inside its ends, where a delay or a mass may be 0.
 INSIDE = 1e-6

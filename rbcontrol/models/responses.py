@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from rbcontrol._checks import finite_array, one_of, store, whole_number
 from rbcontrol.errors import InputError
 from rbcontrol.files.units import FORCE, Dimension
+from rbcontrol.runtime.checks import finite_array, one_of, store, whole_number
 
 Point = tuple[float, float]
 DIRECTIONS = ("x", "y", "rotation")

@@ -2,8 +2,8 @@
 
 from dataclasses import KW_ONLY, dataclass
 
-from rbcontrol._checks import one_of, positive, store
 from rbcontrol.errors import InputError
+from rbcontrol.runtime.checks import one_of, positive, store
 
 TUNINGS = ("if-unstable", "always", "never")
 # Margins are searched up to this factor on the gain.

@@ -4,8 +4,8 @@ import math
 from dataclasses import KW_ONLY, dataclass
 from numbers import Real
 
-from rbcontrol._checks import one_of, positive, store
 from rbcontrol.errors import InputError
+from rbcontrol.runtime.checks import one_of, positive, store
 from rbcontrol.stochastic.marginals import Distribution
 
 DISTRIBUTIONS = ("normal", "gaussian", "lognormal", "uniform", "gumbel")

@@ -8,13 +8,13 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from rbcontrol._checks import Array, whole_number
-from rbcontrol._parallel import spread
-from rbcontrol._runtime import one_blas_thread
 from rbcontrol.reliability.estimate import Estimate
 from rbcontrol.reliability.limit_state import StandardSpace
 from rbcontrol.reliability.sampling import MOST_SAMPLES, Z95, Stopping, Tally, counted_fields
 from rbcontrol.reliability.spaces import Problem, batch_size, evaluate, standard_space
+from rbcontrol.runtime.checks import Array, whole_number
+from rbcontrol.runtime.threads import one_blas_thread
+from rbcontrol.runtime.workers import spread
 from rbcontrol.stochastic.streams import Seed, Streams, standard_normals
 
 _MOST_SOBOL_VARIABLES = 21_201

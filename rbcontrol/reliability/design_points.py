@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from rbcontrol._checks import Array
 from rbcontrol.errors import InputError
 from rbcontrol.reliability.hidden_modes import tolerant_margins
 from rbcontrol.reliability.limit_state import LimitState
+from rbcontrol.runtime.checks import Array
 
 _ITERATIONS = 100
 _RESTARTS = 12

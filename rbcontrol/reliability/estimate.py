@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, fields
 import numpy as np
 from scipy import special
 
-from rbcontrol._checks import store
+from rbcontrol.runtime.checks import store
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

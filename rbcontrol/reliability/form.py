@@ -7,13 +7,13 @@ import numpy as np
 import scipy.linalg
 from scipy import special
 
-from rbcontrol._checks import Array
-from rbcontrol._runtime import one_blas_thread
 from rbcontrol.errors import InputError
 from rbcontrol.reliability.design_points import DesignPoint, DesignPointSearch
 from rbcontrol.reliability.estimate import Estimate
 from rbcontrol.reliability.importance import Mixture
 from rbcontrol.reliability.limit_state import LimitState
+from rbcontrol.runtime.checks import Array
+from rbcontrol.runtime.threads import one_blas_thread
 
 _MOST_SORM_VARIABLES = 300
 _MOST_CHECKED_VARIABLES = 100  # beyond this, FORM looks for curvature along fixed axes only

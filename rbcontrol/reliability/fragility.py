@@ -13,9 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from rbcontrol._checks import Array
 from rbcontrol.reliability.estimate import Estimate, safe_log
 from rbcontrol.reliability.sampling import Z95, skewed_interval
+from rbcontrol.runtime.checks import Array
 from rbcontrol.stochastic.hazard_curve import HazardCurve
 
 # The integral is over cells of this width in log s.

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import special
 
-from rbcontrol._checks import Array
 from rbcontrol.reliability.limit_state import LimitState
+from rbcontrol.runtime.checks import Array
 
 _MOST_VARIABLES = 50
 _WIDE, _PLANES, _CHECKS = 300, 12, 600

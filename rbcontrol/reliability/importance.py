@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from rbcontrol._checks import Array
-from rbcontrol._runtime import one_blas_thread
 from rbcontrol.errors import AnalysisError
 from rbcontrol.reliability.design_points import DesignPointSearch
 from rbcontrol.reliability.estimate import Estimate
 from rbcontrol.reliability.limit_state import LimitState
 from rbcontrol.reliability.sampling import Stopping, Tally, run_batches, weighted_fields
 from rbcontrol.reliability.spaces import batch_size, evaluate
+from rbcontrol.runtime.checks import Array
+from rbcontrol.runtime.threads import one_blas_thread
 from rbcontrol.stochastic.streams import Seed, Streams, standard_normals
 
 

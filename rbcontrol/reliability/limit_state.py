@@ -6,8 +6,8 @@ from typing import Protocol
 
 import numpy as np
 
-from rbcontrol._checks import Array, Numbers, one_of, store
 from rbcontrol.errors import AnalysisError, InputError
+from rbcontrol.runtime.checks import Array, Numbers, one_of, store
 from rbcontrol.stochastic.marginals import Distribution, Marginals
 from rbcontrol.stochastic.nataf import correlating_factor
 

@@ -4,11 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from rbcontrol._runtime import one_blas_thread
 from rbcontrol.reliability.estimate import Estimate
 from rbcontrol.reliability.limit_state import StandardSpace
 from rbcontrol.reliability.sampling import Stopping, Tally, counted_fields, run_batches
 from rbcontrol.reliability.spaces import Problem, batch_size, evaluate, standard_space
+from rbcontrol.runtime.threads import one_blas_thread
 from rbcontrol.stochastic.streams import Seed, Streams, standard_normals
 
 

@@ -9,10 +9,10 @@ from typing import TypedDict
 import numpy as np
 from scipy import special
 
-from rbcontrol._checks import Array, positive, store, whole_number
-from rbcontrol._parallel import spread
 from rbcontrol.errors import InputError
 from rbcontrol.reliability.estimate import safe_log
+from rbcontrol.runtime.checks import Array, positive, store, whole_number
+from rbcontrol.runtime.workers import spread
 from rbcontrol.stochastic.streams import Streams
 
 Z95 = 1.959963984540054

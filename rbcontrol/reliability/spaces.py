@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from rbcontrol._checks import Array
 from rbcontrol.errors import InputError
 from rbcontrol.reliability.limit_state import StandardSpace
 from rbcontrol.reliability.passage.first_passage import FirstPassage
 from rbcontrol.reliability.passage.time_grid import GridProblem
+from rbcontrol.runtime.checks import Array
 
 # A LimitState, a FirstPassage, or anything else that is a StandardSpace.
 Problem = Any

@@ -9,9 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from rbcontrol._checks import Array, one_of, positive, whole_number
-from rbcontrol._parallel import spread
-from rbcontrol._runtime import one_blas_thread
 from rbcontrol.errors import InputError
 from rbcontrol.reliability.estimate import Estimate, safe_log
 from rbcontrol.reliability.hidden_modes import probe_for_hidden_mode
@@ -19,6 +16,9 @@ from rbcontrol.reliability.limit_state import LimitState, StandardSpace
 from rbcontrol.reliability.sampling import Stopping, skewed_interval
 from rbcontrol.reliability.spaces import Problem, require_memory, standard_space
 from rbcontrol.reliability.subset_chains import KERNELS, Subsets
+from rbcontrol.runtime.checks import Array, one_of, positive, whole_number
+from rbcontrol.runtime.threads import one_blas_thread
+from rbcontrol.runtime.workers import spread
 from rbcontrol.stochastic.streams import Seed, Streams
 
 _CURVE_POINTS = 1000  # kept of each level

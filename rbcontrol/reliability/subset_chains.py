@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rbcontrol._checks import Array
-from rbcontrol._kernels import lean_kernel
 from rbcontrol.reliability.limit_state import StandardSpace
 from rbcontrol.reliability.spaces import evaluate
+from rbcontrol.runtime.checks import Array
+from rbcontrol.runtime.kernels import lean_kernel
 from rbcontrol.stochastic.streams import fill_normals, standard_normals
 
 KERNELS = ("conditional", "metropolis")

@@ -14,9 +14,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatter
 
-from rbcontrol._checks import Array
 from rbcontrol.report.printable import printable
 from rbcontrol.results.estimates import SavedEstimate
+from rbcontrol.runtime.checks import Array
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers; dashes do so in print.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

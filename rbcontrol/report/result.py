@@ -11,8 +11,6 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 from pydantic import ValidationError
 
-from rbcontrol._checks import Array, suggest
-from rbcontrol._libraries import load_matplotlib
 from rbcontrol.dynamics.block import Block
 from rbcontrol.dynamics.control_systems import control_system
 from rbcontrol.errors import InputError, RbcontrolError
@@ -22,6 +20,8 @@ from rbcontrol.results.contents import Contents
 from rbcontrol.results.controllers import SavedStateSpace
 from rbcontrol.results.designs import SavedDesign
 from rbcontrol.results.storage import write_atomically
+from rbcontrol.runtime.checks import Array, suggest
+from rbcontrol.runtime.libraries import load_matplotlib
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

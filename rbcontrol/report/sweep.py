@@ -11,7 +11,6 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from rbcontrol._checks import Array
 from rbcontrol.report import wording
 from rbcontrol.report.blocks import Chapter, Plot, Table
 from rbcontrol.report.canvas import (
@@ -29,6 +28,7 @@ from rbcontrol.report.canvas import (
 from rbcontrol.report.design_chapters import building_chapter
 from rbcontrol.report.wording import number
 from rbcontrol.results.contents import SavedSweep
+from rbcontrol.runtime.checks import Array
 
 _MOST_ROWS = 60
 _MOST_DECADES = 12

@@ -2,7 +2,7 @@
 
 from rbcontrol.assessment.analysis import Design
 from rbcontrol.assessment.demands import PROBABILITY, demands
-from rbcontrol.assessment.margins import structural_poles
+from rbcontrol.assessment.stability.margins import structural_poles
 from rbcontrol.files.path_units import unit_at
 from rbcontrol.files.units import Units
 from rbcontrol.reliability.passage.outcrossing import limit_shares

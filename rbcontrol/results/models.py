@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from rbcontrol._checks import Array
 from rbcontrol.assessment.doubts import main_periods
-from rbcontrol.assessment.margins import structural_poles
+from rbcontrol.assessment.stability.margins import structural_poles
 from rbcontrol.files.units import ACCELERATION, MASS, Units
 from rbcontrol.loops.feedback import NoControl
 from rbcontrol.models.devices.actuators import Actuator
@@ -13,6 +12,7 @@ from rbcontrol.models.responses import Response, response_dimension
 from rbcontrol.models.shaking.spectrum_shaking import SpectrumShaking
 from rbcontrol.models.structures.structure import Structure
 from rbcontrol.results.base import Number, Saved
+from rbcontrol.runtime.checks import Array
 
 _MOST_MODES = 24
 # The first frequency of nearly every building lies within these.

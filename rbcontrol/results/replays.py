@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from rbcontrol._checks import Array
 from rbcontrol.assessment.analysis import Design
 from rbcontrol.assessment.replay import Replay, replay
 from rbcontrol.files.records.record import Record
@@ -12,6 +11,7 @@ from rbcontrol.files.units import ACCELERATION, Units
 from rbcontrol.models.responses import Response
 from rbcontrol.results.base import Number, Saved
 from rbcontrol.results.models import unit_of
+from rbcontrol.runtime.checks import Array
 
 _MOST_POINTS = 1600
 _MOST_HISTORIES = 4

@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import SkipValidation
 
 from rbcontrol.assessment.analysis import Design
-from rbcontrol.assessment.margins import Margins
+from rbcontrol.assessment.stability.margins import Margins
 from rbcontrol.assessment.sturdiness import Sturdiness
 from rbcontrol.models.tolerances import MOST_GAIN_MARGIN
 from rbcontrol.reliability.estimate import Estimate

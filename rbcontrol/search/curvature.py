@@ -14,9 +14,9 @@ from collections.abc import Callable
 import numpy as np
 import scipy.linalg
 
-from rbcontrol._checks import Array
 from rbcontrol.dynamics.frequency import FrequencyResponse
 from rbcontrol.loops.plant import Plant
+from rbcontrol.runtime.checks import Array
 
 # The grid has this many frequencies, out to this factor beyond the poles. Each gets this much
 # added damping, so that no resonance falls between two.

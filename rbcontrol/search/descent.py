@@ -10,8 +10,6 @@ import numpy as np
 import scipy
 import scipy.linalg
 
-from rbcontrol._checks import Array
-from rbcontrol._runtime import one_blas_thread
 from rbcontrol.assessment.objectives import (
     ControlEffort,
     Evaluation,
@@ -19,6 +17,8 @@ from rbcontrol.assessment.objectives import (
     Objective,
     excess_effort,
 )
+from rbcontrol.runtime.checks import Array
+from rbcontrol.runtime.threads import one_blas_thread
 from rbcontrol.search.gain_space import GainSpace
 
 _ROUNDS = 12

@@ -6,12 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from rbcontrol._checks import Array
-from rbcontrol._parallel import spread
-from rbcontrol._progress import Progress
 from rbcontrol.errors import AnalysisError
 from rbcontrol.loops.feedback import Feedback, ObserverFeedback, StateFeedback
 from rbcontrol.loops.regulators import LQG
+from rbcontrol.runtime.checks import Array
+from rbcontrol.runtime.progress import Progress
+from rbcontrol.runtime.workers import spread
 from rbcontrol.search import verdicts
 from rbcontrol.search.descent import (
     Candidate,

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from rbcontrol._checks import Array
 from rbcontrol.errors import InputError
 from rbcontrol.loops.feedback import DynamicFeedback, Feedback
 from rbcontrol.loops.plant import Plant
 from rbcontrol.loops.regulators import reference_covariance
+from rbcontrol.runtime.checks import Array
 
 # Without bounds, gains are searched up to sinh(REACH), about 1,500, times their scale.
 REACH = 8.0

@@ -4,18 +4,18 @@ import math
 from dataclasses import dataclass, replace
 from typing import Self
 
-from rbcontrol._checks import positive
 from rbcontrol.assessment.analysis import SEARCH, tolerance_streams
 from rbcontrol.assessment.criteria import Criterion
 from rbcontrol.assessment.objectives import ControlEffort, MeanObjective, Objective
-from rbcontrol.assessment.pole_hunt import Tried
-from rbcontrol.assessment.sturdiness import reported_hunt
+from rbcontrol.assessment.stability.departure_hunt import reported_hunt
+from rbcontrol.assessment.stability.pole_hunt import Tried
 from rbcontrol.loops.departures import Departures
 from rbcontrol.loops.feedback import Feedback
 from rbcontrol.loops.limits import Thresholds
 from rbcontrol.loops.population import Population
 from rbcontrol.loops.reduction import Reduction
 from rbcontrol.models.model import Model
+from rbcontrol.runtime.checks import positive
 from rbcontrol.stochastic.streams import Seed, Streams
 
 

@@ -16,12 +16,16 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from rbcontrol._checks import Array, unchecked_copy
-from rbcontrol.assessment.disk_margin import disk_factors
-from rbcontrol.assessment.faults import fatal_faults, faulty_models
-from rbcontrol.assessment.margins import disk_margin_of, margins
 from rbcontrol.assessment.objectives import Evaluation
-from rbcontrol.assessment.pole_hunt import (
+from rbcontrol.assessment.stability.departure_hunt import UNDAMPED, hunt_departures
+from rbcontrol.assessment.stability.disk_margin import disk_factors
+from rbcontrol.assessment.stability.faults import fatal_faults, faulty_models
+from rbcontrol.assessment.stability.margins import (
+    asked_margins,
+    disk_margin_of,
+    missed_margins,
+)
+from rbcontrol.assessment.stability.pole_hunt import (
     Ball,
     Box,
     Region,
@@ -33,7 +37,6 @@ from rbcontrol.assessment.pole_hunt import (
     slow_frequency,
     tried_at,
 )
-from rbcontrol.assessment.sturdiness import UNDAMPED, hunt_departures
 from rbcontrol.dynamics.stability import eigenvectors
 from rbcontrol.dynamics.system import SystemGradient
 from rbcontrol.loops.departures import Departures, delayed
@@ -41,7 +44,7 @@ from rbcontrol.loops.feedback import Feedback, NoControl, controller_alone, with
 from rbcontrol.loops.plant import Plant
 from rbcontrol.loops.population import Population
 from rbcontrol.models.model import Model
-from rbcontrol.models.tolerances import Tolerances
+from rbcontrol.runtime.checks import Array, unchecked_copy
 from rbcontrol.search.goal import Goal
 
 # ζ₀ is this share of the least damping without control, taken as at most this much. For a
@@ -217,25 +220,6 @@ class _AskedMargin(_Guard):
             self.reach *= _WIDENING
         self.plant = self._plants()
         return False
-
-
-def asked_margins(tolerances: Tolerances) -> list[str]:
-    kinds = ("gain_margin", "delay_margin", "disk_margin")
-    return [kind for kind in kinds if getattr(tolerances, kind) is not None]
-
-
-def missed_margins(model: Model, law: Feedback) -> list[str]:
-    """The names of the margins that were asked for, and that the stable loop does not have."""
-    asked = asked_margins(model.tolerances)
-    if not asked:
-        return []
-    found = margins(model, law)
-    reached = {
-        "gain_margin": min(found.gain_up, 1 / found.gain_down if found.gain_down else math.inf),
-        "delay_margin": found.delay,
-        "disk_margin": found.disk,
-    }
-    return [kind for kind in asked if reached[kind] < getattr(model.tolerances, kind)]
 
 
 def damping_floor(model: Model) -> float:

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from rbcontrol._checks import Array
 from rbcontrol.assessment.objectives import Evaluation, Objective, excess_effort
 from rbcontrol.loops.feedback import Feedback
+from rbcontrol.runtime.checks import Array
 from rbcontrol.search.curvature import inverse_curvature
 from rbcontrol.search.descent import descent_unit
 from rbcontrol.search.gain_space import GainSpace

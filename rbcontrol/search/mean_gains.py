@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from rbcontrol._checks import Array
-from rbcontrol._progress import Progress
 from rbcontrol.errors import AnalysisError
 from rbcontrol.loops.feedback import Feedback, ObserverFeedback, StateFeedback
+from rbcontrol.runtime.checks import Array
+from rbcontrol.runtime.progress import Progress
 from rbcontrol.search import verdicts
 from rbcontrol.search.descent import descent_unit
 from rbcontrol.search.exact_gains import NO_STABLE_GAINS, NONE_WITHIN_EFFORT, with_observer

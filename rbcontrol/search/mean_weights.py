@@ -12,11 +12,11 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from rbcontrol._checks import Array
 from rbcontrol.assessment.objectives import Objective, excess_effort
 from rbcontrol.errors import RbcontrolError
 from rbcontrol.loops.feedback import DynamicFeedback, Feedback, ObserverFeedback
 from rbcontrol.loops.regulators import LQG, Regulator
+from rbcontrol.runtime.checks import Array
 from rbcontrol.search.descent import descent_unit
 from rbcontrol.search.found import Tuned
 from rbcontrol.search.goal import Goal

@@ -12,8 +12,6 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import scipy
 
-from rbcontrol._checks import Array
-from rbcontrol._progress import Progress
 from rbcontrol.assessment.objectives import ControlEffort, Evaluation, Objective
 from rbcontrol.dynamics.system import SystemGradient
 from rbcontrol.errors import AnalysisError, RbcontrolError
@@ -22,6 +20,8 @@ from rbcontrol.loops.plant import Plant
 from rbcontrol.loops.regulators import LQG, LQR, Regulator
 from rbcontrol.models.ranges import INSIDE, Variables
 from rbcontrol.models.responses import Response
+from rbcontrol.runtime.checks import Array
+from rbcontrol.runtime.progress import Progress
 from rbcontrol.search.descent import descent_unit
 from rbcontrol.search.exact_gains import tune_exact_gains
 from rbcontrol.search.gain_space import GainSpace

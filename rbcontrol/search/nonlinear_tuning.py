@@ -12,7 +12,6 @@ from functools import partial
 
 import numpy as np
 
-from rbcontrol._progress import Progress, silent
 from rbcontrol.assessment.criteria import PeakCriterion
 from rbcontrol.assessment.objectives import excess_effort
 from rbcontrol.errors import RbcontrolError
@@ -21,6 +20,7 @@ from rbcontrol.loops.limits import Thresholds
 from rbcontrol.loops.reduction import onto_full
 from rbcontrol.models.responses import Response
 from rbcontrol.reliability.subset import subset_simulation
+from rbcontrol.runtime.progress import Progress, silent
 from rbcontrol.search.exact_gains import tune_exact_gains
 from rbcontrol.search.found import Found
 from rbcontrol.search.goal import Goal

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbcontrol._checks import Array
 from rbcontrol.assessment.objectives import Evaluation
+from rbcontrol.runtime.checks import Array
 from rbcontrol.search.gain_space import GainSpace
 
 _MEMORY = 120

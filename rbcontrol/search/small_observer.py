@@ -10,11 +10,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rbcontrol._checks import Array
 from rbcontrol.dynamics.block import Block
 from rbcontrol.dynamics.reduction import Projection
 from rbcontrol.errors import AnalysisError
 from rbcontrol.loops.feedback import DynamicFeedback, ObserverFeedback
+from rbcontrol.runtime.checks import Array
 from rbcontrol.search.descent import descent_unit
 from rbcontrol.search.found import Tuned
 from rbcontrol.search.goal import Goal

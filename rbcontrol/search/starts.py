@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from rbcontrol._checks import Array
 from rbcontrol.dynamics.block import Block
 from rbcontrol.dynamics.reduction import Projection, balanced_projection
 from rbcontrol.errors import AnalysisError
 from rbcontrol.loops.feedback import DynamicFeedback, Feedback, OutputFeedback
 from rbcontrol.loops.plant import Plant
 from rbcontrol.loops.regulators import reference_covariance
+from rbcontrol.runtime.checks import Array
 from rbcontrol.search.found import Tuned
 from rbcontrol.search.goal import Goal
 from rbcontrol.search.weight_search import best_regulator

@@ -4,21 +4,22 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from rbcontrol._progress import Progress, silent
 from rbcontrol.assessment.analysis import Retuning
 from rbcontrol.assessment.criteria import PeakCriterion
-from rbcontrol.assessment.faults import fatal_faults
-from rbcontrol.assessment.sturdiness import UNDAMPED, is_stable_alone
+from rbcontrol.assessment.stability.departure_hunt import UNDAMPED, is_stable_alone
+from rbcontrol.assessment.stability.faults import fatal_faults
+from rbcontrol.assessment.stability.margins import missed_margins
 from rbcontrol.errors import AnalysisError, InputError
 from rbcontrol.loops.closed_loop import Controller, as_controller
 from rbcontrol.loops.feedback import Feedback, NoControl
 from rbcontrol.loops.reduction import onto_reduced
 from rbcontrol.loops.regulators import LQG, Regulator
+from rbcontrol.runtime.progress import Progress, silent
 from rbcontrol.search import verdicts
 from rbcontrol.search.exact_gains import tune_exact_gains
 from rbcontrol.search.found import Found, Tuned
 from rbcontrol.search.goal import Goal
-from rbcontrol.search.guards import missed_margins, room_for_misses
+from rbcontrol.search.guards import room_for_misses
 from rbcontrol.search.mean_gains import tune_mean_gains
 from rbcontrol.search.mean_weights import best_for_mean
 from rbcontrol.search.small_observer import is_tuned_whole

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rbcontrol._checks import Array, Numbers, positive, positive_array, store
 from rbcontrol.errors import InputError
+from rbcontrol.runtime.checks import Array, Numbers, positive, positive_array, store
 
 Envelope = Callable[[Array], Array]
 

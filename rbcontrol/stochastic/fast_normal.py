@@ -13,8 +13,8 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import special
 
-from rbcontrol._checks import Array
-from rbcontrol._kernels import inlined, intrinsic
+from rbcontrol.runtime.checks import Array
+from rbcontrol.runtime.kernels import inlined, intrinsic
 
 SMALLEST = 1e-11  # `quantile` clips probabilities this near to 0 and 1
 _LN2 = math.log(2)

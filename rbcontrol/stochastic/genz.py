@@ -13,8 +13,8 @@ import functools
 
 import numpy as np
 
-from rbcontrol._checks import Array
-from rbcontrol._kernels import inlined, inner, lean_kernel
+from rbcontrol.runtime.checks import Array
+from rbcontrol.runtime.kernels import inlined, inner, lean_kernel
 from rbcontrol.stochastic.fast_normal import density, distribution, quantile
 from rbcontrol.stochastic.genz_order import LEAST_VARIANCE, OUT_OF_REACH, GenzOrder, margin
 from rbcontrol.stochastic.sobol import fixed_sobol_points

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbcontrol._checks import Array
-from rbcontrol._kernels import inlined, lean_kernel
+from rbcontrol.runtime.checks import Array
+from rbcontrol.runtime.kernels import inlined, lean_kernel
 from rbcontrol.stochastic.fast_normal import density, distribution
 
 LEAST_VARIANCE = 1e-14

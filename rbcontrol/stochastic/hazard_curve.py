@@ -5,8 +5,8 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from rbcontrol._checks import Array, Numbers, positive, positive_array, store
 from rbcontrol.errors import InputError
+from rbcontrol.runtime.checks import Array, Numbers, positive, positive_array, store
 
 _WIDEST_RANGE = 1e6
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from rbcontrol._checks import Array
-from rbcontrol._kernels import lean_kernel
 from rbcontrol.errors import InputError
+from rbcontrol.runtime.checks import Array
+from rbcontrol.runtime.kernels import lean_kernel
 
 Distribution = Any  # a frozen scipy.stats distribution, or one of SciPy's random variables
 

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.polynomial import polynomial
 
-from rbcontrol._checks import Array, definite, finite_array
 from rbcontrol.errors import InputError
+from rbcontrol.runtime.checks import Array, definite, finite_array
 from rbcontrol.stochastic.marginals import Distribution, Marginals
 
 _TERMS = 60

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rbcontrol._checks import Array, finite_array, positive, symmetric, whole_number
-from rbcontrol._runtime import one_blas_thread
 from rbcontrol.errors import InputError
+from rbcontrol.runtime.checks import Array, finite_array, positive, symmetric, whole_number
+from rbcontrol.runtime.threads import one_blas_thread
 from rbcontrol.stochastic.marginals import Distribution, Marginals
 from rbcontrol.stochastic.nataf import hermite_coefficients, normal_correlation
 

@@ -11,7 +11,7 @@ from importlib import resources
 import numpy as np
 from scipy import special
 
-from rbcontrol._checks import Array
+from rbcontrol.runtime.checks import Array
 
 _BITS, _SEED = 30, 1992
 

@@ -5,9 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from rbcontrol._checks import Array
-from rbcontrol._kernels import lean_kernel
 from rbcontrol.errors import InputError
+from rbcontrol.runtime.checks import Array
+from rbcontrol.runtime.kernels import lean_kernel
 from rbcontrol.stochastic.fast_normal import quantile
 
 _MANY = 2000

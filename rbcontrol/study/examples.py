@@ -4,8 +4,8 @@ import re
 import tomllib
 from pathlib import Path
 
-from rbcontrol._checks import suggest
 from rbcontrol.errors import InputError
+from rbcontrol.runtime.checks import suggest
 
 _PACKAGE = Path(__file__).parent.parent
 

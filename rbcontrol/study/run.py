@@ -5,14 +5,11 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from rbcontrol._progress import Progress, silent
-from rbcontrol._runtime import one_blas_thread
-from rbcontrol._version import __version__
 from rbcontrol.assessment.analysis import Design, analyze
 from rbcontrol.assessment.criteria import Criterion, PeakCriterion, RmsCriterion
 from rbcontrol.assessment.curves import gain_curve, rms_curve, stiffness_curve, threshold_curve
-from rbcontrol.assessment.faults import faults
 from rbcontrol.assessment.sensitivity import sensitivities
+from rbcontrol.assessment.stability.faults import faults
 from rbcontrol.design.capacity import least_capacity
 from rbcontrol.design.comparison import Layout, compare
 from rbcontrol.design.front import effort_front
@@ -35,6 +32,9 @@ from rbcontrol.results.designs import (
 from rbcontrol.results.estimates import SavedCurve, SavedRmsCurve, saved_estimate
 from rbcontrol.results.replays import saved_replay
 from rbcontrol.results.table import design_cells, tabulated
+from rbcontrol.runtime.progress import Progress, silent
+from rbcontrol.runtime.threads import one_blas_thread
+from rbcontrol.runtime.version import __version__
 from rbcontrol.search.goal import make_goal
 from rbcontrol.study.assumptions import assumptions
 from rbcontrol.study.checkpoint import open_checkpoint

@@ -9,9 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from rbcontrol._checks import Array
-from rbcontrol._parallel import as_finished
-from rbcontrol._progress import Progress
 from rbcontrol.assessment.doubts import model_warnings
 from rbcontrol.assessment.objectives import ControlEffort
 from rbcontrol.design.sweep_points import Outcome, Point, analyze_points, is_quick, retune_point
@@ -23,6 +20,9 @@ from rbcontrol.results.base import plain_data
 from rbcontrol.results.contents import SavedAxis, SavedGrid, SavedSweep
 from rbcontrol.results.models import saved_model
 from rbcontrol.results.table import Row, annual_cells, estimate_cells, sturdiness_cells, tabulated
+from rbcontrol.runtime.checks import Array
+from rbcontrol.runtime.progress import Progress
+from rbcontrol.runtime.workers import as_finished
 from rbcontrol.study.checkpoint import Checkpoint
 from rbcontrol.study.load import Study, refuse
 from rbcontrol.study.schema.root import StudyFile

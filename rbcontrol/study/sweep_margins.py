@@ -8,7 +8,7 @@ import json
 import math
 from dataclasses import replace
 
-from rbcontrol.assessment.margins import margins
+from rbcontrol.assessment.stability.margins import margins
 from rbcontrol.loops.feedback import Feedback, NoControl
 from rbcontrol.models.model import Model
 from rbcontrol.models.shaking.excitation import WhiteNoise

@@ -10,9 +10,9 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field, TypeAdapter, ValidationError
 
-from rbcontrol._checks import Array, one_of, suggest, whole_number
 from rbcontrol.errors import InputError
 from rbcontrol.files.units import Dimension, Units, split_quantity
+from rbcontrol.runtime.checks import Array, one_of, suggest, whole_number
 from rbcontrol.study.load import Study, problems_in, refuse
 from rbcontrol.study.schema.base import Context
 from rbcontrol.study.schema.root import StudyFile

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 from timing import STUDIES, in_new_process, show
 
 import rbcontrol as rb
-from rbcontrol._parallel import spread
+from rbcontrol.runtime.workers import spread
 from rbcontrol.study.load import load_study
 from rbcontrol.study.sweep_plan import SweepPlan
 

@@ -8,9 +8,15 @@ import pytest
 import rbcontrol as rb
 from rbcontrol.assessment.analysis import beside_instability
 from rbcontrol.assessment.departure_text import described
-from rbcontrol.assessment.margins import margins
-from rbcontrol.assessment.pole_hunt import Box, damping_slope, hunt, pole_damping, tried_at
 from rbcontrol.assessment.rice_bound import MeanRiceBound
+from rbcontrol.assessment.stability.margins import margins
+from rbcontrol.assessment.stability.pole_hunt import (
+    Box,
+    damping_slope,
+    hunt,
+    pole_damping,
+    tried_at,
+)
 from rbcontrol.loops.closed_loop import fixed_law
 from rbcontrol.loops.departures import Departures
 from rbcontrol.loops.population import Population

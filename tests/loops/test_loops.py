@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import rbcontrol as rb
-from rbcontrol.assessment.margins import margins
+from rbcontrol.assessment.stability.margins import margins
 from rbcontrol.loops.closed_loop import fixed_law
 from tests.cases import five_story
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
-from rbcontrol._kernels import kernel
+from rbcontrol.runtime.kernels import kernel
 from rbcontrol.stochastic.fast_normal import density, distribution, quantile
 from rbcontrol.stochastic.genz import NO_LIMIT, GenzBox
 from rbcontrol.stochastic.genz_order import choose_order

@@ -4,7 +4,6 @@ import re
 
 import numpy as np
 
-from rbcontrol._checks import Array
 from rbcontrol.errors import InputError
 from rbcontrol.files.records.record import Channel
 from rbcontrol.files.records.wording import (
@@ -17,6 +16,7 @@ from rbcontrol.files.records.wording import (
     step_in,
 )
 from rbcontrol.files.tables import Table
+from rbcontrol.runtime.checks import Array
 
 # Taiwan's weather service titles its columns in a remark, with U for up.
 _SEQUENCE = re.compile(r"DataSequence: *Time +(.*)", re.IGNORECASE)

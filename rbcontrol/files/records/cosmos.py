@@ -2,11 +2,11 @@
 
 import re
 
-from rbcontrol._checks import Array
 from rbcontrol.errors import InputError
 from rbcontrol.files.records.fields import field_width, read_block, stated
 from rbcontrol.files.records.record import Channel
 from rbcontrol.files.records.wording import names_vertical
+from rbcontrol.runtime.checks import Array
 
 _FIRST_LINE = re.compile(r"\(Format v[0-9.]+ with +([0-9]{1,3}) text lines\)", re.IGNORECASE)
 # Places in the headers, counted from 0.

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rbcontrol._checks import Array
 from rbcontrol.errors import InputError
 from rbcontrol.files.text import is_number, to_number
+from rbcontrol.runtime.checks import Array
 
 # Fixed-width fields leave no space before a minus sign.
 _RUN_TOGETHER = re.compile(r"(?<=[0-9.])(?=-[0-9.]*[.,])")

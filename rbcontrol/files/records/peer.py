@@ -4,7 +4,6 @@ import re
 
 import numpy as np
 
-from rbcontrol._checks import Array
 from rbcontrol.errors import InputError
 from rbcontrol.files.records.fields import cut_short, words_of
 from rbcontrol.files.records.record import Channel
@@ -15,6 +14,7 @@ from rbcontrol.files.records.wording import (
     stated_unit,
 )
 from rbcontrol.files.text import NUMBER, is_number, to_number
+from rbcontrol.runtime.checks import Array
 
 SUFFIXES = (".at2", ".vt2", ".dt2")
 _MOST_HEADER_LINES = 30

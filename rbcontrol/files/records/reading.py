@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 
-from rbcontrol._checks import positive, whole_number
 from rbcontrol.errors import InputError
 from rbcontrol.files.matrices import CONTAINERS
 from rbcontrol.files.records import arrays, columns, cosmos, csmip, esm, knet, peer, smc
@@ -14,6 +13,7 @@ from rbcontrol.files.records.record import VERTICAL, Channel, Record
 from rbcontrol.files.tables import RaggedError, parse_table
 from rbcontrol.files.text import NotTextError, PathName, plain, read_text
 from rbcontrol.files.units import ACCELERATION, Units
+from rbcontrol.runtime.checks import positive, whole_number
 
 MOST_MEGABYTES = 100
 _FORMATS = (knet, esm, cosmos, csmip, smc, peer)

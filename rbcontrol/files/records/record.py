@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from rbcontrol._checks import Array, Numbers, finite_array, positive, store
 from rbcontrol.errors import InputError
+from rbcontrol.runtime.checks import Array, Numbers, finite_array, positive, store
 
 # The warning on a file that has no horizontal channel, after its name.
 VERTICAL = "holds vertical motion alone, which is taken as horizontal here."

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbcontrol._checks import Array
 from rbcontrol.errors import InputError
 from rbcontrol.files.records.fields import words_of
 from rbcontrol.files.records.record import Channel
 from rbcontrol.files.records.wording import require_acceleration, stated_unit, step_in
 from rbcontrol.files.text import is_number, to_number
+from rbcontrol.runtime.checks import Array
 
 # A table of components has at most this many columns, unless it has times or titles.
 _MOST_COMPONENTS = 3

@@ -9,10 +9,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from rbcontrol._checks import Array, one_of, positive, store, whole_number
 from rbcontrol.dynamics.block import Block, as_factor, gain
 from rbcontrol.errors import InputError
 from rbcontrol.models.responses import DIRECTIONS, Point, plan_point
+from rbcontrol.runtime.checks import Array, one_of, positive, store, whole_number
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import ClassVar, NamedTuple
 
-from rbcontrol._checks import Array, one_of, store, whole_number
 from rbcontrol.models.responses import DIRECTIONS, Point, plan_point
+from rbcontrol.runtime.checks import Array, one_of, store, whole_number
 
 
 class Coefficients(NamedTuple):

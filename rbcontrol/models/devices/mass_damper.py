@@ -2,9 +2,9 @@
 
 from dataclasses import KW_ONLY, dataclass
 
-from rbcontrol._checks import positive, store
 from rbcontrol.models.devices.damper import Coefficients, Damper, tuned
 from rbcontrol.models.responses import Point
+from rbcontrol.runtime.checks import positive, store
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,10 +4,10 @@ import math
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 
-from rbcontrol._checks import one_of, positive, store
 from rbcontrol.dynamics.block import Block, gain, second_order
 from rbcontrol.errors import InputError
 from rbcontrol.models.responses import RESPONSES, Point, Response, is_placed
+from rbcontrol.runtime.checks import one_of, positive, store
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,9 +2,9 @@
 
 from dataclasses import KW_ONLY, dataclass
 
-from rbcontrol._checks import positive, store, whole_number
 from rbcontrol.models.devices.damper import Coefficients, Damper
 from rbcontrol.models.responses import Point
+from rbcontrol.runtime.checks import positive, store, whole_number
 
 
 @dataclass(frozen=True, eq=False)

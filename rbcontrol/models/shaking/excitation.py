@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from rbcontrol._checks import Numbers, positive, positive_array, store
 from rbcontrol.dynamics.block import Block, as_factor, gain, second_order
 from rbcontrol.errors import InputError
+from rbcontrol.runtime.checks import Numbers, positive, positive_array, store
 from rbcontrol.stochastic.envelopes import Envelope
 
 

@@ -5,10 +5,10 @@ import math
 import numpy as np
 import scipy
 
-from rbcontrol._checks import Array
 from rbcontrol.errors import InputError
 from rbcontrol.files.records.record import VERTICAL, Record
 from rbcontrol.models.shaking.excitation import KanaiTajimi
+from rbcontrol.runtime.checks import Array
 
 _HIGHEST_HZ = 25.0
 _LEAST_POINTS = 64

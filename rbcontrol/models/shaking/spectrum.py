@@ -6,11 +6,19 @@ from typing import Self
 
 import numpy as np
 
-from rbcontrol._checks import Array, Numbers, one_of, positive, positive_array, store, whole_number
 from rbcontrol.dynamics.oscillators import pseudo_accelerations
 from rbcontrol.errors import InputError
 from rbcontrol.files.records.record import Record
 from rbcontrol.models.shaking.record_fit import require_horizontal
+from rbcontrol.runtime.checks import (
+    Array,
+    Numbers,
+    one_of,
+    positive,
+    positive_array,
+    store,
+    whole_number,
+)
 
 DAMPING_RATIO = 0.05
 GROUNDS = tuple("ABCDE")

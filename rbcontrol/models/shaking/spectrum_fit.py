@@ -14,13 +14,13 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from rbcontrol._checks import Array
-from rbcontrol._runtime import one_blas_thread
 from rbcontrol.dynamics.block import Block, second_order
 from rbcontrol.dynamics.oscillators import pseudo_accelerations
 from rbcontrol.errors import InputError
 from rbcontrol.models.shaking.spectrum import DAMPING_RATIO, Spectrum
 from rbcontrol.models.shaking.synthetic import ground_motions
+from rbcontrol.runtime.checks import Array
+from rbcontrol.runtime.threads import one_blas_thread
 from rbcontrol.stochastic.envelopes import Envelope, per_step
 
 _PERIODS_IN_DECADE = 20

@@ -5,12 +5,12 @@ from dataclasses import KW_ONLY, dataclass, field
 
 import numpy as np
 
-from rbcontrol._checks import Array, one_of, positive, positive_array, store
 from rbcontrol.dynamics.block import Block, as_factor
 from rbcontrol.errors import InputError
 from rbcontrol.models.shaking.excitation import Excitation
 from rbcontrol.models.shaking.spectrum import Spectrum
 from rbcontrol.models.shaking.spectrum_fit import Fit, fit_spectrum
+from rbcontrol.runtime.checks import Array, one_of, positive, positive_array, store
 from rbcontrol.stochastic.envelopes import Envelope
 
 _USUAL_PERIODS = (0.1, 4.0)

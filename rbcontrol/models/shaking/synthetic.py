@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from rbcontrol._checks import Array, positive, whole_number
-from rbcontrol._runtime import one_blas_thread
 from rbcontrol.dynamics.block import Block
 from rbcontrol.dynamics.discretize import discretize
 from rbcontrol.errors import InputError
 from rbcontrol.files.records.record import Record
 from rbcontrol.models.shaking.excitation import Excitation
+from rbcontrol.runtime.checks import Array, positive, whole_number
+from rbcontrol.runtime.threads import one_blas_thread
 from rbcontrol.stochastic.envelopes import per_step
 from rbcontrol.stochastic.streams import Seed, Streams, standard_normals
 

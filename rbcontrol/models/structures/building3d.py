@@ -4,7 +4,6 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from rbcontrol._checks import Array, Numbers, finite_array, positive, positive_array, store
 from rbcontrol.dynamics.block import matrix
 from rbcontrol.models.responses import DIRECTIONS, Point
 from rbcontrol.models.structures.stiffness_parts import (
@@ -18,6 +17,7 @@ from rbcontrol.models.structures.structure import (
     rigid_floor_rows,
     same_length,
 )
+from rbcontrol.runtime.checks import Array, Numbers, finite_array, positive, positive_array, store
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
-from rbcontrol._checks import Array
 from rbcontrol.dynamics.undamped_modes import UndampedModes, check_modes, undamped_modes
 from rbcontrol.errors import InputError
+from rbcontrol.runtime.checks import Array
 
 # A mode is static if it lies above both this multiple of the first, and this frequency. Its
 # inertia then changes the response by a millionth, and no earthquake or actuator reaches it.

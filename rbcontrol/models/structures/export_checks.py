@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from rbcontrol._checks import Array
 from rbcontrol.dynamics.undamped_modes import SHIFT, cancellation
 from rbcontrol.errors import InputError
+from rbcontrol.runtime.checks import Array
 
 # A floor that sways less than the one below, by this share of the largest sway, is out of order.
 _BACKWARD_SWAY = 0.02

@@ -5,7 +5,6 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 
 import numpy as np
 
-from rbcontrol._checks import Array, Numbers, definite, finite_array, one_of, positive_array, store
 from rbcontrol.dynamics.block import as_factor
 from rbcontrol.dynamics.system import check_states
 from rbcontrol.dynamics.undamped_modes import SHIFT, undamped_modes
@@ -25,6 +24,15 @@ from rbcontrol.models.structures.structure import (
     check_size,
     modal_damping,
     rigid_floor_rows,
+)
+from rbcontrol.runtime.checks import (
+    Array,
+    Numbers,
+    definite,
+    finite_array,
+    one_of,
+    positive_array,
+    store,
 )
 
 FLOOR_ORDERS = ("bottom-first", "top-first")

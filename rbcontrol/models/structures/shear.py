@@ -5,7 +5,6 @@ from typing import Self
 
 import numpy as np
 
-from rbcontrol._checks import Array, Numbers, positive, positive_array, store
 from rbcontrol.errors import InputError
 from rbcontrol.models.responses import Point
 from rbcontrol.models.structures.stiffness_parts import (
@@ -19,6 +18,7 @@ from rbcontrol.models.structures.structure import (
     rigid_floor_rows,
     same_length,
 )
+from rbcontrol.runtime.checks import Array, Numbers, positive, positive_array, store
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rbcontrol._checks import Array, Numbers, finite_array, store
 from rbcontrol.dynamics.system import check_states
 from rbcontrol.errors import InputError
 from rbcontrol.models.structures.stiffness_parts import (
     StateParts,
     state_modes,
 )
+from rbcontrol.runtime.checks import Array, Numbers, finite_array, store
 
 
 def as_columns(value: object, name: str) -> Array:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from rbcontrol._checks import Array, unchecked_copy
 from rbcontrol.dynamics.undamped_modes import undamped_modes
+from rbcontrol.runtime.checks import Array, unchecked_copy
 
 # Beyond this many, neighbouring stories share a factor. Each part costs a hunt one more plant.
 _MOST_PARTS = 48

@@ -4,9 +4,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from rbcontrol._checks import finite_array, positive, store, whole_number
 from rbcontrol.dynamics import elements
 from rbcontrol.errors import InputError
+from rbcontrol.runtime.checks import finite_array, positive, store, whole_number
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
-from rbcontrol._checks import Array, Numbers, positive_array, store
 from rbcontrol.dynamics.system import MOST_STATES
 from rbcontrol.dynamics.undamped_modes import check_modes, undamped_modes
 from rbcontrol.errors import InputError
@@ -16,6 +15,7 @@ from rbcontrol.models.structures.stiffness_parts import (
     ModeParts,
     StoryParts,
 )
+from rbcontrol.runtime.checks import Array, Numbers, positive_array, store
 
 # Up to this ratio of the highest ω² to the lowest, round-off cannot spoil a mode.
 _SAFE_SPREAD = 1e10

@@ -10,9 +10,9 @@ import math
 
 import numpy as np
 
-from rbcontrol._checks import Array
-from rbcontrol._kernels import kernel
 from rbcontrol.reliability.adapted.oscillator import Law, Oscillator, advance, interpolate
+from rbcontrol.runtime.checks import Array
+from rbcontrol.runtime.kernels import kernel
 
 _OFFSETS, _DISPLACEMENTS = 31, 41
 _STAGES_PER_PERIOD = 12

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbcontrol._checks import Array
-from rbcontrol._kernels import inlined, kernel
 from rbcontrol.dynamics.elements import CUBIC, PLASTIC, cubic, plastic
 from rbcontrol.errors import InputError
 from rbcontrol.reliability.passage.simulated_passage import SimulatedPassage
+from rbcontrol.runtime.checks import Array
+from rbcontrol.runtime.kernels import inlined, kernel
 
 
 class Oscillator(NamedTuple):

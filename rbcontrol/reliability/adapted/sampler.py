@@ -6,8 +6,6 @@ from functools import partial
 
 import numpy as np
 
-from rbcontrol._checks import Array, one_of, positive
-from rbcontrol._runtime import one_blas_thread
 from rbcontrol.errors import AnalysisError, InputError
 from rbcontrol.reliability.adapted.failure_law import failure_law
 from rbcontrol.reliability.adapted.oscillator import Law, Oscillator, as_oscillator, drive
@@ -15,6 +13,8 @@ from rbcontrol.reliability.adapted.yield_law import yield_law
 from rbcontrol.reliability.estimate import Estimate
 from rbcontrol.reliability.passage.simulated_passage import SimulatedPassage
 from rbcontrol.reliability.sampling import Stopping, Tally, run_batches, weighted_fields
+from rbcontrol.runtime.checks import Array, one_of, positive
+from rbcontrol.runtime.threads import one_blas_thread
 from rbcontrol.stochastic.streams import Seed, Streams, standard_normals
 
 LAWS = ("failure", "yield", "fixed")

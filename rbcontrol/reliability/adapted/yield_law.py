@@ -15,8 +15,8 @@ import scipy.sparse
 import scipy.sparse.linalg
 from scipy import special
 
-from rbcontrol._checks import Array
 from rbcontrol.reliability.adapted.oscillator import Law, Oscillator
+from rbcontrol.runtime.checks import Array
 
 _DISPLACEMENTS, _VELOCITIES = 641, 401
 # Au leaves the time t₀ of his equation 35 open. This many periods gives his failure rates.

@@ -10,9 +10,9 @@ Every basis here is fixed by the outputs, so that units and the order of states 
 import numpy as np
 import scipy.linalg
 
-from rbcontrol._checks import Array
 from rbcontrol.dynamics.stability import balance
 from rbcontrol.dynamics.system import LinearSystem
+from rbcontrol.runtime.checks import Array
 
 # Directions of the states with less than this share of the largest variance are round-off.
 _ROUND_OFF = 1e-12

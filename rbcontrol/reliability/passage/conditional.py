@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from rbcontrol._checks import Array
 from rbcontrol.reliability.passage.backward import Backward, UnitStates
 from rbcontrol.reliability.passage.crossing_rates import log_rates
 from rbcontrol.reliability.passage.hazard import Hazard
+from rbcontrol.runtime.checks import Array
 
 # The mildest limits are left out, as long as their hazards add up to this share of all.
 _LEFT_OUT = 0.004

@@ -6,7 +6,6 @@ from typing import ClassVar
 import numpy as np
 from scipy import special
 
-from rbcontrol._checks import Array
 from rbcontrol.dynamics.stepping import LinearPaths
 from rbcontrol.reliability.passage.first_passage import NOTHING_FAILS
 from rbcontrol.reliability.passage.time_grid import PathEstimate
@@ -17,6 +16,7 @@ from rbcontrol.reliability.sampling import (
     run_batches,
     weighted_fields,
 )
+from rbcontrol.runtime.checks import Array
 from rbcontrol.stochastic.streams import Streams, standard_normals
 
 _BATCH = 256

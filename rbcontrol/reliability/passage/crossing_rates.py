@@ -6,7 +6,7 @@ Equations 6 to 13 of Taflanidis and Beck, with the repairs listed in docs/method
 import numpy as np
 from scipy import special
 
-from rbcontrol._checks import Array
+from rbcontrol.runtime.checks import Array
 
 CORRECTIONS = ("energy", "vanmarcke", "winterstein", "none", "conditional")
 

@@ -10,9 +10,6 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from rbcontrol._checks import Array
-from rbcontrol._kernels import inlined, lean_kernel
-from rbcontrol._runtime import one_blas_thread
 from rbcontrol.dynamics.discretize import discretize
 from rbcontrol.dynamics.stepping import LinearPaths
 from rbcontrol.errors import InputError
@@ -31,6 +28,9 @@ from rbcontrol.reliability.passage.time_grid import (
     count_steps,
 )
 from rbcontrol.reliability.sampling import Stopping
+from rbcontrol.runtime.checks import Array
+from rbcontrol.runtime.kernels import inlined, lean_kernel
+from rbcontrol.runtime.threads import one_blas_thread
 from rbcontrol.stochastic.streams import Seed, Streams
 
 # A time step that loses more than this share of the crossings is refused.

@@ -5,7 +5,9 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from rbcontrol._checks import (
+from rbcontrol.dynamics.system import LinearSystem
+from rbcontrol.errors import InputError
+from rbcontrol.runtime.checks import (
     Array,
     Numbers,
     one_of,
@@ -15,8 +17,6 @@ from rbcontrol._checks import (
     unchecked_copy,
     whole_number,
 )
-from rbcontrol.dynamics.system import LinearSystem
-from rbcontrol.errors import InputError
 from rbcontrol.stochastic.envelopes import Envelope, per_step
 
 BARRIERS = ("double", "single")

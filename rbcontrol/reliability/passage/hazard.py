@@ -13,7 +13,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbcontrol._checks import Array
 from rbcontrol.dynamics.moments import Moments, spectral_route
 from rbcontrol.dynamics.stability import require_stable
 from rbcontrol.dynamics.system import SystemGradient
@@ -25,6 +24,7 @@ from rbcontrol.reliability.passage.crossing_rates import (
 )
 from rbcontrol.reliability.passage.first_passage import FirstPassage, refuse_rough, rough_outputs
 from rbcontrol.reliability.passage.transient import Peaks, Transient, stand_in
+from rbcontrol.runtime.checks import Array
 from rbcontrol.stochastic.genz import NO_LIMIT, GenzBox
 from rbcontrol.stochastic.genz_order import GenzOrder, choose_order
 

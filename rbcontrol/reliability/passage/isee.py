@@ -3,12 +3,12 @@
 import numpy as np
 from scipy import special
 
-from rbcontrol._checks import Array
-from rbcontrol._runtime import one_blas_thread
 from rbcontrol.reliability.passage.conditioned import ConditionedSampler, normal_beyond
 from rbcontrol.reliability.passage.first_passage import FirstPassage, require_first_passage
 from rbcontrol.reliability.passage.time_grid import GridProblem, PathEstimate
 from rbcontrol.reliability.sampling import Stopping
+from rbcontrol.runtime.checks import Array
+from rbcontrol.runtime.threads import one_blas_thread
 from rbcontrol.stochastic.streams import Seed, Streams
 
 

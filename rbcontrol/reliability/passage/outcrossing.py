@@ -5,8 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rbcontrol._checks import Array, one_of, whole_number
-from rbcontrol._runtime import one_blas_thread
 from rbcontrol.dynamics.system import SystemGradient
 from rbcontrol.errors import InputError
 from rbcontrol.reliability.estimate import Estimate
@@ -25,6 +23,8 @@ from rbcontrol.reliability.passage.hazard import (
     log_probability_of,
     probability_slope,
 )
+from rbcontrol.runtime.checks import Array, one_of, whole_number
+from rbcontrol.runtime.threads import one_blas_thread
 
 # The corrections were fitted for thresholds of at least this many times the RMS.
 _LEAST_LEVEL = 2.0

@@ -6,12 +6,12 @@ from typing import Self
 
 import numpy as np
 
-from rbcontrol._checks import Array
-from rbcontrol._runtime import one_blas_thread
 from rbcontrol.dynamics.nonlinear import NonlinearSystem, Stepper
 from rbcontrol.errors import InputError
 from rbcontrol.reliability.passage.first_passage import FirstPassage
 from rbcontrol.reliability.passage.time_grid import ResponseScales, count_steps
+from rbcontrol.runtime.checks import Array
+from rbcontrol.runtime.threads import one_blas_thread
 from rbcontrol.stochastic.processes import Process
 
 _WANTED_PHASE, _WARNED_PHASE = 0.07, 0.25  # of the response, in radians a step

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rbcontrol._checks import Array, positive
-from rbcontrol._kernels import lean_kernel
 from rbcontrol.dynamics.stepping import LinearPaths
 from rbcontrol.errors import InputError
 from rbcontrol.reliability.estimate import Estimate
 from rbcontrol.reliability.passage.first_passage import FirstPassage, rough_outputs
+from rbcontrol.runtime.checks import Array, positive
+from rbcontrol.runtime.kernels import lean_kernel
 
 MOST_STEPS = 2_000_000
 _FEWEST_CHOSEN_STEPS, _MOST_CHOSEN_STEPS = 50, 50_000

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbcontrol._checks import Array
 from rbcontrol.dynamics.buildup import Buildup
 from rbcontrol.dynamics.system import LinearSystem, SystemGradient
 from rbcontrol.reliability.passage.first_passage import FirstPassage
+from rbcontrol.runtime.checks import Array
 
 # Crossings go with about this power of the envelope. The stretch that holds them gets this many
 # steps, within these bounds on all steps.

@@ -20,10 +20,10 @@ from pydantic import (
 from pydantic.functional_validators import ModelWrapValidatorHandler
 from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError
 
-from rbcontrol._checks import one_of, suggest
 from rbcontrol.files import units as dimensions
 from rbcontrol.files.units import Dimension, Units, degrees, hertz, stated_acceleration
 from rbcontrol.models.responses import DIRECTIONS, RESPONSES
+from rbcontrol.runtime.checks import one_of, suggest
 
 
 @dataclass

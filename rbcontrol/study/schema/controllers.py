@@ -6,7 +6,6 @@ from typing import Annotated, Any, ClassVar, Literal
 import numpy as np
 from pydantic import PlainSerializer, PlainValidator
 
-from rbcontrol._checks import finite_array, positive
 from rbcontrol.dynamics.bilinear import to_continuous
 from rbcontrol.dynamics.block import Block
 from rbcontrol.errors import InputError
@@ -21,6 +20,7 @@ from rbcontrol.loops.feedback import (
 from rbcontrol.loops.norm_regulators import H2, HInfinity
 from rbcontrol.loops.regulators import COSTS, LQG, LQR, Regulator
 from rbcontrol.models.structures.state_space import require_shape
+from rbcontrol.runtime.checks import finite_array, positive
 from rbcontrol.study.schema.base import (
     ANY_CASE,
     BY_KIND,

@@ -5,7 +5,6 @@ from typing import Annotated, Any, ClassVar, Literal
 import numpy as np
 from pydantic import AfterValidator, PlainValidator, PrivateAttr
 
-from rbcontrol._checks import Array, finite_array
 from rbcontrol.errors import InputError
 from rbcontrol.files import units
 from rbcontrol.files.matrices import (
@@ -23,6 +22,7 @@ from rbcontrol.models.structures.building3d import Building3D
 from rbcontrol.models.structures.matrix_structure import FLOOR_ORDERS, MatrixStructure
 from rbcontrol.models.structures.shear import ShearBuilding
 from rbcontrol.models.structures.state_space import StateSpaceStructure
+from rbcontrol.runtime.checks import Array, finite_array
 from rbcontrol.study.schema.base import (
     ANY_CASE,
     BY_KIND,

@@ -16,10 +16,10 @@ from dataclasses import dataclass
 from itertools import chain, islice
 from typing import Any, TypeVar
 
-from rbcontrol._checks import whole_number
-from rbcontrol._runtime import one_blas_thread
-from rbcontrol._version import __version__
 from rbcontrol.errors import AnalysisError, InputError
+from rbcontrol.runtime.checks import whole_number
+from rbcontrol.runtime.threads import one_blas_thread
+from rbcontrol.runtime.version import __version__
 
 T = TypeVar("T")
 R = TypeVar("R")

@@ -7,8 +7,7 @@ import numpy as np
 import scipy
 import scipy.linalg
 
-from rbcontrol._checks import Array
-from rbcontrol.assessment.disk_margin import DiskMargin, disk_margin
+from rbcontrol.assessment.stability.disk_margin import DiskMargin, disk_margin
 from rbcontrol.dynamics.block import Block
 from rbcontrol.dynamics.frequency import FrequencyResponse
 from rbcontrol.dynamics.stability import balance, is_stable
@@ -16,7 +15,8 @@ from rbcontrol.loops.assembly import assemble
 from rbcontrol.loops.feedback import Feedback, StateFeedback
 from rbcontrol.models.devices.damper import braced_numbers
 from rbcontrol.models.model import Model
-from rbcontrol.models.tolerances import MOST_GAIN_MARGIN
+from rbcontrol.models.tolerances import MOST_GAIN_MARGIN, Tolerances
+from rbcontrol.runtime.checks import Array
 
 # Gain margins are bracketed on this many factors, and then halved this many times.
 _GAIN_BRACKETS, _GAIN_BISECTIONS = 24, 10
@@ -156,3 +156,22 @@ def _delay_margin(loop: FrequencyResponse, grid: Array) -> float:
             omega = scipy.optimize.brentq(excess, grid[i], grid[i + 1], disp=False)
         least = min(least, float(np.angle(loop_gains(omega)[0, rank]) % (2 * np.pi) / omega))
     return least
+
+
+def asked_margins(tolerances: Tolerances) -> list[str]:
+    kinds = ("gain_margin", "delay_margin", "disk_margin")
+    return [kind for kind in kinds if getattr(tolerances, kind) is not None]
+
+
+def missed_margins(model: Model, law: Feedback) -> list[str]:
+    """The names of the margins that were asked for, and that the stable loop does not have."""
+    asked = asked_margins(model.tolerances)
+    if not asked:
+        return []
+    found = margins(model, law)
+    reached = {
+        "gain_margin": min(found.gain_up, 1 / found.gain_down if found.gain_down else math.inf),
+        "delay_margin": found.delay,
+        "disk_margin": found.disk,
+    }
+    return [kind for kind in asked if reached[kind] < getattr(model.tolerances, kind)]

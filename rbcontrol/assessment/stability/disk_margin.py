@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbcontrol._checks import Array
 from rbcontrol.dynamics.frequency import FrequencyResponse
+from rbcontrol.runtime.checks import Array
 
 _BALANCING_SWEEPS, _SCALING_STEPS = 4, 30
 # Only frequencies within this share of the peak get a better D.

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbcontrol._checks import Array
 from rbcontrol.loops.plant import Plant
 from rbcontrol.loops.population import Population
+from rbcontrol.runtime.checks import Array
 
 # Poles with more damping than this are not followed. Many are repeated, with useless derivatives.
 _WELL_DAMPED = 0.4

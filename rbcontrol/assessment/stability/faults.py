@@ -6,8 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbcontrol._checks import unchecked_copy
-from rbcontrol._runtime import one_blas_thread
 from rbcontrol.assessment.analysis import require_problem
 from rbcontrol.assessment.criteria import Criterion, PeakCriterion
 from rbcontrol.dynamics.block import Block
@@ -21,6 +19,8 @@ from rbcontrol.loops.signals import commands, readings
 from rbcontrol.models.devices.sensors import Sensor
 from rbcontrol.models.model import Model
 from rbcontrol.reliability.estimate import Estimate
+from rbcontrol.runtime.checks import unchecked_copy
+from rbcontrol.runtime.threads import one_blas_thread
 from rbcontrol.stochastic.streams import Seed, Streams
 
 # Not quite 0, so that an uncertain effectiveness is still found by its path.

@@ -9,7 +9,7 @@ from numba.core.caching import FunctionCache
 from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic as intrinsic
 
-from rbcontrol._progress import report_compiling
+from rbcontrol.runtime.progress import report_compiling
 
 # These let sums vectorize, and still keep NaN and infinity meaningful.
 _OPTIONS: dict[str, Any] = {

@@ -20,7 +20,7 @@ class _Deferred:
         functools.update_wrapper(self, function)
 
     def build(self) -> Any:
-        from rbcontrol import _compiling
+        from rbcontrol.runtime import compiling
 
         with _BUILDING:
             if self.built is None:
@@ -31,7 +31,7 @@ class _Deferred:
                         names[name] = names[name].build()
                 copy = functools.update_wrapper(FunctionType(code, names), self.function)
                 del copy.__wrapped__
-                self.built = getattr(_compiling, self.maker)(copy, **self.options)
+                self.built = getattr(compiling, self.maker)(copy, **self.options)
         return self.built
 
     def __call__(self, *arguments: Any) -> Any:
