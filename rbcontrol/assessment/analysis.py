@@ -9,7 +9,8 @@ import numpy as np
 from rbcontrol.assessment.annual import AnnualRates, annual_rates
 from rbcontrol.assessment.criteria import Criterion, PeakCriterion, RmsCriterion, instability
 from rbcontrol.assessment.doubts import model_warnings
-from rbcontrol.assessment.objectives import ControlEffort
+from rbcontrol.assessment.effort import rms_forces
+from rbcontrol.assessment.paths.sizes import SteadyPaths
 from rbcontrol.assessment.samplers import Sampling
 from rbcontrol.assessment.stability.margins import Margins, margins
 from rbcontrol.assessment.stability.sampled_loop import hold_warnings, require_stable_sampled
@@ -22,8 +23,10 @@ from rbcontrol.loops.signals import exported_controller
 from rbcontrol.models.model import Model
 from rbcontrol.reliability.estimate import Estimate
 from rbcontrol.reliability.fragility import AnnualRate
+from rbcontrol.reliability.passage.first_passage import ELASTIC
+from rbcontrol.reliability.sampling import Z95
 from rbcontrol.runtime.checks import Array
-from rbcontrol.runtime.progress import Progress, silent
+from rbcontrol.runtime.progress import Progress, sampling_stage, silent
 from rbcontrol.runtime.threads import one_blas_thread
 from rbcontrol.stochastic.streams import Seed, Streams
 
@@ -63,7 +66,8 @@ class Design:
     """A controller with its failure probability.
 
     `names`, `thresholds` and `rms` describe each limit of the nominal loop, and `forces` is each
-    actuator's RMS force. `regulator` is the LQR or LQG that gave the gains, if one did.
+    actuator's RMS force. For a nonlinear model those are sampled, over the second half of the
+    duration. `regulator` is the LQR or LQG that gave the gains, if one did.
     `instability` is the probability that an uncertain loop is unstable.
     `baselines` holds the designs to compare with, by name. `sturdiness` says how the design fares
     within the model's tolerances, and `retuning` why it was tuned for them, if it was. Under a
@@ -211,10 +215,12 @@ def assess(
     law = replace(law, gains=K)
     require_stable_sampled(model, law)
     rms = plant.system(K).rms()
+    if not model.is_linear:
+        rms = SteadyPaths(criterion, model, law, limits.responses).rms()
 
     found = probabilities(model, law, criterion, verification, streams, progress)
-    progress("Trying the tolerances", 0, 1)
-    sturdy = sturdiness(model, law, criterion, tolerance_streams(streams))
+    with sampling_stage(progress, "Trying the tolerances"):
+        sturdy = sturdiness(model, law, criterion, tolerance_streams(streams))
     if found.instability is not None and K.any() and sturdy.mean and sturdy.worst:
         mean, worst = (
             beside_instability(each, found.instability) for each in (sturdy.mean, sturdy.worst)
@@ -230,11 +236,15 @@ def assess(
         names=plant.names,
         thresholds=limits.values,
         rms=rms,
-        forces=ControlEffort(model, law).forces(K),
+        forces=rms_forces(model, law, criterion),
         margins=stability,
         instability=found.instability,
         regulator=controller if isinstance(controller, Regulator) else None,
-        warnings=model_warnings(model) + found.warnings + sturdy.warnings + stability.warnings,
+        warnings=elastic_warnings(found.estimate)
+        + model_warnings(model)
+        + found.warnings
+        + sturdy.warnings
+        + stability.warnings,
         sturdiness=sturdy,
     )
     if (annual := found.annual) is not None:
@@ -246,6 +256,13 @@ def assess(
         "which is much of the failure probability."
     )
     return replace(design, warnings=(*design.warnings, often))
+
+
+def elastic_warnings(estimate: Estimate) -> tuple[str, ...]:
+    """Return the warning that leads a result whose estimate leaves out the nonlinearity."""
+    if ELASTIC not in estimate.warnings:
+        return ()
+    return (ELASTIC,)
 
 
 def tolerance_streams(streams: Streams) -> Streams:
@@ -286,12 +303,13 @@ def probabilities(
             assert isinstance(criterion, RmsCriterion)
             criterion = replace(criterion, sampling=_rough(criterion.sampling))
             verification = verification and _rough(verification)
-    estimate = criterion.estimate(model, law, streams.generator(ESTIMATE))
+    with sampling_stage(progress, "Estimating"):
+        estimate = criterion.estimate(model, law, streams.generator(ESTIMATE))
     verified = None
     if verification is not None:
-        progress("Verifying", 0, 1)
-        generator = streams.generator(VERIFICATION)
-        verified = criterion.verify(model, law, verification, estimate, generator)
+        with sampling_stage(progress, "Verifying"):
+            generator = streams.generator(VERIFICATION)
+            verified = criterion.verify(model, law, verification, estimate, generator)
         warnings += disagreement(estimate, verified)
     annual = None
     if isinstance(criterion, PeakCriterion) and criterion.hazard is not None:
@@ -363,3 +381,15 @@ def disagreement(estimate: Estimate, verification: Estimate) -> tuple[str, ...]:
         f"({verification.probability:.3g}) disagree. Trust the verification. If the design was "
         "tuned on the estimate, a better one may exist.",
     )
+
+
+def distinguishable(lower: Estimate, higher: Estimate) -> bool:
+    """At 95 % for sample estimates; by a clear factor for approximations."""
+    if lower.ceiling is not None:
+        return lower.ceiling < (higher.interval or (higher.probability,))[0]
+    if lower.interval is not None and higher.interval is not None and math.isinf(lower.cov or 0.0):
+        return lower.interval[1] < higher.interval[0]
+    allowed = math.log(TOLERATED_FACTOR)
+    if lower.cov is not None and higher.cov is not None:
+        allowed = Z95 * math.hypot(lower.cov, higher.cov)
+    return higher.log_probability - lower.log_probability > allowed

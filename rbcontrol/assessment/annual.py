@@ -7,15 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from rbcontrol.assessment.criteria import PeakCriterion
+from rbcontrol.assessment.paths.annual_rate import simulated_annual_rate
+from rbcontrol.assessment.paths.simulation import ESTIMATED, Simulation
 from rbcontrol.assessment.samplers import Sampling
 from rbcontrol.loops.feedback import Feedback
 from rbcontrol.models.model import Model
 from rbcontrol.reliability.estimate import Estimate
 from rbcontrol.reliability.fragility import AnnualRate, annual_rate
+from rbcontrol.reliability.passage.first_passage import ELASTIC
 from rbcontrol.reliability.passage.hazard import Statistics
 from rbcontrol.reliability.passage.outcrossing import estimate_from
 from rbcontrol.runtime.checks import unchecked_copy
-from rbcontrol.runtime.progress import Progress
+from rbcontrol.runtime.progress import Progress, sampling_stage
 from rbcontrol.stochastic.streams import Streams
 
 # Sampling begins at the approximation's factors that lie within these probabilities.
@@ -54,15 +57,23 @@ def annual_rates(
     streams: Streams,
     progress: Progress,
 ) -> AnnualRates:
-    """By the criterion's own method, and by sampling at each factor with a `verification`."""
+    """Return the rate by the criterion's own method, and by sampling with a `verification`."""
     assert criterion.hazard is not None
-    estimate_at = _estimator(model, law, criterion, streams)
-    estimate = annual_rate(criterion.hazard, estimate_at)
-    if not model.is_linear and estimate.interval is None:
-        linear = "The approximate annual rate is linear: it leaves out yielding and saturation."
-        estimate = replace(estimate, warnings=(*estimate.warnings, linear))
-    if verification is None:
-        return AnnualRates(estimate, None)
+
+    def simulated(sampling: Sampling, stream: int) -> AnnualRate:
+        rng = streams.generator(stream)
+        paths = Simulation(criterion, model, law, rng, dt=sampling.dt, curve=criterion.hazard)
+        with sampling_stage(progress, "Sampling the annual rate"):
+            return simulated_annual_rate(paths, sampling)
+
+    if model.is_linear or criterion.method == "outcrossing":
+        estimate = annual_rate(criterion.hazard, _estimator(model, law, criterion, streams))
+        if not model.is_linear:
+            estimate = replace(estimate, warnings=(ELASTIC, *estimate.warnings))
+    else:
+        estimate = simulated(criterion.sampling or ESTIMATED, 0)
+    if verification is None or not model.is_linear:
+        return AnnualRates(estimate, None if verification is None else simulated(verification, 1))
     warnings: list[str] = []
     sampled: list[float] = []
 

@@ -6,60 +6,54 @@ formula, picks the few that get a full estimate or sample paths.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from rbcontrol.assessment.objectives import HazardObjective
-from rbcontrol.assessment.rate_objective import passage_objective
 from rbcontrol.assessment.rice_bound import RiceTerms
-from rbcontrol.assessment.samplers import Sampling
 from rbcontrol.dynamics.system import LinearSystem
-from rbcontrol.errors import UnstableError
+from rbcontrol.errors import AnalysisError
 from rbcontrol.loops.plant import Plant
 from rbcontrol.loops.population import Population
-from rbcontrol.reliability.estimate import Estimate
-from rbcontrol.reliability.passage.crossing_sampling import Crossings, crossing_sampler
+from rbcontrol.reliability.estimate import NEVER, Estimate
+from rbcontrol.reliability.passage.annual_hazard import HazardRule
 from rbcontrol.reliability.passage.first_passage import FirstPassage
 from rbcontrol.reliability.passage.hazard import log_probability_of
-from rbcontrol.reliability.passage.isee import ElementaryEvents
 from rbcontrol.reliability.passage.outcrossing import outcrossing
-from rbcontrol.reliability.sampling import Stopping, Tally, run_batches, weighted_fields
 from rbcontrol.runtime.checks import Array
-from rbcontrol.stochastic.hazard_curve import HazardCurve
 from rbcontrol.stochastic.sobol import sobol_normals
-from rbcontrol.stochastic.streams import Streams
 
 
-class _Sizes(NamedTuple):
+class Sizes(NamedTuple):
     """How many samples get the bound, and how many of those are picked for more."""
 
     pool: int
     picks: int
 
 
-_SEARCH_SIZES, _ESTIMATE_SIZES, _TERM_SIZES = _Sizes(2048, 24), _Sizes(16384, 192), _Sizes(256, 4)
+SEARCH_SIZES, _ESTIMATE_SIZES = Sizes(2048, 24), Sizes(16384, 192)
 # Departures alone are bounded and evenly drawn, so fewer serve. These are for small loops.
-_DEPARTURE_SIZES = _Sizes(256, 24)
-_LEAST_SIZES = _Sizes(16, 6)
+_DEPARTURE_SIZES = Sizes(256, 24)
+_LEAST_SIZES = Sizes(16, 6)
 # Beyond these numbers of states, the pool and the picks shrink with the square.
-_SMALL_LOOPS = _Sizes(40, 90)
+_SMALL_LOOPS = Sizes(40, 90)
 # The cross-entropy method takes this many steps, on pools of about this size, and tempers the
 # weights until they amount to this many samples.
 _ADAPTATIONS, _ADAPTATION_POOL, _LEAST_EFFECTIVE = 4, 512, 15
 _TEMPERINGS = 0.7 ** np.arange(40)
 # A centre that moves by less than this, in RMS over the standard normals, has settled.
 _SETTLED_CENTRE = 0.45
-_PATHS_PER_PICK = 8
-# With fewer crossings than this, the probabilities of short windows simply add up.
-_ADDITIVE = 0.01
 # This many picks get the conditional correction, unless their log(probability) is above the second.
 _CONDITIONAL_PICKS, _NEAR_CERTAIN = 6, -0.01
 # An average with a larger coefficient of variation than this gets a warning.
 ROUGH_AVERAGE = 0.2
+# No limit counts for less than this share of its bound, since one that others hide now may not
+# stay hidden.
+_LEAST_FACTOR = 0.1
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -72,7 +66,7 @@ class AveragedEstimate(Estimate):
     parameter_cov: float
 
 
-class _Picks(NamedTuple):
+class Picks(NamedTuple):
     """Σ exp(log_weights) · f(plant) estimates the mean of f without bias. None is not physical."""
 
     factors: Array
@@ -87,32 +81,29 @@ class _Picks(NamedTuple):
 class RobustPassage:
     population: Population
     passage: Callable[[LinearSystem], FirstPassage]
-    correction: str
-    weighted: bool
-    # With it, the probability is that of failing in a year.
-    curve: HazardCurve | None = None
+    rule: HazardRule
 
     def problem(self, K: Array) -> FirstPassage:
         """That of the nominal loop."""
         return self.passage(self.population.nominal.system(K))
 
-    def affordable(self, sizes: _Sizes) -> _Sizes:
+    def affordable(self, sizes: Sizes) -> Sizes:
         return sizes._replace(pool=self.population.affordable(sizes.pool))
 
-    def quick_sizes(self) -> _Sizes:
+    def quick_sizes(self) -> Sizes:
         """Enough for a search, or for a mean that is good to several per cent."""
         if self.population.variables:
-            return self.affordable(_SEARCH_SIZES)
+            return self.affordable(SEARCH_SIZES)
         shares = np.minimum(np.divide(_SMALL_LOOPS, self.population.nominal.states) ** 2, 1.0)
         pool, picks = np.maximum(shares * _DEPARTURE_SIZES, _LEAST_SIZES)
-        return _Sizes(2 ** round(math.log2(pool)), round(picks))
+        return Sizes(2 ** round(math.log2(pool)), round(picks))
 
     def log_bounds(self, K: Array, normals: Array) -> Array:
         """For each row of normals, the log of an upper bound on its failure probability."""
         problem = self.problem(K)
 
         def log_bound(plant: Plant) -> Array:
-            return np.minimum(RiceTerms(plant, K, problem, self.curve).log_hazards(), 0.0)
+            return np.minimum(RiceTerms(plant, K, problem, self.rule.curve).log_hazards(), 0.0)
 
         return np.nan_to_num(self.population.measure(normals, log_bound))
 
@@ -160,10 +151,10 @@ class RobustPassage:
         self,
         K: Array,
         centre: Array,
-        sizes: _Sizes,
+        sizes: Sizes,
         generator: np.random.Generator,
         power: float = 1.0,
-    ) -> _Picks:
+    ) -> Picks:
         """From a new pool, each sample by the `power` of its share in the mean of the bound."""
         size, count = sizes
         normals, log_weights = self._pool(centre, size, generator)
@@ -175,7 +166,7 @@ class RobustPassage:
         picked = order[np.searchsorted(np.cumsum(shares[order]), marks * (1 - 1e-12), side="right")]
         factors = self.population.factors(normals)
         plants, real = self.population.plants(factors[picked]), self.population.physical(factors)
-        return _Picks(
+        return Picks(
             factors[picked],
             [plants.sample(i) if real[index] else None for i, index in enumerate(picked)],
             log_weights[picked] - np.log(count * shares[picked]),
@@ -184,21 +175,44 @@ class RobustPassage:
             int(np.sum(~real)),
         )
 
-    def hazard(self, plant: Plant) -> HazardObjective:
-        return passage_objective(plant, self.passage, self.correction, self.weighted, self.curve)
+    def log_hazard(self, plant: Plant | None, K: Array) -> float:
+        """log H of one loop; infinite if it is unstable, or not physical."""
+        if plant is not None:
+            with suppress(AnalysisError, np.linalg.LinAlgError):
+                return max(self.rule(self.passage(plant.system(K))).log_total, NEVER)
+        return math.inf
 
-    def log_terms(self, K: Array, picks: _Picks) -> Array:
+    def log_terms(self, K: Array, picks: Picks) -> Array:
         """The log of each pick's part in the mean probability."""
-        values = [
-            math.inf if plant is None else self.hazard(plant)(K).value for plant in picks.plants
-        ]
-        return picks.log_weights + [log_probability_of(value) for value in values]
+        logs = [log_probability_of(self.log_hazard(plant, K)) for plant in picks.plants]
+        return picks.log_weights + logs
+
+    def log_factors(self, K: Array, plants: Sequence[Plant | None]) -> Array:
+        """The log of each limit's part in the outcrossing hazard over its term of the bound."""
+        problem, logs = self.problem(K), []
+        for plant in filter(None, plants):
+            try:
+                found, factor = self.rule.telling(self.passage(plant.system(K)))
+            except (AnalysisError, np.linalg.LinAlgError):
+                continue
+            if found.rates is not None and found.weights is not None:
+                bound = RiceTerms(plant, K, problem, self.rule.curve).logs(factor)[0]
+                parts = np.full(len(bound), -np.inf)
+                parts[found.rates.limits] = found.rates.log_own + np.log(
+                    found.weights.conditional + 1e-300
+                )
+                # Each member counts alike, whatever its own hazard.
+                logs.append(np.array([parts, bound]) - special.logsumexp(bound))
+        if not logs:
+            return np.zeros(len(problem.thresholds))
+        parts, bound = special.logsumexp(logs, axis=0)
+        return np.clip(np.nan_to_num(parts - bound), math.log(_LEAST_FACTOR), 0.0)
 
     def estimate(
         self,
         K: Array,
         generator: np.random.Generator,
-        sizes: _Sizes | None = None,
+        sizes: Sizes | None = None,
         centre: Array | None = None,
     ) -> AveragedEstimate:
         sizes = sizes or self.affordable(_ESTIMATE_SIZES)
@@ -209,9 +223,15 @@ class RobustPassage:
         shares = special.softmax(terms)
         cov = math.sqrt(picks.cov**2 + max(shares @ shares - 1 / len(shares), 0.0))
         log_mean = float(special.logsumexp(terms))
-        if self.correction == "conditional" and self.curve is None and np.isfinite(log_mean):
+        if (
+            self.rule.correction == "conditional"
+            and self.rule.curve is None
+            and np.isfinite(log_mean)
+        ):
             log_mean = min(log_mean + self._log_conditional_ratio(K, picks, terms), 0.0)
-        nominal = outcrossing(self.problem(K), correction=self.correction, weighted=self.weighted)
+        nominal = outcrossing(
+            self.problem(K), correction=self.rule.correction, weighted=self.rule.weighted
+        )
         warnings = nominal.warnings + self.population.remarks(picks.flagged)
         if cov > ROUGH_AVERAGE:
             warnings += (
@@ -225,7 +245,7 @@ class RobustPassage:
             parameter_cov=cov,
         )
 
-    def _log_conditional_ratio(self, K: Array, picks: _Picks, terms: Array) -> float:
+    def _log_conditional_ratio(self, K: Array, picks: Picks, terms: Array) -> float:
         """Of the mean to that by `energy`. The ratio varies little, so a few picks tell it."""
         order = np.argsort(picks.log_bounds, kind="stable")
         marks = (0.5 + np.arange(_CONDITIONAL_PICKS)) / _CONDITIONAL_PICKS
@@ -236,78 +256,6 @@ class RobustPassage:
                 ratios.append(1.0)
                 continue
             problem = self.passage(plant.system(K))
-            found = outcrossing(problem, correction="conditional", weighted=self.weighted)
+            found = outcrossing(problem, correction="conditional", weighted=self.rule.weighted)
             ratios.append(math.exp(found.log_probability - log_cheap))
         return math.log(np.mean(ratios))
-
-    def verify(self, K: Array, sampling: Sampling, streams: Streams) -> Estimate:
-        """Sample parameters and shaking together."""
-        centre = self.centre(K, streams.generator(0, 0))
-        pilot = self.pick(K, centre, self.affordable(_SEARCH_SIZES), streams.generator(0, 1))
-        log_unit = float(special.logsumexp(pilot.log_weights + pilot.log_bounds))
-        paths = _TERM_SIZES.picks * _PATHS_PER_PICK
-        budget = (
-            None if sampling.target_cov is None else max((sampling.budget or 100_000) // paths, 2)
-        )
-        stopping = Stopping(
-            max((sampling.samples or 2000) // paths, 2), sampling.target_cov, budget
-        )
-        tally = run_batches(_JointDraw(self, K, centre, sampling, log_unit), 8, stopping, streams)
-        fields = weighted_fields(tally, Stopping(stopping.samples), log_unit)
-        fields["evaluations"] *= paths
-        fields["warnings"] += stopping.shortfall(tally.cov, fields["evaluations"])
-        fields["warnings"] += self.population.remarks(tally.flagged)
-        if sampling.dt is not None:
-            fields["warnings"] += _SAMPLERS[sampling.method](self.problem(K), sampling.dt).warnings
-        return Estimate(method=sampling.method, **fields)
-
-
-_SAMPLERS: dict[str, type[Crossings | ElementaryEvents]] = {
-    "crossing-sampling": Crossings,
-    "isee": ElementaryEvents,
-}
-
-
-@dataclass(frozen=True, eq=False)
-class _JointDraw:
-    """Each term comes from a pool of its own, so the terms are independent and unbiased."""
-
-    robust: RobustPassage
-    gains: Array
-    centre: Array
-    sampling: Sampling
-    log_unit: float
-
-    def __call__(self, generator: np.random.Generator, count: int) -> Tally:
-        terms, flagged, sizes = np.zeros(count), 0, self.robust.affordable(_TERM_SIZES)
-        for i in range(count):
-            picks = self.robust.pick(self.gains, self.centre, sizes, generator)
-            flagged += picks.flagged
-            for plant, log_weight, log_bound in zip(
-                picks.plants, picks.log_weights, picks.log_bounds, strict=True
-            ):
-                log_scale, mean = self._paths(plant, log_bound == 0, generator)
-                terms[i] += mean * math.exp(log_weight + log_scale - self.log_unit)
-        return Tally.of(terms, flagged)
-
-    def _paths(
-        self, plant: Plant | None, common: bool, generator: np.random.Generator
-    ) -> tuple[float, float]:
-        if plant is None:
-            return 0.0, 1.0
-        try:
-            system = plant.system(self.gains)
-            system.covariance()  # an unstable sample fails, also from rest
-        except UnstableError:
-            return 0.0, 1.0
-        problem, dt = self.robust.passage(system), self.sampling.dt
-        sampler: Crossings | ElementaryEvents
-        if common or self.sampling.method == "isee":
-            sampler = _SAMPLERS[self.sampling.method](problem, dt)
-        else:
-            sampler = crossing_sampler(problem, dt, _ADDITIVE)
-        if common:
-            return 0.0, sampler.draw_plain(generator, _PATHS_PER_PICK).total / _PATHS_PER_PICK
-        return sampler.log_expected, sampler.draw_conditioned(
-            generator, _PATHS_PER_PICK
-        ).total / _PATHS_PER_PICK

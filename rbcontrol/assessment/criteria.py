@@ -3,21 +3,19 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass
 from functools import partial
+from typing import Any
 
-from rbcontrol.assessment.averaged_objective import RobustObjective
 from rbcontrol.assessment.averaged_passage import RobustPassage
-from rbcontrol.assessment.objectives import MeanObjective, Objective
-from rbcontrol.assessment.rate_objective import passage_objective
+from rbcontrol.assessment.joint_sampling import verify_jointly
+from rbcontrol.assessment.paths.simulation import Simulation, elastic_passage
+from rbcontrol.assessment.paths.tail import simulated_estimate
 from rbcontrol.assessment.rms_limits import (
     InstabilityProblem,
-    NominalRms,
     RmsProblem,
-    SubsetObjective,
 )
 from rbcontrol.assessment.samplers import Sampling, general_samplers
-from rbcontrol.assessment.uncertain_simulation import UncertainSimulation
 from rbcontrol.dynamics.system import LinearSystem
 from rbcontrol.errors import InputError
 from rbcontrol.loops.closed_loop import Controller, closed_loop, fixed_law
@@ -27,8 +25,9 @@ from rbcontrol.loops.nonlinear_loop import nonlinear_loop
 from rbcontrol.loops.population import Population
 from rbcontrol.models.model import Model, parts
 from rbcontrol.reliability.estimate import Estimate
+from rbcontrol.reliability.passage.annual_hazard import HazardRule
 from rbcontrol.reliability.passage.crossing_rates import CORRECTIONS
-from rbcontrol.reliability.passage.first_passage import STARTS, FirstPassage
+from rbcontrol.reliability.passage.first_passage import STARTS, ElasticPassage, FirstPassage
 from rbcontrol.reliability.passage.outcrossing import outcrossing
 from rbcontrol.reliability.passage.simulated_passage import SimulatedPassage
 from rbcontrol.reliability.passage.time_grid import ResponseScales
@@ -53,24 +52,28 @@ class Criterion(ABC):
         """One threshold for each scalar response of the model that is limited."""
         return expand(self.limits, model)
 
-    def for_search(self) -> "Criterion":
-        """The criterion whose objectives are those that a search minimizes."""
-        return self
-
     @property
     def minimizes_rate(self) -> bool:
         """Whether designs are tuned and ranked by their annual rate of failure."""
         return False
 
-    @abstractmethod
-    def objective(self, model: Model, law: Feedback, limits: Thresholds, seed: int) -> Objective:
-        """What a search over the gains of `law` minimizes."""
+    def for_search(self) -> "Criterion":
+        """The criterion as a search takes it: over a year, if that rate is to be minimized."""
+        return self
 
-    @abstractmethod
-    def mean_objective(
-        self, population: Population, limits: Thresholds, seed: int
-    ) -> MeanObjective:
-        """The same, over a population of plants."""
+    # Objectives belong to the search. These two were released, and so still lead there.
+
+    def objective(self, model: Model, law: Feedback, limits: Thresholds, seed: int) -> Any:
+        """The function of the gains of `law` that a search minimizes."""
+        from rbcontrol.search.objectives.choice import objective_for
+
+        return objective_for(self, model, law, limits, seed)
+
+    def mean_objective(self, population: Population, limits: Thresholds, seed: int) -> Any:
+        """The same, over a population of linear plants."""
+        from rbcontrol.search.objectives.choice import mean_objective_for
+
+        return mean_objective_for(self, population, limits, seed)
 
     @abstractmethod
     def estimate(self, model: Model, law: Feedback, rng: Seed) -> Estimate:
@@ -106,7 +109,9 @@ class PeakCriterion(Criterion):
     The probability is averaged over the model's uncertain parameters, if it has any.
     `correction` and `weighted` are those of `outcrossing`; `start` is that of `FirstPassage`:
     by default stationary, or rest if the model is nonlinear or its shaking has an envelope.
-    A `sampling` replaces the outcrossing approximation as the estimate that is reported.
+    The estimate that is reported is that approximation, or a subset simulation if the model is
+    nonlinear. A `sampling` replaces either. With `method` "outcrossing", it is the elastic model's
+    approximation even so, with a warning.
     With a `hazard`, a `HazardCurve`, each design also gets its annual rate of failure.
     """
 
@@ -117,11 +122,14 @@ class PeakCriterion(Criterion):
     start: str | None = None
     sampling: Sampling | None = None
     hazard: HazardCurve | None = None
+    method: str = "auto"
 
     def __post_init__(self) -> None:
         super().__post_init__()
         store(self, duration=positive(self.duration, "duration"))
         one_of(self.correction, "correction", CORRECTIONS)
+        if one_of(self.method, "method", ("auto", "outcrossing")) != "auto" and self.sampling:
+            raise InputError("method has no effect beside a sampling. Leave one out.")
         one_of(self.start or "rest", "start", STARTS)
         if not isinstance(self.hazard, HazardCurve | None):
             raise InputError("hazard must be a HazardCurve, or None.")
@@ -134,9 +142,8 @@ class PeakCriterion(Criterion):
         return _AnnualCriterion(**vars(self)) if self.minimizes_rate else self
 
     @property
-    def _curve(self) -> HazardCurve | None:
-        """The one that the objectives are over."""
-        return None
+    def _rule(self) -> HazardRule:
+        return HazardRule(self.correction, self.weighted)
 
     def passage(self, model: Model, limits: Thresholds, system: LinearSystem) -> FirstPassage:
         """The problem of a closed loop whose outputs are the limited responses."""
@@ -148,7 +155,7 @@ class PeakCriterion(Criterion):
                 "A nonlinear model, or shaking with an envelope, must start from rest."
             )
         start = self.start or ("stationary" if steady else "rest")
-        return FirstPassage(
+        return (FirstPassage if model.is_linear else ElasticPassage)(
             system,
             limits.values,
             self.duration,
@@ -180,57 +187,37 @@ class PeakCriterion(Criterion):
         limits = self.thresholds(model)
         law = fixed_law(model, controller, limits)
         system = nonlinear_loop(model, law, limits.responses, given_ground=shaking is not None)
-        return SimulatedPassage(
-            system, replace(self, start="rest").problem(model, law), dt, shaking
-        )
+        linear = elastic_passage(self, model, law, limits)
+        return SimulatedPassage(system, linear, dt, shaking, thresholds=limits.values)
+
+    def uncertain_simulation(
+        self, model: Model, law: Feedback, dt: float | None, rng: Seed
+    ) -> Simulation:
+        """The same, over any uncertain parameters. Its `estimate` takes a `Sampling`."""
+        limits = self.thresholds(model)
+        return Simulation(self, model, fixed_law(model, law, limits), rng, limits=limits, dt=dt)
 
     def robust(self, population: Population, limits: Thresholds) -> RobustPassage:
-        """First passage, averaged over a population."""
-        return RobustPassage(
-            population,
-            partial(self.passage, population.model, limits),
-            self.correction,
-            self.weighted,
-            self._curve,
-        )
-
-    def mean_objective(
-        self, population: Population, limits: Thresholds, seed: int
-    ) -> MeanObjective:
-        return RobustObjective(self.robust(population, limits), seed)
-
-    def objective(self, model: Model, law: Feedback, limits: Thresholds, seed: int) -> Objective:
-        if model.uncertain:
-            return self.mean_objective(Population(model, law, limits.responses), limits, seed)
-        plant = law.plant(model, limits.responses)
-        passage = partial(self.passage, model, limits)
-        return passage_objective(plant, passage, self.correction, self.weighted, self._curve)
+        """First passage of the linear model, averaged over a population."""
+        passage = partial(self.passage, population.model, limits)
+        return RobustPassage(population, passage, self._rule)
 
     def estimate(self, model: Model, law: Feedback, rng: Seed) -> Estimate:
         if self.sampling is not None:
             return self.verify(model, law, self.sampling, None, rng)
-        found: Estimate
+        if not model.is_linear and self.method == "auto":
+            return simulated_estimate(self.uncertain_simulation(model, law, None, rng))
         if model.uncertain:
             population, K = _population(model, law, limits := self.thresholds(model))
-            found = self.robust(population, limits).estimate(K, Streams.from_seed(rng).generator())
-        else:
-            found = outcrossing(
-                self.problem(model, law), correction=self.correction, weighted=self.weighted
-            )
-        linear = "The approximation is linear: it leaves out yielding, saturation and slack."
-        return found if model.is_linear else replace(found, warnings=(linear, *found.warnings))
+            return self.robust(population, limits).estimate(K, Streams.from_seed(rng).generator())
+        problem = self.problem(model, law)
+        return outcrossing(problem, correction=self.correction, weighted=self.weighted)
 
     def verify(
         self, model: Model, law: Feedback, sampling: Sampling, estimate: Estimate | None, rng: Seed
     ) -> Estimate:
         if not model.is_linear:
-            # The linear estimate is no guide to how rare a nonlinear failure is.
-            if model.uncertain:
-                return self._verify_uncertain_nonlinear(model, law, sampling, rng)
-            methods = (*general_samplers(None), "adapted-sampling")
-            return sampling.among(methods, "a nonlinear model").run(
-                self.simulation(model, law, dt=sampling.dt), rng
-            )
+            return self.uncertain_simulation(model, law, sampling.dt, rng).estimate(sampling)
         problem = self.problem(model, law)
         # Crossing sampling has the smaller error for the same time, wherever it applies.
         conditioned = ("crossing-sampling", "isee")
@@ -239,34 +226,19 @@ class PeakCriterion(Criterion):
         if model.uncertain:
             population, K = _population(model, law, limits := self.thresholds(model))
             sampling = sampling.among(conditioned, "first passage with uncertain parameters")
-            return self.robust(population, limits).verify(K, sampling, Streams.from_seed(rng))
+            robust = self.robust(population, limits)
+            return verify_jointly(robust, K, sampling, Streams.from_seed(rng))
         return sampling.among(conditioned + general_samplers(estimate), "a linear model").run(
             problem, rng
         )
 
-    def _verify_uncertain_nonlinear(
-        self, model: Model, law: Feedback, sampling: Sampling, rng: Seed
-    ) -> Estimate:
-        methods = ("subset-simulation", "monte-carlo")
-        sampling = sampling.among(methods, "a nonlinear model with uncertain parameters")
-        return self.uncertain_simulation(model, law, sampling.dt, rng).estimate(sampling)
-
-    def uncertain_simulation(
-        self, model: Model, law: Feedback, dt: float | None, rng: Seed
-    ) -> UncertainSimulation:
-        population, K = _population(model, law, limits := self.thresholds(model))
-        nominal = self.simulation(model, law, dt=dt)
-        return UncertainSimulation(
-            self.robust(population, limits), K, nominal, Streams.from_seed(rng)
-        )
-
 
 class _AnnualCriterion(PeakCriterion):
-    """Its objectives are of the probability of failing in a year."""
+    """Its hazards are of failing in a year."""
 
     @property
-    def _curve(self) -> HazardCurve | None:
-        return self.hazard
+    def _rule(self) -> HazardRule:
+        return HazardRule(self.correction, self.weighted, self.hazard)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -294,16 +266,6 @@ class RmsCriterion(Criterion):
         """The problem for any general sampler, with g = 1 − max(RMS / threshold)."""
         limits = self.thresholds(model)
         return RmsProblem(*_population(model, controller, limits), limits.values)
-
-    def objective(self, model: Model, law: Feedback, limits: Thresholds, seed: int) -> Objective:
-        if not model.uncertain:
-            return NominalRms(law.plant(model, limits.responses), limits.values)
-        return self.mean_objective(Population(model, law, limits.responses), limits, seed)
-
-    def mean_objective(
-        self, population: Population, limits: Thresholds, seed: int
-    ) -> MeanObjective:
-        return SubsetObjective(population, limits.values, seed)
 
     def estimate(self, model: Model, law: Feedback, rng: Seed) -> Estimate:
         return self.verify(model, law, self.sampling, None, rng)

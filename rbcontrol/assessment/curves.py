@@ -8,7 +8,9 @@ import numpy as np
 
 from rbcontrol.assessment.analysis import Design
 from rbcontrol.assessment.criteria import PeakCriterion, RmsCriterion
+from rbcontrol.assessment.paths.simulation import COARSE, ROUGH, Simulation
 from rbcontrol.assessment.samplers import Sampling
+from rbcontrol.assessment.stability.faults import DEAD, is_stable_loop
 from rbcontrol.errors import RbcontrolError
 from rbcontrol.models.model import Model
 from rbcontrol.reliability.estimate import Estimate
@@ -41,7 +43,10 @@ _STIFFNESS_REACH = (0.3, 0.9)
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """The nominal, linear model's probability at each of `factors`; NaN where there is none."""
+    """The nominal model's approximations at each of `factors`, or NaN; and some sample estimates.
+
+    A nonlinear model has only the latter.
+    """
 
     factors: Array
     cases: dict[str, Array]
@@ -97,20 +102,47 @@ def _problem_on(design: Design, changed: Model) -> FirstPassage:
     return criterion.passage(design.model, limits, plant.system(design.gains))
 
 
+def _simulated_curve(
+    design: Design,
+    factors: Array,
+    problem_at: Callable[[float], tuple[Model, float]],
+    seed: int | None,
+    progress: Progress,
+) -> Curve:
+    """`problem_at` gives the model, and a factor on the thresholds. All points have one seed."""
+    criterion, law = design.criterion, design.controller
+    assert isinstance(criterion, PeakCriterion)
+    curve, limits = Curve(factors, {}, [], []), criterion.thresholds(design.model)
+    for i, factor in enumerate(factors):
+        progress("Drawing the curves", i, len(factors))
+        model, raised = problem_at(factor)
+        if is_stable_loop(model, law):
+            own = replace(limits, values=raised * limits.values)
+            paths = Simulation(criterion, model.nominal(), law, seed, limits=own, coarseness=COARSE)
+            curve.sampled.append(paths.estimate(ROUGH))
+            curve.sampled_factors.append(factor)
+    return curve
+
+
 def gain_curve(design: Design, seed: int | None, progress: Progress) -> Curve:
     """With what every actuator does multiplied by 0 to 2, as in the gain margins.
 
     For static gains these are figures 2 and 3 of Taflanidis and Beck.
     """
 
-    def problem_at(factor: float) -> FirstPassage:
+    def model_at(factor: float) -> Model:
         actuators = [
-            unchecked_copy(actuator, effectiveness=factor * actuator.effectiveness)
+            unchecked_copy(actuator, effectiveness=max(factor, DEAD) * actuator.effectiveness)
             for actuator in design.model.actuators
         ]
-        return _problem_on(design, replace(design.model, actuators=actuators))
+        return replace(design.model, actuators=actuators)
 
-    return _curve(np.linspace(0.0, 2.0, 37), problem_at, seed, progress)
+    factors = np.linspace(0.0, 2.0, 37)
+    if not design.model.is_linear:
+        return _simulated_curve(
+            design, factors[_SAMPLED], lambda x: (model_at(x), 1), seed, progress
+        )
+    return _curve(factors, lambda x: _problem_on(design, model_at(x)), seed, progress)
 
 
 def stiffness_curve(design: Design, seed: int | None, progress: Progress) -> Curve:
@@ -120,10 +152,18 @@ def stiffness_curve(design: Design, seed: int | None, progress: Progress) -> Cur
     reach = np.clip(2 * design.model.tolerances.stiffness, *_STIFFNESS_REACH)
     factors, parts = np.linspace(1 - reach, 1 + reach, 25), structure.stiffness_parts()
 
+    def model_at(other: Design, factor: float) -> Model:
+        stiffer = parts.applied(other.model.structure, np.full(len(parts.names), factor))
+        return replace(other.model, structure=stiffer)
+
+    if not design.model.is_linear:
+        return _simulated_curve(
+            design, factors[_SAMPLED], lambda x: (model_at(design, x), 1), seed, progress
+        )
+
     def curve_of(name: str, other: Design, seed: int | None) -> Curve:
         def problem_at(factor: float) -> FirstPassage:
-            stiffer = parts.applied(structure, np.full(len(parts.names), factor))
-            return _problem_on(other, replace(other.model, structure=stiffer))
+            return _problem_on(other, model_at(other, factor))
 
         case = {name: (criterion.correction, criterion.weighted)}
         return _curve(factors, problem_at, seed, progress, case, _SAMPLED_STIFFNESSES)
@@ -137,12 +177,17 @@ def stiffness_curve(design: Design, seed: int | None, progress: Progress) -> Cur
 def threshold_curve(design: Design, seed: int | None, progress: Progress) -> Curve:
     """With every threshold multiplied by 0.75 to 1.25: their figure 4."""
     assert isinstance(design.criterion, PeakCriterion)
+    factors = np.linspace(0.75, 1.25, 25)
+    if not design.model.is_linear:
+        return _simulated_curve(
+            design, factors[_SAMPLED], lambda x: (design.model, x), seed, progress
+        )
     problem = design.criterion.problem(design.model, design.controller)
 
     def problem_at(factor: float) -> FirstPassage:
         return replace(problem, thresholds=factor * problem.thresholds)
 
-    return _curve(np.linspace(0.75, 1.25, 25), problem_at, seed, progress)
+    return _curve(factors, problem_at, seed, progress)
 
 
 def rms_curve(design: Design, seed: int) -> tuple[Array, Array]:

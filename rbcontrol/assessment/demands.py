@@ -10,6 +10,7 @@ import scipy
 
 from rbcontrol.assessment.analysis import Design
 from rbcontrol.assessment.criteria import PeakCriterion
+from rbcontrol.assessment.paths.sizes import SteadyPaths, device_peaks
 from rbcontrol.dynamics.system import LinearSystem
 from rbcontrol.errors import RbcontrolError
 from rbcontrol.loops.limits import Thresholds
@@ -35,7 +36,10 @@ class Demand(NamedTuple):
 
 
 def demands(design: Design) -> list[Demand]:
-    """Of the exact, linear model, by the outcrossing approximation. Peaks need a duration."""
+    """Return the demands on the exact model's devices. Peaks need a duration.
+
+    They are by the outcrossing approximation, or by sample paths if the model is nonlinear.
+    """
     model = design.model
     devices = [
         (name, Response("actuator-force", i), Response("stroke", i))
@@ -46,6 +50,8 @@ def demands(design: Design) -> list[Demand]:
             devices.append(
                 (f"damper {i}", Response("damper-force", i), Response("damper-stroke", i))
             )
+    if not model.is_linear:
+        return _sampled(design, devices)
     found = []
     for name, *responses in devices:
         force, stroke = (_system(design, response) for response in responses)
@@ -53,6 +59,22 @@ def demands(design: Design) -> list[Demand]:
         peaks = _peak(design, force), _peak(design, stroke)
         found.append(Demand(name, rms, *peaks, _peak_power(design, force, stroke)))
     return found
+
+
+def _sampled(design: Design, devices: list[tuple[str, Response, Response]]) -> list[Demand]:
+    found = {name: Demand(name, None, None, None, None) for name, _, _ in devices}
+    smooth = {
+        name: (force, stroke)
+        for name, force, stroke in devices
+        if _system(design, force) is not None and _system(design, stroke) is not None
+    }
+    if smooth:
+        problem, pairs = (design.criterion, design.model, design.controller), list(smooth.values())
+        rms = SteadyPaths(*problem, [force for force, _ in pairs]).rms()
+        figures = np.column_stack([rms, device_peaks(*problem, pairs, PROBABILITY)])
+        for name, row in zip(smooth, figures.tolist(), strict=True):
+            found[name] = Demand(name, *(each if each < math.inf else None for each in row))
+    return list(found.values())
 
 
 def _system(design: Design, response: Response) -> LinearSystem | None:

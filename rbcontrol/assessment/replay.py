@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rbcontrol.dynamics.nonlinear import Stepper
+from rbcontrol.dynamics.paths.stepper import Stepper
 from rbcontrol.errors import InputError
 from rbcontrol.files.records.record import Record
 from rbcontrol.loops.closed_loop import Controller, fixed_law

@@ -9,11 +9,16 @@ outcrossing estimate, which also knows how crossings clump and how limits overla
 import numpy as np
 from scipy import special
 
-from rbcontrol.assessment.objectives import Evaluation, Objective
 from rbcontrol.dynamics.batched_lyapunov import solve_lyapunov_batch
 from rbcontrol.dynamics.system import SystemGradient
 from rbcontrol.loops.plant import Plant
 from rbcontrol.loops.population import solved_loops
+from rbcontrol.reliability.passage.annual_hazard import (
+    CELL,
+    TELLING_LEVEL,
+    log_annual_rate,
+    log_sum,
+)
 from rbcontrol.reliability.passage.first_passage import FirstPassage
 from rbcontrol.reliability.passage.transient import Peaks, Transient
 from rbcontrol.runtime.checks import Array
@@ -21,12 +26,6 @@ from rbcontrol.stochastic.hazard_curve import HazardCurve
 
 # A response whose RMS is below this share of its threshold counts as having that much.
 _LEAST_RMS = 1e-8
-# A search sums the annual rate over cells of this width in the log of the factor on the shaking.
-CELL = 0.04
-# The level at which a limit is about as likely to fail as not.
-TELLING_LEVEL = 3.0
-# Beyond these values of log H, 1 − exp(−H) is H, or 1.
-_RARE, _CERTAIN = -30.0, 5.0
 
 
 class RiceTerms:
@@ -45,7 +44,7 @@ class RiceTerms:
         curve: HazardCurve | None = None,
         shrink: float | None = None,
     ) -> None:
-        self.plant, self.gains, self.shrink = plant, K, shrink or 1.0
+        self.shrink = shrink or 1.0
         self.cells = None if curve is None else curve.cells(CELL)
         self.loops = loops = solved_loops(plant, K)
         self.rate_rows = loops.C @ loops.A
@@ -74,20 +73,20 @@ class RiceTerms:
     def log_hazards(self, log_factors: Array | float = 0.0) -> Array:
         """log h of each sample; infinite for an unstable one."""
         if self.cells is None:
-            logs = _log_sum(self.logs() + log_factors)
+            logs = log_sum(self.logs() + log_factors)
         else:
-            by_strength = _log_sum(self.logs(self.cells[0]) + log_factors)
+            by_strength = log_sum(self.logs(self.cells[0]) + log_factors)
             logs = log_annual_rate(by_strength.T, self.cells[1])[0]
         return np.where(self.is_unstable, np.inf, logs)
 
-    def pull_back(self, seeds: Array, log_factors: Array) -> Array:
-        """The derivative by K of seeds · `log_hazards`, from one adjoint equation a sample."""
+    def pull_back(self, seeds: Array, log_factors: Array) -> SystemGradient:
+        """The derivative of seeds · `log_hazards`, from one adjoint equation a sample."""
         if self.cells is None:
             by_logs = seeds[:, None] * special.softmax(self.logs() + log_factors, axis=-1)
             by_squares = -by_logs / 2
         else:
             factors, logs = self.cells[0], self.logs(self.cells[0]) + log_factors
-            slopes = log_annual_rate(_log_sum(logs).T, self.cells[1])[1]
+            slopes = log_annual_rate(log_sum(logs).T, self.cells[1])[1]
             parts = (seeds * slopes.T)[..., None] * special.softmax(logs, axis=-1)
             by_logs, by_squares = parts.sum(axis=0), -np.tensordot(factors**-2.0, parts, 1) / 2
         (A, E, C, P), R = self.loops, self.rate_rows
@@ -108,55 +107,4 @@ class RiceTerms:
         if self.transient is not None:
             transient, peaks = self.transient
             gradient += transient.pull_back(peaks, self.shrink * by_squares, by_log_cycles)
-        return self.plant.pull_back(self.gains, gradient)
-
-
-def _log_sum(logs: Array) -> Array:
-    """Over the last axis, for finite logs. SciPy's spends most of its time on checks."""
-    largest = logs.max(axis=-1)
-    return largest + np.log(np.exp(logs - largest[..., None]).sum(axis=-1))
-
-
-def log_probabilities(log_hazards: Array) -> Array:
-    """log(1 − exp(−H)) of each."""
-    hazards = np.exp(np.clip(log_hazards, _RARE, _CERTAIN))
-    return np.where(log_hazards < _RARE, log_hazards, np.log(-np.expm1(-hazards)))
-
-
-def log_annual_rate(log_hazards: Array, rates: Array) -> tuple[Array, Array]:
-    """log Σ rate · (1 − exp(−H)) over the last axis, and its derivatives by each log H."""
-    hazards = np.exp(np.clip(log_hazards, _RARE, _CERTAIN))
-    logs = log_probabilities(log_hazards) + np.log(rates + 1e-300)
-    total = _log_sum(logs)
-    return total, np.exp(logs - total[..., None]) * hazards / np.expm1(hazards)
-
-
-class MeanRiceBound(Objective):
-    """log Σ w h / (1 + h) over fixed members of weight w. That is 1 for an unstable member.
-
-    Unlike 1 − exp(−h), h / (1 + h) still slopes where failure is nearly certain.
-    """
-
-    def __init__(
-        self,
-        members: Plant,
-        log_weights: Array,
-        log_factors: Array,
-        problem: FirstPassage,
-        curve: HazardCurve | None = None,
-    ) -> None:
-        self.plant, self.log_weights = members, log_weights
-        self.log_factors, self.problem, self.curve = log_factors, problem, curve
-        self.shrink: float | None = None
-
-    def evaluate(self, K: Array) -> Evaluation:
-        terms = RiceTerms(self.plant, K, self.problem, self.curve, self.shrink)
-        self.shrink = terms.shrink
-        log_hazards = terms.log_hazards(self.log_factors)
-        parts = self.log_weights + special.log_expit(log_hazards)
-
-        def gradient() -> Array:
-            by_log_hazard = special.softmax(parts) * special.expit(-log_hazards)
-            return terms.pull_back(by_log_hazard, self.log_factors)
-
-        return Evaluation(float(special.logsumexp(parts)), gradient)
+        return gradient

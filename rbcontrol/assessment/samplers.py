@@ -85,7 +85,7 @@ class Sampling:
         """Subset simulation holds a whole level, so it takes fewer of very long paths."""
         samples = SAMPLERS[self.method].samples
         if self.method == "subset-simulation" and isinstance(problem, SimulatedPassage):
-            return min(samples, max(_LEVEL_NUMBERS // problem.dimension, _LEAST_IN_LEVEL))
+            return min(samples, most_in_level(problem.dimension))
         return samples
 
     def run(self, problem: Problem, rng: Seed) -> Estimate:
@@ -101,6 +101,11 @@ class Sampling:
                 "budget": self.budget or max(sampler.budget, samples),
             }
         return sampler.run(problem, samples=samples, rng=rng, **options)
+
+
+def most_in_level(dimension: int) -> int:
+    """Return the most samples of that many variables that a level should hold."""
+    return max(_LEVEL_NUMBERS // dimension, _LEAST_IN_LEVEL)
 
 
 def general_samplers(estimate: Estimate | None) -> tuple[str, ...]:

@@ -1,6 +1,8 @@
 """What the failure probability depends on."""
 
 import math
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,33 +12,42 @@ from scipy import special
 from rbcontrol.assessment.analysis import require_problem
 from rbcontrol.assessment.averaged_passage import RobustPassage
 from rbcontrol.assessment.criteria import Criterion, PeakCriterion, RmsCriterion
+from rbcontrol.assessment.paths.simulation import COARSE, Simulation
+from rbcontrol.assessment.paths.tail import Tail
+from rbcontrol.dynamics.lanes import LANES
+from rbcontrol.errors import InputError
 from rbcontrol.loops.closed_loop import Controller, fixed_law
 from rbcontrol.loops.feedback import Feedback
 from rbcontrol.loops.population import Population
 from rbcontrol.models.model import Model
-from rbcontrol.models.parameters import all_parameters, varied
+from rbcontrol.models.parameters import Parameter, all_parameters, varied, with_values
 from rbcontrol.reliability.limit_state import StandardSpace
 from rbcontrol.reliability.passage.crossing_rates import smooth_correction
 from rbcontrol.reliability.passage.outcrossing import outcrossing
 from rbcontrol.reliability.subset import subset_simulation
 from rbcontrol.runtime.checks import Array
 from rbcontrol.runtime.threads import one_blas_thread
-from rbcontrol.stochastic.streams import Seed, Streams
+from rbcontrol.stochastic.streams import Seed, Streams, standard_normals
 
 _STEP = 1e-5
 _SOBOL_SAMPLES = 4096
 _GENZ_POINTS = 8192
+# On paths, elasticities are the mean of so many runs of this size. The shifts take so many runs
+# of the usual size, and the Sobol indices so many samples.
+_TAILS, _TAIL_SIZE, _SHIFT_TAILS, _PATH_SOBOL_SAMPLES = 4, 4, 40, 256
 
 
 @dataclass(frozen=True, eq=False)
 class Sensitivities:
     """Each mapping is by parameter, largest first, and is empty where it does not apply.
 
-    `elasticities` are d log(probability) / d log(parameter) of the nominal outcrossing
-    approximation, with the controller held. For uncertain parameters, `first_order` and `total`
-    are Sobol indices of the log of the largest RMS over its threshold (for peak limits, of the log
-    of Rice's bound on the probability), and `shifts` are the mean among the failure samples less
-    the overall mean, in standard deviations. These three are sample estimates.
+    `elasticities` are d log(probability) / d log(parameter) of the nominal model, with the
+    controller held: by the outcrossing approximation, or sampled if the model is nonlinear.
+
+    For uncertain parameters, `first_order` and `total` are Sobol indices of the log of a severity:
+    the largest RMS over its threshold, Rice's bound on the probability, or a nonlinear path's peak.
+    `shifts` are the mean among the failure samples less the overall mean, in standard deviations.
+    These three are sample estimates.
     """
 
     elasticities: dict[str, float]
@@ -63,6 +74,8 @@ def sensitivities(
     limits, streams = criterion.thresholds(model), Streams.from_seed(rng)
     law = fixed_law(model, controller, limits)
     found = Sensitivities({}, {}, {}, {})
+    if isinstance(criterion, PeakCriterion) and not model.is_linear:
+        return _on_paths(model, law, criterion, streams)
     if isinstance(criterion, PeakCriterion):
         found = replace(found, elasticities=_elasticities(model, law, criterion))
     if not model.uncertain:
@@ -82,7 +95,19 @@ def sensitivities(
         # An unstable sample has no RMS. Ten times the threshold stands in for it.
         return np.log(np.clip(np.nan_to_num(1 - space.margins(normals.T), nan=10.0), 1e-12, 10.0))
 
-    found = _with_shifts(found, space, population, streams)
+    failures = subset_simulation(space, samples=8000, rng=streams.generator(0)).failure_samples
+    found = _with_shifts(found, failures, np.ones(len(failures)), population)
+    return _with_sobol(found, severity, population, _SOBOL_SAMPLES, streams)
+
+
+def _with_sobol(
+    found: Sensitivities,
+    severity: Callable[[Array], Array],
+    population: Population,
+    samples: int,
+    streams: Streams,
+) -> Sensitivities:
+    """`severity` takes a column of standard normals for each sample."""
     if not population.independent:
         return replace(
             found, warnings=(*found.warnings, "Sobol indices need independent parameters.")
@@ -94,7 +119,7 @@ def sensitivities(
             func=lambda normals: np.tile(
                 severity(normals), (2, 1)
             ),  # SciPy fails on a 1 × 1 result
-            n=_SOBOL_SAMPLES,
+            n=samples,
             dists=[stats.norm()] * population.dimension,
             rng=streams.generator(1),
         )
@@ -132,19 +157,74 @@ def _elasticities(model: Model, law: Feedback, criterion: PeakCriterion) -> dict
             if matrix.ndim > 2:
                 change += np.sum(by * (matrix[: len(some)] - matrix[len(some) :]), axis=(1, 2))
         values += list(change / (2 * _STEP))
-    names = [parameter.name for parameter in parameters]
-    by_gains = plant.pull_back(K, gradient) * K
-    for i, j in np.argwhere(K):
-        names.append(f"controller.gains.{i + 1}.{j + 1}")
-        values.append(by_gains[i, j])
-    # Raising a threshold is shrinking its row of C. Repeats of a name add up.
-    by_thresholds = dict.fromkeys(plant.names, 0.0)
-    for name, value in zip(plant.names, np.sum(gradient.C * problem.system.C, axis=1), strict=True):
-        by_thresholds[name] -= value
-    return _ranked(
-        names + [f"threshold of {name}" for name in by_thresholds],
-        values + list(by_thresholds.values()),
+    # Raising a threshold is shrinking its row of C.
+    by_thresholds = -np.sum(gradient.C * problem.system.C, axis=1)
+    by_gains = plant.pull_back(K, gradient)
+    return _named(
+        dict(zip(parameters, values, strict=True)), K, by_gains, plant.names, by_thresholds
     )
+
+
+def _named(
+    by_parameters: dict[Parameter, float],
+    K: Array,
+    by_gains: Array,
+    limits: Sequence[str],
+    by_thresholds: Array,
+) -> dict[str, float]:
+    """All elasticities, ranked. Those of limits with the same name add up."""
+    found = {parameter.name: value for parameter, value in by_parameters.items()}
+    for i, j in np.argwhere(K):
+        found[f"controller.gains.{i + 1}.{j + 1}"] = by_gains[i, j] * K[i, j]
+    for name, value in zip(limits, by_thresholds, strict=True):
+        found[f"threshold of {name}"] = found.get(f"threshold of {name}", 0.0) + value
+    return _ranked(list(found), list(found.values()))
+
+
+def _on_paths(
+    model: Model, law: Feedback, criterion: PeakCriterion, streams: Streams
+) -> Sensitivities:
+    """Every figure is from paths of the nonlinear model."""
+    nominal = model.nominal()
+    paths = Simulation(criterion, nominal, law, 0, coarseness=COARSE)
+    tails = [Tail(paths, streams.generator(2, i), _TAIL_SIZE) for i in range(_TAILS)]
+    K, by_parameters = paths.gains, {}
+    for parameter in all_parameters(model):
+        with suppress(InputError):  # it is at the end of what is allowed
+            nudged = with_values(nominal, [parameter], [(1 + _STEP) * parameter.of(model)])
+            by_parameters[parameter] = np.mean([tail.change(nudged, K) for tail in tails]) / _STEP
+    elasticities = _named(
+        by_parameters,
+        K,
+        np.mean([tail.by_gains() for tail in tails], axis=0),
+        paths.nominal.system.names,
+        np.mean([tail.by_thresholds() for tail in tails], axis=0),
+    )
+    found = Sensitivities(elasticities, {}, {}, {})
+    if not model.uncertain:
+        return found
+
+    uncertain = Simulation(criterion, model, law, 0, coarseness=COARSE)
+    population, failures, masses = uncertain.population, [], []
+    assert population is not None
+    for i in range(_SHIFT_TAILS):
+        tail = Tail(uncertain, streams.generator(3, i))
+        chosen = tail.members.passage.physical(tail.near.normals)[:, 1].astype(int)
+        failures.append(tail.members.factors[chosen])
+        masses.append(np.full(len(chosen), math.exp(tail.log_probability) / max(len(chosen), 1)))
+    found = _with_shifts(found, np.vstack(failures), np.concatenate(masses), population)
+    noises = standard_normals(streams.generator(4), LANES, uncertain.nominal.dimension)
+
+    def severity(normals: Array) -> Array:
+        """The mean log of the peaks of the same few paths."""
+        factors, logs = population.factors(normals.T), []
+        for own in factors:
+            member = uncertain.with_factors(own[None], np.ones(1)).passage.members[0]
+            peaks = np.full(LANES, np.nan) if member is None else 1 - member.margins(noises)
+            logs.append(np.log(np.clip(np.nan_to_num(peaks, nan=10.0), 1e-12, 10.0)).mean())
+        return np.array(logs)
+
+    return _with_sobol(found, severity, population, _PATH_SOBOL_SAMPLES, streams)
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,14 +251,15 @@ class _BoundAsLimit:
 
 
 def _with_shifts(
-    found: Sensitivities, space: StandardSpace, population: Population, streams: Streams
+    found: Sensitivities, failures: Array, masses: Array, population: Population
 ) -> Sensitivities:
-    failures = subset_simulation(space, samples=8000, rng=streams.generator(0)).failure_samples
     if not len(failures):
         return replace(found, warnings=("No failure was reached, so there are no shifts.",))
     shifts = [
         (mean - variable.mean())
         / math.sqrt(variable.var() if hasattr(variable, "var") else variable.variance())
-        for mean, variable in zip(failures.mean(axis=0), population.variables, strict=True)
+        for mean, variable in zip(
+            np.average(failures, 0, masses), population.variables, strict=True
+        )
     ]
     return replace(found, shifts=_ranked(population.names, shifts))

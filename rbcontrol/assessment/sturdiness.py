@@ -2,12 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from rbcontrol.assessment.criteria import Criterion
+from rbcontrol.assessment.averages import Average, average_over
+from rbcontrol.assessment.criteria import Criterion, PeakCriterion
 from rbcontrol.assessment.departure_text import Departure, described
-from rbcontrol.assessment.objectives import MeanObjective
+from rbcontrol.assessment.paths.simulation import COARSE, ROUGH, Simulation
+from rbcontrol.assessment.paths.tail import Tail
 from rbcontrol.assessment.stability.departure_hunt import (
     UNDAMPED,
     departures_of,
@@ -28,6 +31,9 @@ from rbcontrol.stochastic.streams import Streams
 _CLIMBS, _CLIMB_STEPS, _MOST_CLIMBED_STATES = 3, 5, 160
 # The cheap measure of severity names this many rivals, and the careful one chooses among them.
 _RIVALS = 6
+# On paths, the gradient by the departures has this many times the usual samples, and this step.
+_GRADIENT_SIZE, _NUDGE = 2, 1e-4
+_UNSTABLE = Estimate(method="poles", log_probability=0.0, evaluations=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +47,8 @@ class Sturdiness:
     `mean` is the failure probability over uniform departures, in half of which all stories, and
     all actuators, move together. An unstable loop counts as 1. `worst` is the probability at
     `worst_departure`, and `most_harmful` is the one departure that hurts most alone. These are
-    None without departures, and where the linear approximation does not apply.
+    None without departures, and where the approximation does not apply. For a nonlinear model
+    they are sample estimates, and the stability is that of its elastic part.
 
     A departure maps "stiffness", "effectiveness" and "delay" to the change of each part: a share,
     or seconds.
@@ -84,8 +91,10 @@ def sturdiness(model: Model, law: Feedback, criterion: Criterion, streams: Strea
     if not found.stable:
         weak_spot = _mildest_unstable(departures, tried)
         found = replace(found, worst_departure=departures.named(weak_spot))
-    if not (model.is_linear and departures.size):
+    if not departures.size:
         return found
+    if not model.is_linear:
+        return _with_sampled_probabilities(found, tried, model, law, criterion, streams)
     try:
         return _with_probabilities(found, weak_spot, model, law, criterion, streams)
     except RbcontrolError:
@@ -111,14 +120,16 @@ def _with_probabilities(
     K = law.gains
     assert K is not None
 
-    def over(own: Model, at: Array | None = None) -> MeanObjective:
+    def over(own: Model, at: Array | None = None) -> Average:
         population = Population(own, law, limits.responses, departures, at)
-        return criterion.mean_objective(population, limits, 0)
+        return average_over(criterion, population, limits)
 
     exact = over(model.nominal())
 
     def severities(points: Array) -> Array:
-        pieces = np.array_split(points, 1 + len(points) * exact.plant.rates.size // BATCH_NUMBERS)
+        pieces = np.array_split(
+            points, 1 + len(points) * exact.population.nominal.rates.size // BATCH_NUMBERS
+        )
         return np.concatenate(
             [exact.severities(exact.population.plants(each), K) for each in pieces if len(each)]
         )
@@ -133,7 +144,7 @@ def _with_probabilities(
         found,
         most_harmful=departures.named(most_severe(singles[:_RIVALS])[0]),
     )
-    worst = Estimate(method="poles", log_probability=0.0, evaluations=1)
+    worst = _UNSTABLE
     if weak_spot is None:
         # The corner at which each departure is at the end that hurts more by itself.
         harmful = departures.exact
@@ -141,7 +152,7 @@ def _with_probabilities(
             harmful = np.where(single != departures.exact, single, harmful)
         corners = np.vstack([departures.together(), harmful])
         corners = corners[np.argsort(-severities(corners), kind="stable")][:_RIVALS]
-        steps = _CLIMB_STEPS if exact.plant.states <= _MOST_CLIMBED_STATES else 0
+        steps = _CLIMB_STEPS if exact.population.nominal.states <= _MOST_CLIMBED_STATES else 0
         peaks = [_climb(severities, corner, steps) for corner in corners[:_CLIMBS]]
         weak_spot, severity = most_severe(np.unique(np.vstack([corners, *peaks]), axis=0))
         found = replace(
@@ -151,6 +162,48 @@ def _with_probabilities(
             worst = over(model, weak_spot).estimate(K, streams.generator(2))
     mean = over(model).estimate(K, streams.generator(1), weak_spot, not found.stable)
     return replace(found, mean=mean, worst=worst)
+
+
+def _with_sampled_probabilities(
+    found: Sturdiness,
+    tried: Tried,
+    model: Model,
+    law: Feedback,
+    criterion: Criterion,
+    streams: Streams,
+) -> Sturdiness:
+    """On paths. Their gradient says which way each departure hurts."""
+    assert isinstance(criterion, PeakCriterion)
+    departures, limits = departures_of(model, law), criterion.thresholds(model)
+    paths = partial(Simulation, criterion, limits=limits, coarseness=COARSE)
+
+    def tail_at(point: Array, size: float = 1) -> Tail:
+        departed = departures.applied(model.nominal(), point)
+        return Tail(paths(departed, law, 0), streams.generator(3), size)
+
+    centre = departures.least_late()
+    tail = tail_at(centre, _GRADIENT_SIZE)
+    nudged = (
+        departures.applied(model.nominal(), centre + step) for step in _NUDGE * np.eye(len(centre))
+    )
+    slopes = np.array([tail.change(each, tail.simulation.gains) for each in nudged])
+    singles = departures.one_by_one()
+    most_harmful = singles[np.argmax((singles - departures.exact) @ slopes)]
+    found = replace(found, most_harmful=departures.named(most_harmful), worst=_UNSTABLE)
+    if found.stable:
+        alike = departures.together()
+        rivals = [
+            slopes > 0,
+            alike[np.argmax(alike @ slopes)],
+            tried.points[tried.damping.argmin()],
+        ]
+        corner = max(np.unique(rivals, axis=0), key=lambda point: tail_at(point).log_probability)
+        worst = paths(model, law, streams.generator(2), departures=departures, at=corner)
+        found = replace(
+            found, worst=worst.estimate(ROUGH), worst_departure=departures.named(corner)
+        )
+    mean = paths(model, law, streams.generator(1), departures=departures)
+    return replace(found, mean=mean.estimate(ROUGH))
 
 
 def _climb(severities: Callable[[Array], Array], corner: Array, steps: int) -> Array:

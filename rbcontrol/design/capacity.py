@@ -1,6 +1,7 @@
 """The least actuator capacity that meets a target probability."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from rbcontrol.assessment.analysis import VERIFIED, Design, analyze, require_problem
 from rbcontrol.assessment.criteria import Criterion, PeakCriterion
 from rbcontrol.assessment.samplers import Sampling
+from rbcontrol.design.interruption import keeping_design
 from rbcontrol.design.judging import judge
 from rbcontrol.errors import AnalysisError, InputError
 from rbcontrol.loops.closed_loop import Controller
@@ -26,8 +28,9 @@ from rbcontrol.stochastic.streams import Seed
 _MOST_TRIALS = 40
 # Until the target is met the force grows by this factor, and in all by no more than the second.
 _GROWTH, _MOST_GROWTH = 4.0, 4.0**8
-# The bisection ends within this factor; for a mean, within the second, since that is noisy.
+# The bisection ends within this factor; for a mean or on paths, which are noisy, within the others.
 _TOLERANCE, _MEAN_TOLERANCE = 1.005, 1.02
+_PATH_TOLERANCE = 1.06
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +56,10 @@ def least_capacity(
     """The least limit on every actuator's force at which tuned gains meet the target.
 
     It replaces the criterion's own limits on actuator force, and is found to 0.5 %, or to 2 % if
-    the gains are tuned for a mean. `target_probability` is for the model without departures, but
-    the gains survive the tolerances. The other arguments are as for `optimize`.
+    the gains are tuned for a mean, or to 6 % on a nonlinear model. An actuator that has a
+    `capacity` gets the force as that, and saturates there. `target_probability` is for the model
+    without departures, but the gains survive the tolerances. The other arguments are as for
+    `optimize`.
 
     Returns a `Capacity`, whose `force` is in the model's units.
     """
@@ -72,44 +77,61 @@ def least_capacity(
             0.0, analyze(model, None, base.criterion, verification=verification, rng=rng)
         )
 
-    def goal_at(force: float) -> Goal:
-        limited = replace(criterion, limits=[*others, Limit("actuator-force", force)])
-        return replace(base, criterion=limited, limits=limited.thresholds(model))
+    with keeping_design(model, base.criterion, rng) as keep:
+        force, met = _bisected(base, controller, target, progress, keep)
+        design = judge(_goal_at(base, force), met, verification, progress)
+    if (design.best_estimate.interval or (0.0,))[0] > target_probability:
+        missed = "Sampling puts the probability above the target. Ask for a lower target."
+        design = replace(design, warnings=(*design.warnings, missed))
+    return Capacity(force, design)
 
-    force = first = _telling_force(base)
+
+def _goal_at(base: Goal, force: float) -> Goal:
+    actuators = [
+        each if each.capacity is None else replace(each, capacity=force)
+        for each in base.model.actuators
+    ]
+    model = replace(base.model, actuators=actuators)
+    limited = replace(
+        base.criterion, limits=[*base.criterion.limits, Limit("actuator-force", force)]
+    )
+    limits = limited.thresholds(replace(model, projection=None))
+    return replace(base, model=model, criterion=limited, limits=limits)
+
+
+def _bisected(
+    base: Goal,
+    controller: Controller,
+    target: float,
+    progress: Progress,
+    keep: Callable[[Found], None],
+) -> tuple[float, Found]:
+    """Return the least force whose optimum has a log(probability) within `target`, and that."""
+    force = first = _telling_force(base.on_elastic_model())
     low, high = 0.0, math.inf
     met: Found | None = None
     for trial in range(_MOST_TRIALS):
         progress("Sizing the actuators", trial, max(12, trial + 1))
-        goal = goal_at(force)
-        if met is not None and met.retuning is not None:
-            found = tune_beside(goal, controller, met)
-        elif met is None or met.regulator:
-            found = tune(goal, controller)
-        else:
-            found = tune(goal, met.law, warm=True)
-        reached = found.log_probability
-        if reached <= target:
+        goal = _goal_at(base, force)
+        found = tune(goal, controller) if met is None else tune_beside(goal, controller, met)
+        if found.log_probability <= target:
             high, met = force, found
+            keep(met)
         else:
             low = force
-        is_noisy = found.retuning is not None or goal.is_mean
-        if (
-            high < (_MEAN_TOLERANCE if is_noisy else _TOLERANCE) * low
-            or force >= _MOST_GROWTH * first
-        ):
+        tolerance = _MEAN_TOLERANCE if found.retuning is not None or goal.is_mean else _TOLERANCE
+        if high < (_PATH_TOLERANCE if goal.on_paths else tolerance) * low:
+            break
+        if force >= _MOST_GROWTH * first:
             break
         force = _GROWTH * low if met is None else math.sqrt(low * high) or high / _GROWTH
     if met is None:
         raise AnalysisError(
             f"No capacity meets the target: even with {low:.3g}, the least probability is "
-            f"{math.exp(reached):.3g}. Raise the target, or add or move actuators or sensors."
+            f"{math.exp(found.log_probability):.3g}. Raise the target, or add or move actuators "
+            "or sensors."
         )
-    design = judge(goal_at(high), met, verification, progress)
-    if (design.best_estimate.interval or (0.0,))[0] > target_probability:
-        missed = "Sampling puts the probability above the target. Ask for a lower target."
-        design = replace(design, warnings=(*design.warnings, missed))
-    return Capacity(high, design)
+    return high, met
 
 
 def _telling_force(goal: Goal) -> float:

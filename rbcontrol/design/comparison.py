@@ -1,35 +1,33 @@
 """A fair comparison of layouts."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import combinations
 
 from rbcontrol.assessment.analysis import (
-    TOLERATED_FACTOR,
     VERIFIED,
     Design,
     analyze,
+    distinguishable,
     require_problem,
 )
 from rbcontrol.assessment.criteria import Criterion
 from rbcontrol.assessment.samplers import Sampling
-from rbcontrol.design.optimization import optimize
+from rbcontrol.design.judging import judge, tuned_values
+from rbcontrol.design.optimization import searched
 from rbcontrol.errors import AnalysisError, InputError, RbcontrolError
 from rbcontrol.loops.closed_loop import Controller, as_controller, at_rate_of, needs_tuning
 from rbcontrol.loops.feedback import NoControl
 from rbcontrol.loops.regulators import Regulator
 from rbcontrol.models.model import Model
 from rbcontrol.models.ranges import Range
-from rbcontrol.reliability.estimate import Estimate
-from rbcontrol.reliability.sampling import Z95
 from rbcontrol.runtime.checks import positive
 from rbcontrol.runtime.progress import Progress, silent
 from rbcontrol.runtime.threads import one_blas_thread
 from rbcontrol.runtime.workers import spread
 from rbcontrol.search.goal import make_goal
-from rbcontrol.search.weight_search import WeightSearch
+from rbcontrol.search.regulators import spending
 from rbcontrol.stochastic.streams import Seed, Streams
 
 
@@ -74,7 +72,7 @@ def compare(
     rng: Seed = 0,
     progress: Progress = silent,
 ) -> Comparison:
-    """Judge each layout on samples of its own, and say which cannot be told apart.
+    """Judge each layout, and say which cannot be told apart.
 
     With `equal_effort`, a force, each regulator gets the weight that spends just that control
     effort, and all gains are optimized with it as their cap. The other arguments are as for
@@ -87,11 +85,11 @@ def compare(
         raise InputError("Give at least two layouts, as a mapping from names to Layout objects.")
     if equal_effort is not None:
         equal_effort = positive(equal_effort, "equal_effort")
-    judge = partial(_judge, criterion, equal_effort, verification, Streams.from_seed(rng))
+    judged = partial(_judge, criterion, equal_effort, verification, Streams.from_seed(rng))
     outcomes: dict[str, Design | str] = {}
     progress("Comparing layouts", 0, len(layouts))
     tasks = [(number, name, layout) for number, (name, layout) in enumerate(layouts.items())]
-    for name, outcome in zip(layouts, spread(judge, tasks), strict=True):
+    for name, outcome in zip(layouts, spread(judged, tasks), strict=True):
         outcomes[name] = outcome
         progress("Comparing layouts", len(outcomes), len(layouts))
     designs = {name: each for name, each in outcomes.items() if isinstance(each, Design)}
@@ -127,18 +125,6 @@ def _other_order_within_tolerances(designs: dict[str, Design], ranking: list[str
     return [f"In the mean over the tolerances, layout {best} is better than layout {ranking[0]}."]
 
 
-def distinguishable(lower: Estimate, higher: Estimate) -> bool:
-    """At 95 % for sample estimates; by a clear factor for approximations."""
-    if lower.ceiling is not None:
-        return lower.ceiling < (higher.interval or (higher.probability,))[0]
-    if lower.interval is not None and higher.interval is not None and math.isinf(lower.cov or 0.0):
-        return lower.interval[1] < higher.interval[0]
-    allowed = math.log(TOLERATED_FACTOR)
-    if lower.cov is not None and higher.cov is not None:
-        allowed = Z95 * math.hypot(lower.cov, higher.cov)
-    return higher.log_probability - lower.log_probability > allowed
-
-
 def _judge(
     criterion: Criterion,
     effort: float | None,
@@ -148,7 +134,9 @@ def _judge(
 ) -> Design | str:
     """The design, or why there is none."""
     number, name, layout = task
-    model, criterion, rng = layout.model, layout.criterion or criterion, streams.generator(number)
+    model, criterion = layout.model, layout.criterion or criterion
+    # Paths are compared on common random numbers.
+    rng = streams.generator(number * model.is_linear)
     model = at_rate_of(layout.controller, model)
     require_problem(model, criterion, tunes_model=layout.tune is not None)
     controller = as_controller(layout.controller, model)
@@ -157,16 +145,10 @@ def _judge(
         if effort is not None and isinstance(controller, Regulator) and not is_tuned:
             controller = _spending(model, controller, criterion, effort)
         elif is_tuned or needs_tuning(controller) or not (effort is None or is_idle):
-            return optimize(
-                model,
-                controller,
-                criterion,
-                tune=layout.tune,
-                max_effort=None if is_idle else effort,
-                verification=verification,
-                baselines=(),
-                rng=rng,
-            )
+            cap = None if is_idle else effort
+            goal, found, _ = searched(model, controller, criterion, layout.tune, cap, None, rng)
+            design = judge(goal, found, verification)
+            return replace(design, tuned=tuned_values(layout.tune, design.model))
         return analyze(model, controller, criterion, verification=verification, rng=rng)
     except InputError as error:
         raise InputError(f"Layout {name}: {error}") from None
@@ -177,7 +159,6 @@ def _judge(
 def _spending(model: Model, regulator: Regulator, criterion: Criterion, effort: float) -> Regulator:
     if regulator.weight is not None:
         raise InputError("equal_effort sets the regulator's weight, so leave the weight out.")
-    exponent = WeightSearch(make_goal(model, criterion, 0, effort), regulator).at_cap()
-    if exponent is None:
+    if (found := spending(make_goal(model, criterion, 0, effort), regulator)) is None:
         raise AnalysisError(f"No weight makes its {regulator.kind} spend an effort of {effort:g}.")
-    return replace(regulator, weight=10.0**exponent)
+    return found

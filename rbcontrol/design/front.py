@@ -6,8 +6,9 @@ import numpy as np
 
 from rbcontrol.assessment.analysis import VERIFIED, Design, require_problem
 from rbcontrol.assessment.criteria import Criterion
-from rbcontrol.assessment.objectives import ControlEffort
+from rbcontrol.assessment.effort import control_effort
 from rbcontrol.assessment.samplers import Sampling
+from rbcontrol.design.interruption import keeping_design
 from rbcontrol.design.judging import judge
 from rbcontrol.errors import AnalysisError
 from rbcontrol.loops.closed_loop import Controller
@@ -17,15 +18,16 @@ from rbcontrol.models.model import Model
 from rbcontrol.runtime.checks import Array, whole_number
 from rbcontrol.runtime.progress import Progress, silent
 from rbcontrol.runtime.threads import one_blas_thread
-from rbcontrol.search.descent import Fitness, Search, Status, best_of, load_pygmo
-from rbcontrol.search.exact_gains import MOST_GLOBAL_GAINS, prepare
+from rbcontrol.search.evolution import evolved_front, load_pygmo
 from rbcontrol.search.found import Found
 from rbcontrol.search.goal import Goal, make_goal
+from rbcontrol.search.problem import Search
 from rbcontrol.search.tuning import tune, tune_beside
+from rbcontrol.search.variables.base import Variables
+from rbcontrol.search.variables.gains import Gains
 from rbcontrol.search.verdicts import NO_PYGMO
 from rbcontrol.stochastic.streams import Seed
 
-_MEMBERS, _GENERATIONS = 40, 25
 # Each design starts from the best of NSGA-II's gains and of its neighbour's times these.
 _SHRINKINGS = (0.9, 0.7, 0.5, 0.25)
 
@@ -55,64 +57,54 @@ def effort_front(
     require_problem(model, criterion)
     points = whole_number(points, "points", 2, 200)
     goal = make_goal(model, criterion, rng, max_effort, reduction)
-    best = tune(goal, controller, progress)
-    effort = ControlEffort(goal.model, best.law)
-    most = float(np.exp(effort(best.law.gains).value))
-    is_exact = best.retuning is None and not goal.is_mean
-    starts = [] if best.regulator or not is_exact else _evolved(goal.nominal(), best, effort)
-    if is_exact and not best.regulator and load_pygmo() is None and NO_PYGMO not in best.warnings:
-        best = best.warned(NO_PYGMO)
-    front = [best]
-    for number in range(points - 1, 0, -1):
-        progress("Tracing the front", points - number, points)
-        capped = replace(goal, max_effort=most * number / points)
-        try:
-            if best.retuning is not None:
-                front.append(tune_beside(capped, controller, front[-1]))
-            elif best.regulator:
-                front.append(tune(capped, controller))
-            else:
-                front.append(tune(capped, _best_start(capped, front[-1].law, starts), warm=True))
-        except AnalysisError:
-            break  # the loop needs more effort than this to be stable
-    designs: list[Design] = []
-    least = np.inf
-    for found in reversed(front):
-        merit = found.log_probability if best.retuning is None else found.merit
-        if merit < least:
-            least = merit
-            designs.append(judge(goal, found, verification, progress))
+    with keeping_design(model, criterion, rng) as keep:
+        best = tune(goal, controller, progress)
+        keep(best)
+        front = _traced(goal, controller, best, points, progress)
+        designs: list[Design] = []
+        least = np.inf
+        for found in reversed(front):
+            merit = found.log_probability if best.retuning is None else found.merit
+            if merit < least or (found is front[0] and goal.on_paths):
+                least = merit
+                designs.append(judge(goal, found, verification, progress))
     return tuple(designs)
 
 
+def _traced(
+    goal: Goal, controller: Controller, best: Found, points: int, progress: Progress
+) -> list[Found]:
+    """Return the optima under ever lower caps, from the `best` of all on."""
+    most = control_effort(goal.model, best.law, goal.criterion)
+    is_smooth = best.regulator is None and best.retuning is None and not goal.on_paths
+    evolved = _evolved(goal, best.law) if is_smooth and goal.is_exact else []
+    if is_smooth and goal.is_exact and load_pygmo() is None and NO_PYGMO not in best.warnings:
+        best = best.warned(NO_PYGMO)
+    front = [best]
+    for number in range(points - 1, 0, -1) if most else ():
+        progress("Tracing the front", points - number, points)
+        capped, neighbour = replace(goal, max_effort=most * number / points), front[-1]
+        if is_smooth:
+            neighbour = neighbour._replace(law=_best_start(capped, neighbour.law, evolved))
+        try:
+            front.append(tune_beside(capped, controller, neighbour))
+        except AnalysisError:
+            break  # the loop needs more effort than this to be stable
+    return front
+
+
+def _exact_search(goal: Goal, law: Feedback) -> tuple[Search, Array]:
+    """Return the problem of the law's gains on the exact model, and their point."""
+    space = Gains(goal.model, law, goal.limits, [np.zeros(law.gains.shape), law.gains])
+    return Search.of(goal.exact(), Variables(goal.model, space)), law.gains[space.free]
+
+
+def _evolved(goal: Goal, law: Feedback) -> list[Array]:
+    return evolved_front(*_exact_search(goal, law))
+
+
 def _best_start(goal: Goal, neighbour: Feedback, evolved: list[Array]) -> Feedback:
-    assert neighbour.gains is not None
-    search, _ = prepare(goal.nominal(), neighbour, None)
-    trials = [neighbour.gains * factor for factor in _SHRINKINGS] + evolved
-    return replace(neighbour, gains=best_of(*map(search.judged, trials)).gains)
-
-
-class _TwoObjectives(Fitness):
-    def __init__(self, search: Search, effort: ControlEffort) -> None:
-        super().__init__(search)
-        self.effort = effort
-
-    def get_nobj(self) -> int:
-        return 2
-
-    def fitness(self, x: Array) -> list[float]:
-        K = self.search.space.decode(x)
-        return [self.search.judged(K).rank, min(self.effort(K).value, float(Status.OVER_EFFORT))]
-
-
-def _evolved(goal: Goal, best: Found, effort: ControlEffort) -> list[Array]:
-    """NSGA-II's last population, from the best gains scaled down."""
-    search, _ = prepare(goal, best.law, None)
-    if (pygmo := load_pygmo()) is None or search.space.size > MOST_GLOBAL_GAINS:
-        return []
-    space, seed = search.space, goal.seed % 2**31
-    population = pygmo.population(_TwoObjectives(search, effort), seed=seed)
-    for factor in np.linspace(0.02, 1.0, _MEMBERS):
-        population.push_back(space.encode(space.clip(factor * best.law.gains)))
-    population = pygmo.algorithm(pygmo.nsga2(gen=_GENERATIONS, seed=seed)).evolve(population)
-    return [space.decode(x) for x in population.get_x()]
+    search, point = _exact_search(goal, neighbour)
+    points = [search.variables.allowed(factor * point) for factor in _SHRINKINGS] + evolved
+    best = min(map(search.judged, points), key=lambda trial: trial.rank)
+    return search.variables.controller.law(best.point, goal.model)

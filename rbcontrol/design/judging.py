@@ -1,10 +1,19 @@
 """From what a search found to a design: judged on the full model, and set beside baselines."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
-from rbcontrol.assessment.analysis import BASELINES, Design, assess
+import numpy as np
+
+from rbcontrol.assessment.analysis import (
+    BASELINES,
+    VERIFIED,
+    Design,
+    assess,
+    distinguishable,
+    elastic_warnings,
+)
 from rbcontrol.assessment.samplers import Sampling
 from rbcontrol.assessment.stability.faults import fatal_faults
 from rbcontrol.assessment.stability.margins import missed_margins
@@ -13,12 +22,17 @@ from rbcontrol.errors import AnalysisError, RbcontrolError, UnstableError
 from rbcontrol.loops.feedback import NoControl, StateFeedback
 from rbcontrol.loops.norm_regulators import H2, HInfinity
 from rbcontrol.loops.reduction import onto_full
-from rbcontrol.loops.regulators import LQG, Regulator
-from rbcontrol.runtime.progress import Progress, silent
-from rbcontrol.search.found import Found, Tuned
+from rbcontrol.loops.regulators import LQG
+from rbcontrol.models.model import Model
+from rbcontrol.models.parameters import find_parameters
+from rbcontrol.models.ranges import Range
+from rbcontrol.runtime.checks import Array
+from rbcontrol.runtime.progress import Progress, labelled, silent
+from rbcontrol.search.found import Found
 from rbcontrol.search.goal import Goal
-from rbcontrol.search.tuning import reason_to_retune, tuned_regulator
-from rbcontrol.search.weight_search import best_regulator, classical_regulators
+from rbcontrol.search.guards.flaws import reason_to_retune
+from rbcontrol.search.own_start import KEPT_START
+from rbcontrol.search.regulators import best_regulator, tune_regulator
 from rbcontrol.stochastic.streams import Streams
 
 USUAL_BASELINES = ("no-control", "lqr-or-lqg")
@@ -31,6 +45,7 @@ _FLATTERY = 0.4
 # Two means differ clearly, beyond their sampling error, by this factor.
 _CLEARLY = 1.2
 _MUCH_BETTER = 2.0
+_VERIFIED_ROUGHLY = Sampling(target_cov=0.1)
 _IDLE = Found(0.0, NoControl())
 
 
@@ -49,7 +64,9 @@ def judge(
             f"The design for the reduced model fails on the full one. {error} Or keep more states, "
             "or give the sensors a low-pass filter and the actuators a bandwidth."
         ) from None
-    warnings = found.warnings + design.warnings
+    warnings = tuple(
+        dict.fromkeys(elastic_warnings(design.estimate) + found.warnings + design.warnings)
+    )
     assert design.sturdiness is not None
     tolerances = model.tolerances
     controller_passes = design.sturdiness.stable_controller or tolerances.allow_unstable_controller
@@ -59,13 +76,49 @@ def judge(
         warnings += (f"On the full model this design misses the {' and the '.join(missed)}.",)
     if is_reduced and design.gains.any() and (fatal := fatal_faults(model, law)):
         warnings += (f"On the full model this design is unstable with {fatal[0]} dead.",)
-    if is_reduced and not model.uncertain:
+    if is_reduced and not (model.uncertain or goal.on_paths):
         in_full = replace(goal, model=model, tolerant=False).log_probability(law)
         if in_full > found.log_probability + _FLATTERY:
             warnings += (
                 "The reduced model flatters this design. Keep more states for a better one.",
             )
     return replace(design, regulator=found.regulator, retuning=found.retuning, warnings=warnings)
+
+
+def tuned_values(tune: Mapping[str, Range] | None, model: Model) -> dict[str, Array]:
+    """Return the model's values at each path."""
+    paths = {path: find_parameters(model, path, zeros=True) for path in tune or ()}
+    return {path: np.array([each.of(model) for each in found]) for path, found in paths.items()}
+
+
+def _for_baselines(model: Model, verification: Sampling | None) -> Sampling | None:
+    """Paths are costly, so unless more is asked for, a nonlinear baseline is verified roughly."""
+    return _VERIFIED_ROUGHLY if verification == VERIFIED and not model.is_linear else verification
+
+
+def with_rivals(
+    design: Design,
+    goal: Goal,
+    rivals: Mapping[str, Found | None],
+    verification: Sampling | None,
+    progress: Progress,
+    tune: Mapping[str, Range] | None,
+) -> Design:
+    """Add, as baselines of a nonlinear design, the starts that its search had."""
+    baselines = dict(design.baselines)
+    for name, found in rivals.items() if goal.on_paths and verification is not None else ():
+        if found is None or (KEPT_START in design.warnings and name == "as given"):
+            continue
+        own, sampling = (
+            replace(goal, model=found.model or goal.model),
+            _for_baselines(goal.model, verification),
+        )
+        with suppress(AnalysisError):
+            rival = judge(
+                own, Found(0.0, found.law, found.regulator), sampling, labelled(progress, name)
+            )
+            baselines[name] = replace(rival, tuned=tuned_values(tune, rival.model))
+    return replace(design, baselines=baselines)
 
 
 def with_baselines(
@@ -78,38 +131,55 @@ def with_baselines(
 ) -> Design:
     """Add each baseline that can be judged. For the others, say why not."""
     baselines, warnings, streams = {}, design.warnings, Streams.from_seed(goal.rng)
+    verification = _for_baselines(goal.model, verification)
     # Like is compared with like: beside a design tuned for the tolerances, the baselines are too.
     goal = replace(goal, tolerant=design.retuning is not None)
     for number, name in enumerate(names):
-        progress("Analyzing baselines", number, len(names))
+        stages = labelled(progress, f"Baseline {number + 1} of {len(names)}, {name}")
         seed = streams.generator(BASELINES, ALL_BASELINES.index(name)).integers(2**62)
-        own = replace(goal, rng=int(seed))
+        # Paths are compared on common random numbers.
+        own = goal if goal.on_paths else replace(goal, rng=int(seed))
         try:
             if name == "no-control":
                 if not isinstance(design.controller, NoControl):
-                    baselines["no control"] = judge(own, _IDLE, verification)
+                    baselines["no control"] = judge(own, _IDLE, verification, stages)
                 if goal.model.dampers:
                     with suppress(RbcontrolError):  # as when only the dampers damp it
-                        baselines["bare building"] = judge(bare(own), _IDLE, verification)
+                        baselines["bare building"] = judge(bare(own), _IDLE, verification, stages)
                 continue
             if isinstance(design.controller, NoControl):
                 continue
             if name == "passive":
                 if has_passive_twin(goal.model):
-                    passive, values = best_passive(own)
-                    baseline = judge(passive, _IDLE, verification)
+                    passive, values = best_passive(own, stages)
+                    baseline = judge(passive, _IDLE, verification, stages)
                     baselines["best passive dampers"] = replace(baseline, tuned=values)
                 continue
-            _, regulator, law = _sturdy_baseline(name, design, goal, found and found.classical)
-            baseline = judge(own, Found(0.0, law, regulator), verification)
-            baselines[f"best {_NAMES[regulator.kind]}"] = baseline
+            tuned = _sturdy_baseline(name, design, goal, found and found.classical, stages)
+            assert tuned.regulator is not None
+            baseline = judge(own, Found(0.0, tuned.law, tuned.regulator), verification, stages)
+            baselines[f"best {_NAMES[tuned.regulator.kind]}"] = baseline
         except RbcontrolError as error:
             warnings += (f"There is no baseline for {name}. {error}",)
+    baselines |= design.baselines
     if found is not None and found.regulator is not None:
         warnings += _beaten_by_its_kind(design, baselines)
     if found is not None:
+        warnings = _beaten_by_a_start(design, baselines) + warnings
         warnings += _beaten_within_tolerances(design, baselines)
     return replace(design, baselines=baselines, warnings=warnings)
+
+
+def _beaten_by_a_start(design: Design, baselines: dict[str, Design]) -> tuple[str, ...]:
+    """Fresh samples can overturn what a search believed."""
+    for name, words in (
+        ("as given", "the one that it started from"),
+        ("no control", "idle actuators"),
+    ):
+        if name in baselines and distinguishable(baselines[name].ranked_by, design.ranked_by):
+            ours, theirs = design.ranked_by.probability, baselines[name].ranked_by.probability
+            return (f"This design is worse than {words}: {ours:.2g} against {theirs:.2g}.",)
+    return ()
 
 
 def _beaten_by_its_kind(design: Design, baselines: dict[str, Design]) -> tuple[str, ...]:
@@ -141,24 +211,32 @@ def _beaten_within_tolerances(design: Design, baselines: dict[str, Design]) -> t
     return ()
 
 
-def _sturdy_baseline(name: str, design: Design, goal: Goal, classical: Tuned | None) -> Tuned:
+def _sturdy_baseline(
+    name: str, design: Design, goal: Goal, classical: Found | None, progress: Progress
+) -> Found:
     """`classical` is the best LQR or LQG for this goal, if the search has met it."""
-    sensed = not isinstance(design.controller, StateFeedback)
-    regulators: list[Regulator] = classical_regulators(sensed)
-    tuned = classical
-    if name != "lqr-or-lqg":
-        regulators, tuned = [(H2 if name == "h2" else HInfinity)(cost="limits")], None
-    elif tuned is None and NoControl().plant(goal.model, ()).states > _MOST_BASELINE_STATES:
-        raise AnalysisError(
-            f"The model has over {_MOST_BASELINE_STATES} states. Optimize with a reduction."
-        )
-    elif tuned is None and not goal.is_mean:
-        tuned = best_regulator(goal, sensed)
-        if tuned is None:
+
+    def best_for(goal: Goal) -> Found:
+        if name == "lqr-or-lqg":
+            found = best_regulator(goal, not isinstance(design.controller, StateFeedback), progress)
+        else:
+            regulator = (H2 if name == "h2" else HInfinity)(cost="limits")
+            found = tune_regulator(goal, [regulator], progress, vary_noise=not goal.is_exact)
+        if found is None and not goal.is_exact:
+            raise AnalysisError("No weight survives the tolerances.")
+        if found is None:
             raise AnalysisError(
                 "No weight gives a stable loop whose limited responses are all smooth."
             )
-    tuned = tuned or tuned_regulator(goal, regulators, vary_noise=True)
-    if goal.tolerant or reason_to_retune(goal, tuned.law) is None:
+        return found
+
+    tuned = classical if name == "lqr-or-lqg" else None
+    is_large = NoControl().plant(goal.model, ()).states > _MOST_BASELINE_STATES
+    if name == "lqr-or-lqg" and tuned is None and is_large:
+        raise AnalysisError(
+            f"The model has over {_MOST_BASELINE_STATES} states. Optimize with a reduction."
+        )
+    tuned = tuned or best_for(goal)
+    if goal.tolerant or goal.on_paths or reason_to_retune(goal, tuned.law) is None:
         return tuned
-    return tuned_regulator(replace(goal, tolerant=True), regulators, vary_noise=True)
+    return best_for(replace(goal, tolerant=True))

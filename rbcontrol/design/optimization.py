@@ -7,7 +7,6 @@ from dataclasses import replace
 from rbcontrol.assessment.analysis import (
     VERIFIED,
     Design,
-    disagreement,
     require_problem,
 )
 from rbcontrol.assessment.criteria import Criterion
@@ -15,32 +14,37 @@ from rbcontrol.assessment.samplers import Sampling
 from rbcontrol.assessment.stability.departure_hunt import UNDAMPED
 from rbcontrol.assessment.stability.faults import fatal_faults
 from rbcontrol.assessment.stability.margins import missed_margins
-from rbcontrol.design.judging import ALL_BASELINES, USUAL_BASELINES, judge, with_baselines
+from rbcontrol.design.interruption import keeping_design
+from rbcontrol.design.judging import (
+    ALL_BASELINES,
+    USUAL_BASELINES,
+    judge,
+    tuned_values,
+    with_baselines,
+    with_rivals,
+)
 from rbcontrol.errors import InputError
 from rbcontrol.loops.closed_loop import Controller, as_controller, at_rate_of
-from rbcontrol.loops.feedback import NoControl
+from rbcontrol.loops.feedback import Feedback, NoControl
 from rbcontrol.loops.limits import fixed
 from rbcontrol.loops.reduction import Reduction, onto_full
+from rbcontrol.loops.regulators import Regulator
 from rbcontrol.models.model import Model
-from rbcontrol.models.ranges import Range, Variables
+from rbcontrol.models.ranges import Range, TunedNumbers
 from rbcontrol.runtime.checks import one_of
 from rbcontrol.runtime.progress import Progress, silent
 from rbcontrol.runtime.threads import one_blas_thread
 from rbcontrol.search import tuning
 from rbcontrol.search.found import Found
 from rbcontrol.search.goal import Goal, make_goal
-from rbcontrol.search.model_tuning import ModelSearch
-from rbcontrol.search.nonlinear_tuning import tune_on_nonlinear
+from rbcontrol.search.numbers import for_mean, numbers_with_controller, tune_passive
+from rbcontrol.search.own_start import no_worse_than, own_start
 from rbcontrol.stochastic.streams import Seed
 
 _MOST_ENLARGEMENTS = 2
 # A reduction that would keep more than this share of the states is not worth having.
 _MOST_KEPT_SHARE = 0.7
-_TUNED_NONLINEAR = (
-    "The linear estimate misleads here, so this design was tuned again on the nonlinear model. "
-    "Its baselines were not. Trust the verification."
-)
-_NO_BETTER = "Tuning again on the nonlinear model found nothing better."
+_NOT_REDUCED = "The reduction was not used, since a story's yielding needs every mode."
 
 
 @one_blas_thread
@@ -64,100 +68,120 @@ def optimize(
 
     `controller` is a feedback law, whose gains if given are one of the starts, or a regulator.
     `tune` maps paths of the model, such as "dampers.coefficient", to a `Range` each. Those numbers
-    are tuned too; with a `controller` of None, alone. Where sampling a nonlinear model disagrees
-    with the linear estimate, a few variables are tuned again on it.
+    are tuned too; with a `controller` of None, alone. A nonlinear model is tuned on its paths.
+    A start that is better than what the search finds is kept, or else named in the first warning.
 
     `max_effort`, a force, caps the root of the sum of the actuators' nominal mean-square forces.
     With a `reduction` the search uses a smaller model, but all that is reported is of the full
     one. `baselines` are any of "no-control", "lqr-or-lqg" (the best-tuned one on the same
     sensors), "h2", "h-infinity" and "passive" (the best dampers in the actuators' places).
     The other arguments, and the result, are as for `analyze`.
+
+    If the search is interrupted, the `KeyboardInterrupt` has the best design so far as `design`.
     """
     model = at_rate_of(controller, model)
     require_problem(model, criterion, tunes_model=tune is not None)
     for name in baselines:
         one_of(name, "A baseline", ALL_BASELINES)
-    if tune is None:
-        goal, found = _gains(model, controller, criterion, max_effort, reduction, rng, progress)
-        tuned = {}
-    else:
-        variables = Variables(model, tune)
-        criterion = replace(criterion, limits=fixed(criterion.limits, model))
-        search = ModelSearch(make_goal(model, criterion, rng, max_effort), variables)
-        goal, found = _with_model(search, controller, reduction, progress)
-        tuned = variables.values(goal.model)
-    design = judge(goal, found, verification, progress)
-    first, is_misled = design, _is_misled(design)
-    if is_misled and (better := tune_on_nonlinear(goal, found, progress)) is not None:
-        design = _better_of(first, judge(goal, better, verification, progress))
-    elif is_misled:
-        design = replace(design, warnings=(*design.warnings, _NO_BETTER))
-    design = with_baselines(design, goal, baselines, verification, progress, found)
-    if design.controller is not first.controller:
-        design.baselines["tuned on the linear model"] = first
-    return replace(design, tuned=tuned)
-
-
-def _is_misled(design: Design) -> bool:
-    if design.model.is_linear or design.verification is None or not design.gains.any():
-        return False
-    return bool(disagreement(design.estimate, design.verification))
-
-
-def _better_of(linear: Design, nonlinear: Design) -> Design:
-    """By their fresh samples."""
-    if nonlinear.ranked_by.log_probability >= linear.ranked_by.log_probability:
-        return replace(linear, warnings=(*linear.warnings, _NO_BETTER))
-    assert nonlinear.verification is not None
-    stale = disagreement(nonlinear.estimate, nonlinear.verification)
-    warnings = [text for text in nonlinear.warnings if text not in stale]
-    retuning = nonlinear.retuning and replace(nonlinear.retuning, before=None)
-    return replace(nonlinear, warnings=(*warnings, _TUNED_NONLINEAR), retuning=retuning)
-
-
-def _with_model(
-    search: ModelSearch, controller: Controller, reduction: Reduction | None, progress: Progress
-) -> tuple[Goal, Found]:
-    """The numbers are tuned for the exact model, and then moved for the mean if that is the aim."""
-    goal, variables = search.goal, search.variables
-    controller = as_controller(controller, goal.model)
-    progress("Tuning the model", 0, 1)
-    if isinstance(controller, NoControl):
-        if reduction is not None or goal.max_effort is not None:
-            raise InputError("reduction and max_effort have no effect without a controller.")
-        point, found = search.passive(), Found(0.0, controller)
-        tolerant = goal.model.tolerances.tune == "always"
-    else:
-        point, start = search.with_controller(controller, progress)
-        model = variables.final(point)
-        own, found = _gains(
-            model, start, goal.criterion, goal.max_effort, reduction, goal.rng, progress
+    with keeping_design(model, criterion, rng, tune) as keep:
+        goal, found, start = searched(
+            model, controller, criterion, tune, max_effort, reduction, rng, progress
         )
-        tolerant = found.retuning is not None
-        if reduction is not None or found.regulator is not None:  # their gains belong to this model
-            return own, found
-    if tolerant or goal.model.uncertain:
-        point = replace(search, goal=replace(goal, tolerant=tolerant)).for_mean(found.law, point)
-    goal = replace(goal, model=variables.final(point))
-    if found.retuning is not None:
-        after = math.exp(goal.log_probability(found.law))
-        found = found._replace(retuning=replace(found.retuning, after=after), classical=None)
-    return goal, found
+        keep(found)
+        design = judge(goal, found, verification, progress)
+        design = replace(design, tuned=tuned_values(tune, design.model))
+        keep(design)
+        rivals = {
+            "tuned on the linear model": found.elastic,
+            "as given": start if baselines else None,
+        }
+        design = with_rivals(design, goal, rivals, verification, progress, tune)
+        return with_baselines(design, goal, baselines, verification, progress, found)
 
 
-def _gains(
+def searched(
     model: Model,
     controller: Controller,
     criterion: Criterion,
+    tune: Mapping[str, Range] | None,
     max_effort: float | None,
     reduction: Reduction | None,
     rng: Seed,
+    progress: Progress = silent,
+) -> tuple[Goal, Found, Found | None]:
+    """Return the goal on the tuned model, its optimum, and the user's own start if there is one."""
+    numbers = None if tune is None else TunedNumbers(model, tune)
+    if numbers is not None:
+        criterion = replace(criterion, limits=fixed(criterion.limits, model))
+    given, controller = (
+        make_goal(model, criterion, rng, max_effort),
+        as_controller(controller, model),
+    )
+    if numbers is None:
+        goal, found = _gains(given, controller, reduction, progress)
+    else:
+        goal, found = _with_numbers(given, controller, numbers, reduction, progress)
+    if reduction is not None and model.nonlinear:
+        found = found.warned(_NOT_REDUCED)
+    if (start := own_start(given, controller)) is None:
+        return goal, found, None
+    full = replace(goal, model=replace(goal.model, projection=None))
+    if goal.model.projection is not None:
+        found = found._replace(
+            log_probability=full.log_probability(onto_full(found.law, goal.model))
+        )
+    found = no_worse_than(start, found, given, numbers)
+    return (given if found.law is start.law and found.model is model else goal), found, start
+
+
+def _with_numbers(
+    goal: Goal,
+    controller: Feedback | Regulator,
+    numbers: TunedNumbers,
+    reduction: Reduction | None,
     progress: Progress,
 ) -> tuple[Goal, Found]:
-    goal = make_goal(model, criterion, rng, max_effort, reduction)
+    """On paths, all is tuned together. Else the numbers are, for the exact model, and then the
+    controller for those; and the numbers move once more if the aim is a mean.
+    """
+    if isinstance(controller, NoControl):
+        if reduction is not None or goal.max_effort is not None:
+            raise InputError("reduction and max_effort have no effect without a controller.")
+        tolerant = replace(goal, tolerant=goal.model.tolerances.tune == "always")
+        found = tune_passive(tolerant, numbers, progress)
+        if tolerant.tolerant:
+            plain = replace(goal, model=found.model or goal.model).log_probability(found.law)
+            found = found._replace(log_probability=plain, log_mean=found.log_probability)
+    elif goal.on_paths:
+        found = tuning.tune(goal, controller, progress, numbers)
+        found = found._replace(classical=None)  # which is of the model as it was given
+    else:
+        model, start = numbers_with_controller(goal, controller, numbers, progress)
+        own, found = _gains(replace(goal, model=model), start, reduction, progress)
+        for_its_mean = replace(own, tolerant=found.retuning is not None)
+        # A regulator's gains, and those for a reduced model, belong to these very numbers.
+        if reduction is not None or found.regulator is not None or not for_its_mean.is_mean:
+            return own, found
+        found = for_mean(
+            for_its_mean, found._replace(model=model, classical=None), numbers, progress
+        )
+        if found.retuning is not None:
+            plain = replace(goal, model=found.model or model).log_probability(found.law)
+            retuning = replace(found.retuning, after=math.exp(plain))
+            found = found._replace(
+                log_probability=plain, log_mean=found.log_probability, retuning=retuning
+            )
+    return replace(goal, model=found.model or goal.model), found
+
+
+def _gains(
+    full: Goal, controller: Controller, reduction: Reduction | None, progress: Progress
+) -> tuple[Goal, Found]:
+    model, criterion, max_effort = full.model, full.criterion, full.max_effort
+    goal = make_goal(model, criterion, full.rng, max_effort, reduction)
     found = tuning.tune(goal, controller, progress)
     for _ in range(_MOST_ENLARGEMENTS):
-        if reduction is None or _holds_in_full(goal, found):
+        if reduction is None or goal.model.projection is None or _holds_in_full(goal, found):
             break
         # The modes that were left out are unstable under these gains, so keep twice as many.
         states = 2 * reduction.states

@@ -5,21 +5,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from rbcontrol.assessment.criteria import Criterion
-from rbcontrol.assessment.stability.margins import structural_poles
+from rbcontrol.assessment.criteria import PeakCriterion
 from rbcontrol.errors import AnalysisError, InputError
-from rbcontrol.loops.feedback import NoControl
 from rbcontrol.loops.limits import Limit, limit_on, one_by_one
 from rbcontrol.loops.mechanics import Mechanics
 from rbcontrol.models.devices.actuators import Actuator, Tendon
 from rbcontrol.models.devices.viscous_damper import ViscousDamper
 from rbcontrol.models.model import Model
 from rbcontrol.models.parameters import find_parameters
-from rbcontrol.models.ranges import Range, Variables
+from rbcontrol.models.ranges import Range, TunedNumbers
 from rbcontrol.models.responses import RESPONSES, Response
 from rbcontrol.models.structures.structure import Structure
+from rbcontrol.runtime.progress import Progress, silent
 from rbcontrol.search.goal import Goal
-from rbcontrol.search.model_tuning import ModelSearch
+from rbcontrol.search.numbers import tune_passive
+from rbcontrol.search.starts import first_frequency, locking_coefficient
 
 # A dashpot is searched up to this many times the coefficient at which it is as stiff as its place
 # at the first frequency, and starts at the second multiple.
@@ -38,7 +38,9 @@ def _without(model: Model, **parts: tuple[()]) -> Model:
 
 
 def _goal(goal: Goal, model: Model, limits: list[Limit]) -> Goal:
-    criterion: Criterion = replace(goal.criterion, limits=limits)
+    criterion = replace(goal.criterion, limits=limits)
+    if isinstance(criterion, PeakCriterion) and not goal.model.is_linear:
+        criterion = replace(criterion, start="rest")  # also if only the actuators were nonlinear
     return replace(goal, model=model, criterion=criterion, limits=criterion.thresholds(model))
 
 
@@ -57,7 +59,7 @@ def has_passive_twin(model: Model) -> bool:
     return isinstance(model.structure, Structure) and bool(is_placed) and all(is_placed)
 
 
-def best_passive(goal: Goal) -> tuple[Goal, dict[str, np.ndarray]]:
+def best_passive(goal: Goal, progress: Progress = silent) -> tuple[Goal, dict[str, np.ndarray]]:
     """The goal of the best passive model, and the values that were tuned.
 
     An actuator between levels becomes a dashpot, and one on a mass damper leaves that to be tuned.
@@ -65,7 +67,7 @@ def best_passive(goal: Goal) -> tuple[Goal, dict[str, np.ndarray]]:
     """
     model = goal.model
     assert isinstance(model.structure, Structure)
-    omega = abs(structural_poles(Model(model.structure, model.excitation), NoControl())[0])
+    omega = first_frequency(model)
     mechanics = Mechanics(model.structure, ())
     dampers, ranges, numbers = list(model.dampers), {}, []
     for actuator in model.actuators:
@@ -75,8 +77,7 @@ def best_passive(goal: Goal) -> tuple[Goal, dict[str, np.ndarray]]:
                 ranges[f"dampers.{number}.frequency"] = Range(*hertz)
                 ranges[f"dampers.{number}.damping_ratio"] = _DAMPING_RANGE
         else:
-            line = mechanics.on_states(mechanics.line(actuator))
-            usual = 1 / (omega * line @ np.linalg.lstsq(mechanics.K, line)[0])
+            usual = locking_coefficient(mechanics, actuator, omega)
             dampers.append(_dashpot(actuator, _FIRST_COEFFICIENT * usual))
             number = len(dampers)
             ranges[f"dampers.{number}.coefficient"] = Range(0, _MOST_COEFFICIENT * usual)
@@ -85,16 +86,14 @@ def best_passive(goal: Goal) -> tuple[Goal, dict[str, np.ndarray]]:
     goal = _goal(goal, passive, _moved_limits(goal, numbers))
     if not ranges:
         return goal, {}
-    variables = Variables(passive, ranges)
-    search = ModelSearch(goal, variables, [Response("damper-force", n) for n in set(numbers)])
+    tuned = TunedNumbers(passive, ranges)
+    forces = [Response("damper-force", number) for number in set(numbers)]
     try:
-        point = search.passive(tried=0)
+        found = tune_passive(replace(goal, forces=forces, local=not goal.on_paths), tuned, progress)
     except InputError as error:
         raise AnalysisError(str(error)) from None
-    if goal.is_mean:
-        point = search.for_mean(NoControl(), point)
-    tuned = variables.final(point)
-    return replace(goal, model=tuned), variables.values(tuned)
+    assert found.model is not None
+    return replace(goal, model=found.model), tuned.values(found.model)
 
 
 def _dashpot(actuator: Actuator, coefficient: float) -> ViscousDamper:

@@ -9,6 +9,7 @@ from itertools import combinations
 from rbcontrol.assessment.analysis import VERIFIED, Design, require_problem
 from rbcontrol.assessment.criteria import Criterion
 from rbcontrol.assessment.samplers import Sampling
+from rbcontrol.design.interruption import keeping_design
 from rbcontrol.design.judging import judge
 from rbcontrol.errors import AnalysisError, InputError
 from rbcontrol.loops.closed_loop import Controller, as_controller, needs_tuning
@@ -35,7 +36,7 @@ Choice = tuple[int, ...]
 class Placement:
     """The `chosen` actuators, numbered from 1 among the candidates, and their design.
 
-    `tried` gives the approximate probability of every choice that was tuned, best first. Once one
+    `tried` gives the search's own probability of every choice that was tuned, best first. Once one
     choice has to be tuned for the tolerances, all are compared by their mean over them, and
     `by_mean` is true.
     """
@@ -88,6 +89,9 @@ def best_placement(
             )
         return means[choice]
 
+    def leading() -> float:
+        return min(found.merit for choice, found in tuned.items() if found and len(choice) == count)
+
     def best_of(choices: Iterable[Iterable[int]]) -> Choice:
         listed = [tuple(sorted(choice)) for choice in choices]
         new = [choice for choice in listed if choice not in tuned]
@@ -96,17 +100,22 @@ def best_placement(
         ):
             progress("Trying placements", done, len(new))
             tuned[choice] = outcome
+            if outcome is not None and len(choice) == count and outcome.merit <= leading():
+                keep(outcome)
         return min(listed, key=merit)
 
     exhaustive = math.comb(len(candidates), count) <= _MOST_EXHAUSTIVE
-    best = best_of(combinations(candidates, count)) if exhaustive else ()
-    while len(best) < count:
-        best = best_of((*best, other) for other in candidates if other not in best)
-    for _ in range(0 if exhaustive else _MOST_SWAPS):
-        swaps = [set(best) ^ {old, new} for old in best for new in candidates if new not in best]
-        best, before = best_of([best, *swaps]), best
-        if best == before:
-            break
+    with keeping_design(model, criterion, rng) as keep:
+        best = best_of(combinations(candidates, count)) if exhaustive else ()
+        while len(best) < count:
+            best = best_of((*best, other) for other in candidates if other not in best)
+        for _ in range(0 if exhaustive else _MOST_SWAPS):
+            swaps = [
+                set(best) ^ {old, new} for old in best for new in candidates if new not in best
+            ]
+            best, before = best_of([best, *swaps]), best
+            if best == before:
+                break
     if (found := tuned[best]) is None:
         raise AnalysisError(f"No choice of {count} actuator(s) gives a stable loop. Choose more.")
     if not exhaustive:

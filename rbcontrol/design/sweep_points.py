@@ -10,7 +10,7 @@ import numpy as np
 
 from rbcontrol.assessment.analysis import probabilities, require_problem, tolerance_streams
 from rbcontrol.assessment.criteria import Criterion, PeakCriterion
-from rbcontrol.assessment.objectives import ControlEffort
+from rbcontrol.assessment.effort import batch_efforts, control_effort
 from rbcontrol.assessment.samplers import Sampling
 from rbcontrol.assessment.sturdiness import Sturdiness, sturdiness
 from rbcontrol.dynamics.system import LinearSystem
@@ -115,7 +115,7 @@ def _built_together(points: Sequence[Point]) -> list[tuple[FirstPassage, float]]
             problems.append(criterion.passage(own_model, limits, own))
         else:
             raise NotAlike
-    efforts = np.broadcast_to(ControlEffort(model, law).of_batch(K), len(points))
+    efforts = np.broadcast_to(batch_efforts(model, law, K), len(points))
     return list(zip(problems, efforts.tolist(), strict=True))
 
 
@@ -138,7 +138,7 @@ def _judged(point: Point) -> Outcome:
     law = replace(law, gains=K)
     found = probabilities(model, law, criterion, sampling, streams, seek_instability=False)
     checked = () if found.verification is None else found.verification.warnings
-    effort = ControlEffort(model, law).total(K)
+    effort = control_effort(model, law, criterion)
     return Outcome(
         found.estimate,
         plant.names,
@@ -177,7 +177,7 @@ def retune_point(
             and not isinstance(law, ObserverFeedback)
         ):
             with suppress(RbcontrolError):
-                found = tune(goal, replace(law, gains=start), warm=True)
+                found = tune(replace(goal, local=True), replace(law, gains=start))
         if found is None or found.warnings:
             found = _better(tune(goal, law), found)
         outcome = _judged(point._replace(controller=found.law))

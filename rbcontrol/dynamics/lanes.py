@@ -1,12 +1,25 @@
 """Arithmetic on many samples at once. The last axis of an array has one lane for each sample."""
 
+import math
 from collections.abc import Callable
 from typing import Any
+
+import numpy as np
 
 from rbcontrol.runtime.checks import Array
 from rbcontrol.runtime.kernels import inner, intrinsic
 
 LANES = 32
+# A sum over the lanes is kept as this many partial sums, which fill one line of the cache.
+PARTIAL_SUMS = 8
+
+
+def aligned_zeros(*shape: int) -> Array:
+    """Zeros that begin on a line of the cache. A load that straddles two lines costs double."""
+    size = math.prod(shape)
+    memory = np.zeros(size + PARTIAL_SUMS)
+    start = -(memory.ctypes.data // memory.itemsize) % PARTIAL_SUMS
+    return memory[start : start + size].reshape(shape)
 
 
 class _Vectors:
@@ -31,14 +44,40 @@ class _Vectors:
             self.context, self.builder, self.arguments[position]
         )
 
-    def _row(self, position: int, index: Any) -> Any:
-        first = self.builder.gep(
-            self.array(position).data, [self.builder.mul(index, index.type(LANES))]
-        )
-        return self.builder.bitcast(first, self.zero.type.as_pointer())
+    def _row(self, position: int, index: Any, width: int = LANES) -> Any:
+        from llvmlite import ir
 
-    def load(self, position: int, index: Any) -> Any:
-        return self.builder.load(self._row(position, index), align=8)
+        first = self.builder.gep(
+            self.array(position).data, [self.builder.mul(index, index.type(width))]
+        )
+        return self.builder.bitcast(first, ir.VectorType(ir.DoubleType(), width).as_pointer())
+
+    def load(self, position: int, index: Any, width: int = LANES) -> Any:
+        return self.builder.load(self._row(position, index, width), align=8)
+
+    def store(self, value: Any, index: Any, width: int = LANES) -> None:
+        """Into the first argument."""
+        self.builder.store(value, self._row(0, index, width), align=8)
+
+    def entry(self, position: int, index: Any) -> Any:
+        return self.builder.load(self.builder.gep(self.array(position).data, [index]))
+
+    def in_every_lane(self, number: Any) -> Any:
+        from llvmlite import ir
+
+        single = self.builder.insert_element(self.zero, number, ir.IntType(32)(0))
+        firsts = ir.VectorType(ir.IntType(32), LANES)(None)
+        return self.builder.shuffle_vector(single, self.zero, firsts)
+
+    def plus_product(self, total: Any, first: Any, second: Any) -> Any:
+        product = self.builder.fmul(first, second, flags=["contract"])
+        return self.builder.fadd(total, product, flags=["contract"])
+
+    def window_row(self, column: Any, size: Any, first: Any, second: Any) -> Any:
+        """Where a column lies that counts through two frames of `size` rows, which begin there."""
+        builder = self.builder
+        is_first = builder.icmp_signed("<", column, size)
+        return builder.add(column, builder.select(is_first, first, builder.sub(second, size)))
 
     def store_sum(self, at: Any, count: Any, factors: Callable[[Any], tuple[Any, Any]]) -> Any:
         """Row `at` of the first argument becomes the sum of `count` products."""
@@ -47,10 +86,8 @@ class _Vectors:
         builder = self.builder
         total = cgutils.alloca_once_value(builder, self.zero)
         with cgutils.for_range(builder, count) as loop:
-            builder.store(
-                builder.fadd(builder.load(total), builder.fmul(*factors(loop.index))), total
-            )
-        builder.store(builder.load(total), self._row(0, at), align=8)
+            builder.store(self.plus_product(builder.load(total), *factors(loop.index)), total)
+        self.store(builder.load(total), at)
         return self.context.get_dummy_value()
 
 
@@ -87,27 +124,82 @@ def multiply(X: Array, Y: Array, down: int, across: int, out: Array) -> None:
             sum_of_products(out, i * n + j, X, i * n, Y, j * across, down, n)
 
 
-def _sum_code(typing: Any, out: Any, at: Any, weights: Any, row: Any, table: Any) -> Any:
-    """out[at] = Σ_k weights[row, k] · table[k], with `weights` contiguous and rows counted flat."""
-    from llvmlite import ir
+def _sparse_code(
+    typing: Any,
+    table: Any,
+    at: Any,
+    weights: Any,
+    columns: Any,
+    start: Any,
+    end: Any,
+    size: Any,
+    first: Any,
+    second: Any,
+) -> Any:
+    """table[at] = Σ weights[t] · window[columns[t]], for t from `start` up to `end`.
+
+    The window is two frames of `size` rows, which begin at rows `first` and `second` of the table.
+    """
     from numba import types
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         code = _Vectors(context, builder, signature, arguments)
-        count = builder.extract_value(code.array(4).shape, 0)
-        first = builder.mul(arguments[3], count)
+        _, at, _, _, start, end, *frames = arguments
 
         def term(k: Any) -> Any:
-            weight = builder.load(builder.gep(code.array(2).data, [builder.add(first, k)]))
-            single = builder.insert_element(code.zero, weight, ir.IntType(32)(0))
-            spread = builder.shuffle_vector(
-                single, code.zero, ir.VectorType(ir.IntType(32), LANES)(None)
-            )
-            return spread, code.load(4, k)
+            t = builder.add(start, k)
+            row = code.window_row(code.entry(3, t), *frames)
+            return code.in_every_lane(code.entry(2, t)), code.load(0, row)
 
-        return code.store_sum(arguments[1], count, term)
+        return code.store_sum(at, builder.sub(end, start), term)
 
-    return types.void(out, types.intp, weights, types.intp, table), generate
+    return types.void(table, types.intp, weights, columns, *[types.intp] * 5), generate
 
 
-weighted_sum: Any = intrinsic(_sum_code)
+sparse_sum: Any = intrinsic(_sparse_code)
+
+
+def _outer_code(
+    typing: Any,
+    sums: Any,
+    left: Any,
+    row: Any,
+    table: Any,
+    columns: Any,
+    start: Any,
+    end: Any,
+    size: Any,
+    first: Any,
+    second: Any,
+) -> Any:
+    """sums[t] += left[row] · window[columns[t]], summed over the lanes into partial sums.
+
+    The terms and the window of the `table` are as in `sparse_sum`.
+    """
+    from numba import types
+    from numba.core import cgutils
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        code = _Vectors(context, builder, signature, arguments)
+        _, _, row, _, _, start, end, *frames = arguments
+
+        def pieces(position: int, index: Any) -> list[Any]:
+            count = LANES // PARTIAL_SUMS
+            first = builder.mul(index, index.type(count))
+            places = (builder.add(first, index.type(i)) for i in range(count))
+            return [code.load(position, place, PARTIAL_SUMS) for place in places]
+
+        held = pieces(1, row)
+        with cgutils.for_range(builder, builder.sub(end, start)) as loop:
+            t = builder.add(start, loop.index)
+            total = code.load(0, t, PARTIAL_SUMS)
+            others = pieces(3, code.window_row(code.entry(4, t), *frames))
+            for pair in zip(held, others, strict=True):
+                total = code.plus_product(total, *pair)
+            code.store(total, t, PARTIAL_SUMS)
+        return context.get_dummy_value()
+
+    return types.void(sums, left, types.intp, table, columns, *[types.intp] * 5), generate
+
+
+add_outer_products: Any = intrinsic(_outer_code)

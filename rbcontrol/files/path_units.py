@@ -11,6 +11,11 @@ _DIMENSIONS: dict[str, Dimension] = {
     **dict.fromkeys(("stiffnesses", "stiffnesses_x", "stiffnesses_y"), dimensions.STIFFNESS),
     **dict.fromkeys(("eccentricities_x", "eccentricities_y"), dimensions.LENGTH),
     **dict.fromkeys(("damping_ratio", "effectiveness"), dimensions.RATIO),
+    **dict.fromkeys(("hardening", "alpha"), dimensions.RATIO),
+    **dict.fromkeys(("capacity", "prestress"), dimensions.FORCE),
+    **dict.fromkeys(("beta", "gamma"), Dimension(length=-1)),
+    "cubic": Dimension(length=-2),
+    "yield_drift": dimensions.LENGTH,
     "delay": dimensions.TIME,
 }
 

@@ -11,7 +11,7 @@ from rbcontrol.loops.mechanics import structure_block
 from rbcontrol.loops.plant import Plant
 from rbcontrol.models.devices.actuators import Tendon
 from rbcontrol.models.model import Model
-from rbcontrol.models.responses import Response, check_index
+from rbcontrol.models.responses import OF_YIELDING, Response, check_index
 from rbcontrol.runtime.checks import Array, unchecked_copy
 
 
@@ -77,8 +77,8 @@ def assemble(model: Model, responses: Sequence[Response], *, sensed: bool) -> Pl
 
     def signal(response: Response) -> Array:
         if response in structural:
-            return motions[..., structural[response], None, :]
-        return as_factor(_per_action(model, response)) * actions[response.index - 1]
+            return _per_motion(model, response) * motions[..., structural[response], None, :]
+        return as_factor(per_action(model, response)) * actions[response.index - 1]
 
     readings = []
     for sensor, block, noise in zip(sensors, filters, noises, strict=True):
@@ -108,7 +108,15 @@ def _structural(model: Model, response: Response) -> bool:
     return response.kind == "stroke" and not isinstance(model.actuators[response.index - 1], Tendon)
 
 
-def _per_action(model: Model, response: Response) -> float | Array:
+def _per_motion(model: Model, response: Response) -> float | Array:
+    """Ductility is a multiple of the drift, and an elastic story keeps no residual drift."""
+    if response.kind not in OF_YIELDING:
+        return 1.0
+    return as_factor((response.kind == "ductility") / model.yield_drift(response.index))
+
+
+def per_action(model: Model, response: Response) -> float | Array:
+    """The response of an actuator, for each unit of what it does."""
     actuator = model.actuators[response.index - 1]
     if response.kind == "actuator-force":
         return actuator.force_per_command

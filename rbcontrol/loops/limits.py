@@ -9,12 +9,19 @@ from rbcontrol.errors import InputError
 from rbcontrol.loops.feedback import NoControl
 from rbcontrol.models.devices.actuators import Tendon
 from rbcontrol.models.model import Model
-from rbcontrol.models.responses import DIRECTIONS, RESPONSES, Point, Response, is_placed
+from rbcontrol.models.responses import (
+    DIRECTIONS,
+    OF_YIELDING,
+    RESIDUALS,
+    RESPONSES,
+    Point,
+    Response,
+    check_drift_ratio,
+    is_placed,
+)
 from rbcontrol.models.structures.state_space import StateSpaceStructure
+from rbcontrol.models.structures.structure import Structure
 from rbcontrol.runtime.checks import Array, one_of, positive, positive_array, store
-
-# A ratio this large is a percentage that has lost its sign.
-_MOST_DRIFT_RATIO = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,10 +57,8 @@ class Limit:
             store(self, threshold=tuple(positive_array(self.threshold, size).tolist()))
         else:
             store(self, **{size: positive(getattr(self, size), size)})
-        if self.response == "drift-ratio" and np.max(self.threshold or 0) >= _MOST_DRIFT_RATIO:
-            raise InputError(
-                'A drift ratio is a share of the height. For 1 %, write "1 %" or 0.01.'
-            )
+        if self.response.endswith("drift-ratio"):
+            check_drift_ratio(self.threshold or 0.0)
         for name in ("numbers",) if placed else ("stories", "direction", "points"):
             if getattr(self, name) is not None:
                 right = "stories" if placed else "numbers"
@@ -89,6 +94,10 @@ def _everywhere(kind: str, model: Model) -> Sequence[int]:
     structure = model.structure
     if kind == "base-shear" and structure.floors:
         return [1]
+    if kind in OF_YIELDING:
+        laws = model.story_laws()
+        # Without any, story 1 is tried, and says what is missing.
+        return [story for story in sorted(laws) if laws[story].yield_point() is not None] or [1]
     if kind == "tendon-tension":
         return [i for i, each in enumerate(model.actuators, 1) if isinstance(each, Tendon)]
     if RESPONSES[kind] == "actuator":
@@ -177,3 +186,19 @@ def fixed(limits: Sequence[Limit], model: Model) -> list[Limit]:
         else:
             found += [limit_on(*each) for each in one_by_one(expand([limit], model))[:count]]
     return found
+
+
+def elastic_stand_ins(limits: Thresholds, model: Model) -> Thresholds:
+    """Return the limits with each residual drift as the drift that would leave it.
+
+    They serve where the elastic model guides the work on the nonlinear one.
+    """
+    responses, values = list(limits.responses), limits.values.copy()
+    for i, response in enumerate(responses):
+        if response.kind in RESIDUALS:
+            story, share = response.index, model.story_laws()[response.index].element()[2]
+            assert isinstance(model.structure, Structure)
+            length = model.structure.height(story) if "ratio" in response.kind else 1.0
+            responses[i] = Response("drift", story)
+            values[i] = model.yield_drift(story) + values[i] * length / share
+    return Thresholds(tuple(responses), values, limits.barriers)

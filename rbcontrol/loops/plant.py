@@ -126,9 +126,12 @@ class Plant:
         return LinearSystem(*self.matrices(K), self.names)
 
     def pull_back(self, K: Array, gradient: SystemGradient) -> Array:
-        """Turn derivatives by the closed loop's A, E and C into ones by K, summed over samples."""
+        """Turn derivatives by the closed loop's A, E and C into ones by K, summed over samples.
+
+        The derivative by C may go on over the noises.
+        """
         by_commands = self.split(self.rates)[2].mT @ beside([gradient.A, gradient.E])
-        by_commands[..., : self.states] += self.split(self.outputs)[2].mT @ gradient.C
+        by_commands[..., : gradient.C.shape[-1]] += self.split(self.outputs)[2].mT @ gradient.C
         difference = self._return_difference(K)
         if difference is not None:
             by_commands = np.linalg.solve(difference.mT, by_commands)

@@ -1,7 +1,8 @@
 """The closed loops of a model with uncertain parameters or departures, many at a time."""
 
+import copy
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import scipy.linalg
@@ -13,7 +14,7 @@ from rbcontrol.loops.departures import Departures
 from rbcontrol.loops.feedback import Feedback
 from rbcontrol.loops.plant import Plant
 from rbcontrol.models.model import Model
-from rbcontrol.models.parameters import Parameter, find_parameters, varied
+from rbcontrol.models.parameters import Parameter, find_parameters, varied, with_values
 from rbcontrol.models.responses import Response
 from rbcontrol.runtime.checks import Array
 from rbcontrol.stochastic.marginals import Distribution, Marginals
@@ -110,15 +111,39 @@ class Population:
         """Whether no parameter has lost its sign, as a Gaussian mass can."""
         return np.asarray((factors[:, : len(self.variables)] > 0).all(axis=1))
 
-    def plants(self, factors: Array) -> Plant:
-        """The open loops. A row that is not `physical` is given the nominal parameters."""
-        model, (own, points) = self.model, np.hsplit(factors, [len(self.variables)])
+    def around(self, model: Model) -> Self:
+        """Return this population about a model that has other nominal numbers."""
+        other = copy.copy(self)
+        other.model, other.nominal = model, self.law.plant(model, self.responses)
+        return other
+
+    def plants(self, factors: Array, model: Model | None = None) -> Plant:
+        """The open loops. A row that is not `physical` is given the nominal parameters.
+
+        A `model` takes the place of the population's own.
+        """
+        model, (own, points) = model or self.model, np.hsplit(factors, [len(self.variables)])
         if self.variables:
             own = np.where(self.physical(factors)[:, None], own, 1.0)
             model = varied(model, self.parameters, own[:, self.columns])
-        if self.departures is not None:
-            model = self.departures.applied(model, points if self.at is None else self.at)
-        return self.law.plant(model, self.responses)
+        return self.law.plant(self._departed(model, points), self.responses)
+
+    def member(self, factors: Array, model: Model | None = None) -> Model | None:
+        """The model of one row of factors; None if it cannot exist."""
+        model, (own, point) = model or self.model, np.split(factors, [len(self.variables)])
+        products = dict.fromkeys(self.parameters, 1.0)
+        for parameter, column in zip(self.parameters, self.columns, strict=True):
+            products[parameter] *= own[column]
+        values = [factor * each.of(model) for each, factor in products.items()]
+        try:
+            return self._departed(with_values(model, list(products), values), point)
+        except InputError:
+            return None
+
+    def _departed(self, model: Model, points: Array) -> Model:
+        if self.departures is None:
+            return model
+        return self.departures.applied(model, points if self.at is None else self.at)
 
     def measure(self, normals: Array, function: Callable[[Plant], Array]) -> Array:
         """One number for each row, from plants built in pieces that fit in the cache.

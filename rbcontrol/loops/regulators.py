@@ -12,7 +12,7 @@ from rbcontrol.dynamics.lyapunov import solve_lyapunov
 from rbcontrol.dynamics.riccati import lqr
 from rbcontrol.errors import InputError
 from rbcontrol.loops.feedback import Feedback, ObserverFeedback, OutputFeedback, StateFeedback
-from rbcontrol.loops.limits import Thresholds
+from rbcontrol.loops.limits import Thresholds, elastic_stand_ins
 from rbcontrol.loops.mechanics import Mechanics, on_kept_states
 from rbcontrol.loops.plant import Plant
 from rbcontrol.models.devices.actuators import Tendon
@@ -110,6 +110,7 @@ class LQR(Regulator):
             store(self, Q=finite_array(self.Q, "Q", 2), R=finite_array(self.R, "R", 2))
 
     def family(self, model: Model, limits: Thresholds | None) -> Callable[[float], Feedback]:
+        limits = limits and elastic_stand_ins(limits, model)
         ideal = [replace(each, delay=0.0, bandwidth_hz=None) for each in model.actuators]
         responses = () if limits is None else limits.responses
         plant = StateFeedback().plant(replace(model, actuators=ideal), responses)
@@ -144,6 +145,7 @@ class LQG(Regulator):
         self, model: Model, limits: Thresholds | None
     ) -> tuple[Plant, Array, Array, Array]:
         """The plant, the two costs, and the intensity of the noise assumed on each reading."""
+        limits = limits and elastic_stand_ins(limits, model)
         plant = OutputFeedback().plant(model, () if limits is None else limits.responses)
         A, E, _ = plant.split(plant.rates)
         C = plant.split(plant.measured)[0]

@@ -9,7 +9,6 @@ from rbcontrol.errors import InputError
 from rbcontrol.models.devices.actuators import Actuator
 from rbcontrol.models.devices.damper import Damper
 from rbcontrol.models.devices.sensors import Sensor
-from rbcontrol.models.responses import check_index
 from rbcontrol.models.shaking.excitation import Excitation
 from rbcontrol.models.structures.shear import ShearBuilding
 from rbcontrol.models.structures.state_space import StateSpaceStructure
@@ -64,24 +63,35 @@ class Model:
         )
         if self.sample_rate_hz is not None:
             store(self, sample_rate_hz=positive(self.sample_rate_hz, "sample_rate_hz"))
+        store(self, nonlinear=tuple(law.for_building(self._shear()) for law in self.nonlinear))
         self.story_laws()
+
+    def _shear(self) -> ShearBuilding:
+        if not isinstance(self.structure, ShearBuilding):
+            raise InputError("Nonlinear stories need a shear building.")
+        return self.structure
 
     def story_laws(self) -> dict[int, StoryLaw]:
         """The law of each nonlinear story."""
-        if self.nonlinear and not isinstance(self.structure, ShearBuilding):
-            raise InputError("Nonlinear stories need a shear building.")
         laws = {}
         for law in self.nonlinear:
-            for story in (
-                range(1, self.structure.floors + 1) if law.stories is None else law.stories
-            ):
-                check_index(story, self.structure.floors, "story")
+            for story, own in law.by_story(self._shear()):
                 if story in laws:
                     raise InputError(
                         f"Story {story} has two nonlinear laws. Give each its own stories."
                     )
-                laws[story] = law
+                laws[story] = own
         return laws
+
+    def yield_drift(self, story: int) -> float:
+        """The drift at which a story yields. It is an error if the story does not."""
+        law = self.story_laws().get(story)
+        if law is None or (drift := law.yield_point()) is None:
+            raise InputError(
+                f"Story {story} does not yield, so it has no ductility or residual drift. Make it "
+                "elasto-plastic or Bouc–Wen, or limit its drift."
+            )
+        return drift
 
     @property
     def is_linear(self) -> bool:

@@ -15,11 +15,11 @@ from rbcontrol.errors import InputError
 from rbcontrol.runtime.checks import Array, suggest, unchecked_copy
 
 T = TypeVar("T")
-_ROOTS = ("structure", "excitation", "actuators", "sensors", "dampers")
+_ROOTS = ("structure", "excitation", "actuators", "sensors", "dampers", "nonlinear")
 # Fields that say where or how, and are no numbers to vary.
 _PLACES = (
     *("point", "inputs", "outputs", "floor_dofs", "floor_entries", "influence", "heights"),
-    *("_floor_entries", "_influence", "_condensation", "_fit", "nonlinear", "envelope"),
+    *("_floor_entries", "_influence", "_condensation", "_fit", "envelope"),
 )
 
 
@@ -65,10 +65,13 @@ def _leaves(value: Any, route: tuple[str | int, ...], zeros: bool) -> Iterator[P
 
 
 def all_parameters(model: object, zeros: bool = False) -> list[Parameter]:
-    """Every number that the linear loop depends on. Those that are 0 count only with `zeros`."""
+    """Every number that the loop depends on. Those that are 0 count only with `zeros`."""
     found = [leaf for root in _ROOTS for leaf in _leaves(getattr(model, root), (root,), zeros)]
+    # Unless the cables may go slack, a prestress is a limit and no part of the loop.
     return [
-        parameter for parameter in found if parameter.route[-1] not in ("prestress", "capacity")
+        each
+        for each in found
+        if each.route[-1] != "prestress" or Parameter((*each.route[:-1], "allow_slack")).of(model)
     ]
 
 

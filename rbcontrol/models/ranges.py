@@ -35,7 +35,7 @@ class Range:
             raise InputError(f"A range must rise, but goes from {self.lower:g} to {self.upper:g}.")
 
 
-class Variables:
+class TunedNumbers:
     """The numbers at the paths of `ranges`. A point has a share from 0 to 1 of each one's range.
 
     `sums` @ point = `totals` holds the totals. Without a total, a range that is far wider than the
@@ -68,13 +68,22 @@ class Variables:
     def size(self) -> int:
         return len(self.parameters)
 
-    def at(self, point: Array) -> Model:
+    def at(self, point: Array, model: Model | None = None) -> Model:
+        """Return our model, or one like it, with the numbers of a point."""
         values = self.lower + self.span * (np.sinh(self.stretch * point) / np.sinh(self.stretch))
-        return with_values(self.model, self.parameters, values.tolist())
+        return with_values(model or self.model, self.parameters, values.tolist())
 
     def point_of(self, model: Model) -> Array:
         shares = (np.array([each.of(model) for each in self.parameters]) - self.lower) / self.span
         return self.allowed(np.arcsinh(shares * np.sinh(self.stretch)) / self.stretch)
+
+    def holds(self, model: Model) -> bool:
+        """Whether the model's own numbers are within their ranges, and meet the totals."""
+        own, nearest = (
+            np.concatenate(list(self.values(each).values()))
+            for each in (model, self.at(self.point_of(model)))
+        )
+        return bool((np.abs(own - nearest) <= _AT_END * self.span).all())
 
     def meets_totals(self, point: Array) -> bool:
         return bool(np.allclose(self.sums @ point, self.totals, rtol=0, atol=INSIDE))
@@ -90,7 +99,7 @@ class Variables:
             point[members] = moved
         return point
 
-    def final(self, point: Array) -> Model:
+    def final(self, point: Array, like: Model | None = None) -> Model:
         """With what is next to an end put at that end, if the model allows it."""
         is_free = np.abs(point - point.round()) > _AT_END
         rounded = np.where(is_free, point, point.round())
@@ -98,11 +107,11 @@ class Variables:
             if (free := members & is_free).any():
                 rounded[free] += (total - rounded[members].sum()) / free.sum()
         try:
-            model = self.at(rounded)
+            model = self.at(rounded, like)
             for each in model.uncertain:  # none may be a factor on 0 alone
                 find_parameters(model, each.parameter)
         except InputError:
-            return self.at(point)
+            return self.at(point, like)
         return model
 
     def values(self, model: Model) -> dict[str, Array]:

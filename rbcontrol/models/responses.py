@@ -1,6 +1,9 @@
 """Named responses: what a sensor measures and what a limit restricts."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+
+import numpy as np
 
 from rbcontrol.errors import InputError
 from rbcontrol.files.units import FORCE, Dimension
@@ -17,6 +20,9 @@ RESPONSES = {
     "drift": "story",
     "drift-ratio": "story",
     "drift-velocity": "story",
+    "ductility": "story",
+    "residual-drift": "story",
+    "residual-drift-ratio": "story",
     "story-shear": "story",
     "base-shear": "story",
     "actuator-force": "actuator",
@@ -29,6 +35,16 @@ RESPONSES = {
     "output-acceleration": "output",
 }
 SHEARS = ("story-shear", "base-shear")
+RESIDUALS = ("residual-drift", "residual-drift-ratio")
+# These belong to stories that yield.
+OF_YIELDING = ("ductility", *RESIDUALS)
+# A ratio this large is a percentage that has lost its sign.
+_MOST_DRIFT_RATIO = 0.2
+
+
+def check_drift_ratio(ratios: float | Sequence[float]) -> None:
+    if np.max(ratios) >= _MOST_DRIFT_RATIO:
+        raise InputError('A drift ratio is a share of the height. For 1 %, write "1 %" or 0.01.')
 
 
 def is_placed(kind: str) -> bool:
@@ -52,6 +68,8 @@ class Response:
     Displacement and velocity are relative to the ground, and acceleration is absolute; each is of
     the floor on top of story `index`. `point` is a place in plan, from the centre of mass. A shear
     is the sum of the inertia forces above, which columns and devices carry together.
+    Ductility is the drift over the story's yield drift. The residual drift is that at which the
+    story would carry no force.
 
     `kind` is such as "drift" or "actuator-force", and `direction` is "x", "y" or "rotation".
     """
@@ -109,5 +127,5 @@ def response_dimension(kind: str, direction: str | None = None) -> Dimension | N
         return None
     if kind in ("actuator-force", "damper-force", "tendon-tension", *SHEARS):
         return FORCE
-    length = int(direction != "rotation") - (kind == "drift-ratio")
+    length = int(direction != "rotation") - (kind.endswith("ratio") or kind == "ductility")
     return Dimension(0, length, -("velocity" in kind) - 2 * (kind == "acceleration"))

@@ -8,6 +8,9 @@ from scipy import special
 
 from rbcontrol.runtime.checks import store
 
+# Stands for the logarithm of a probability of exactly 0, where that must be finite.
+NEVER = -1e16
+
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Estimate:

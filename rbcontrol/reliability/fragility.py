@@ -30,6 +30,9 @@ _PROBIT_RANGE, _USUAL_SLOPE, _LEAST_SLOPE = (-30.0, 3.0), 6.0, 0.05
 _END_SHARE = 0.05
 # Shares of the rate between which the factors are said to contribute.
 _CONTRIBUTING = (0.05, 0.95)
+# A sampled fragility is also drawn at these multiples of its last wanted point. The lower end of
+# the hazard curve reaches to this multiple of its first factor.
+_BEYOND, _LOWER_END = np.array([1.15, 1.4]), 1.1
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -121,9 +124,7 @@ def _integrated(curve: HazardCurve, factors: Array, estimates: list[Estimate]) -
         return np.log(rates + 1e-300) + _Fragility(factors, probits)(cells)
 
     log_rate = float(special.logsumexp(terms := log_terms(probits)))
-    rate, shares = math.exp(log_rate), np.cumsum(np.exp(terms - log_rate))
-    log_probability = safe_log(-math.expm1(-rate)) if rate > 1e-12 else log_rate
-    cov = interval = intervals = None
+    shares, cov, interval = np.cumsum(np.exp(terms - log_rate)), None, None
     if all(each.interval is not None for each in estimates):
         # The points are independent. Each is moved by its own standard error in turn.
         moves = np.diag([_probit_error(each) for each in estimates])
@@ -133,25 +134,96 @@ def _integrated(curve: HazardCurve, factors: Array, estimates: list[Estimate]) -
             for move in moves
         ]
         cov = float(np.linalg.norm(changes))
-        interval = skewed_interval(log_probability, cov)
-        intervals = np.array([each.interval for each in estimates])
-    at_ends = np.exp(_Fragility(factors, probits)(curve.factors[[0, -1]]))
-    median, dispersion = _lognormal_fit(factors, probits)
-    low, high = np.interp(_CONTRIBUTING, shares, cells)
-    drawn = np.unique(np.searchsorted(shares[:-1], np.linspace(1e-3, 1 - 1e-3, 80)))
-    return AnnualRate(
+        interval = skewed_interval(_log_yearly(log_rate), cov)
+    yearly = Estimate(
         method=estimates[0].method,
-        log_probability=log_probability,
+        log_probability=_log_yearly(log_rate),
         evaluations=sum(each.evaluations for each in estimates),
         cov=cov,
         interval=interval,
-        warnings=_end_warnings(curve, rate, at_ends),
+    )
+    at_ends = np.exp(_Fragility(factors, probits)(curve.factors[[0, -1]]))
+    return _described(
+        curve,
+        math.exp(log_rate),
+        yearly,
+        dict(zip(factors, estimates, strict=True)),
+        cells,
+        shares,
+        at_ends,
+    )
+
+
+def sampled_annual_rate(
+    curve: HazardCurve,
+    in_one: Estimate,
+    strengths: Array,
+    masses: Array,
+    fragility: Callable[[Array], list[Estimate]],
+) -> AnnualRate:
+    """From the probability of failing `in_one` of the curve's earthquakes, of random strength.
+
+    The failures had these `strengths`, with these `masses`. `fragility` estimates the probability
+    at some factors.
+    """
+    (first, last), (most, least) = curve.factors[[0, -1]], curve.annual_rates[[0, -1]]
+    rate, (low, high) = most * in_one.probability, in_one.interval or (0.0, 1.0)
+    if not len(strengths):
+        strengths, masses = np.array([last]), np.ones(1)
+    order, masses = np.argsort(strengths), masses / masses.sum()
+    ordered, shares = strengths[order], np.cumsum(masses[order])
+    wanted = np.interp(_WANTED_SHARES, shares, ordered)
+    factors = np.unique(np.clip(np.append(wanted, _BEYOND * wanted[-1]), first, last))
+    points = dict(zip(factors, fragility(factors), strict=True))
+    # By Bayes' rule, the share of the failures at each end gives the probability there.
+    weak = min(_LOWER_END * first, last)
+    at_first = masses[strengths < weak].sum() / (most - curve.rate(np.array(weak)))
+    at_last = masses[strengths >= last * (1 - 1e-9)].sum() / least
+    yearly = Estimate(
+        method=in_one.method,
+        log_probability=_log_yearly(math.log(most) + in_one.log_probability),
+        evaluations=in_one.evaluations + sum(each.evaluations for each in points.values()),
+        cov=in_one.cov,
+        interval=(-math.expm1(-most * low), -math.expm1(-most * high)),
+        warnings=in_one.warnings,
+    )
+    at_ends = np.minimum(rate * np.array([at_first, at_last]), 1.0)
+    return _described(curve, rate, yearly, points, ordered, shares, at_ends)
+
+
+def _log_yearly(log_rate: float) -> float:
+    """The log of the probability of failing in one year."""
+    rate = math.exp(log_rate)
+    return safe_log(-math.expm1(-rate)) if rate > 1e-12 else log_rate
+
+
+def _described(
+    curve: HazardCurve,
+    rate: float,
+    yearly: Estimate,
+    points: dict[float, Estimate],
+    cells: Array,
+    shares: Array,
+    at_ends: Array,
+) -> AnnualRate:
+    """`points` are those of the fragility. The rate's `shares` are up to each of the `cells`."""
+    factors, estimates = np.array(list(points)), list(points.values())
+    median, dispersion = _lognormal_fit(factors, np.array([_probit(each) for each in estimates]))
+    low, high = np.interp(_CONTRIBUTING, shares, cells)
+    drawn = np.unique(np.searchsorted(shares[:-1], np.linspace(1e-3, 1 - 1e-3, 80)))
+    return AnnualRate(
+        method=yearly.method,
+        log_probability=yearly.log_probability,
+        evaluations=yearly.evaluations,
+        cov=yearly.cov,
+        interval=yearly.interval,
+        warnings=yearly.warnings + _end_warnings(curve, rate, at_ends),
         rate=rate,
         service_life=curve.service_life,
         life_probability=-math.expm1(-rate * curve.service_life),
         factors=factors,
         probabilities=np.array([each.probability for each in estimates]),
-        intervals=intervals,
+        intervals=None if yearly.interval is None else np.array([e.interval for e in estimates]),
         median=median,
         dispersion=dispersion,
         contributing=(float(low), float(high)),

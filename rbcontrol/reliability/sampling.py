@@ -12,6 +12,7 @@ from scipy import special
 from rbcontrol.errors import InputError
 from rbcontrol.reliability.estimate import safe_log
 from rbcontrol.runtime.checks import Array, positive, store, whole_number
+from rbcontrol.runtime.progress import report_sampling
 from rbcontrol.runtime.workers import spread
 from rbcontrol.stochastic.streams import Streams
 
@@ -112,7 +113,10 @@ def run_batches(draw: Draw, batch: int, stopping: Stopping, streams: Streams) ->
     )
     for _ in range(_MOST_ROUNDS):
         sizes = (min(batch, wanted - start) for start in range(0, wanted, batch))
-        tally = sum(spread(partial(_batch, draw, streams), enumerate(sizes, done)), tally)
+        total = tally.count + wanted
+        for each in spread(partial(_batch, draw, streams), enumerate(sizes, done)):
+            tally += each
+            report_sampling(tally.count, total)
         done += math.ceil(wanted / batch)
         left = stopping.most - tally.count
         if stopping.target_cov is None or tally.cov <= stopping.target_cov or left <= 0:

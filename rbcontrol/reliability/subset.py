@@ -17,6 +17,7 @@ from rbcontrol.reliability.sampling import Stopping, skewed_interval
 from rbcontrol.reliability.spaces import Problem, require_memory, standard_space
 from rbcontrol.reliability.subset_chains import KERNELS, Subsets
 from rbcontrol.runtime.checks import Array, one_of, positive, whole_number
+from rbcontrol.runtime.progress import report_sampling
 from rbcontrol.runtime.threads import one_blas_thread
 from rbcontrol.runtime.workers import spread
 from rbcontrol.stochastic.streams import Seed, Streams
@@ -118,7 +119,10 @@ def subset_simulation(
             break
         most = np.clip(_MERGED_NUMBERS // (subsets.samples * space.dimension), 1, _MOST_MERGED)
         sizes = [len(each) for each in np.array_split(np.arange(more), math.ceil(more / most))]
-        runs += spread(run, list(enumerate(sizes, len(runs))))
+        total = len(runs) + len(sizes)
+        for each in spread(run, list(enumerate(sizes, len(runs)))):
+            runs.append(each)
+            report_sampling(len(runs), total)
     return _pooled(runs, subsets, stopping, space, streams)
 
 

@@ -58,7 +58,8 @@ class Subsets:
         level = Level(
             normals, margins, each, each, margins <= 0, evaluations=self.samples, flagged=flagged
         )
-        proposal = _Conditional() if self.kernel == "conditional" else _Metropolis()
+        kind = _Conditional if self.kernel == "conditional" else _Metropolis
+        proposal = kind(getattr(space, "step_shares", 1.0))
         for number in range(1, self.max_levels + 1):
             bound = self._next_bound(level.margins)
             level.last = bound is None or number == self.max_levels
@@ -89,10 +90,14 @@ class Subsets:
 
 
 class _Conditional:
-    """Adaptive conditional sampling (Papaioannou et al.): v = ρ u + σ ξ with ρ² + σ² = 1."""
+    """Adaptive conditional sampling (Papaioannou et al.): v = ρ u + σ ξ with ρ² + σ² = 1.
 
-    def __init__(self) -> None:
-        self.scale, self.spread = 0.6, np.ones(1)
+    A space that knows some variable to be far more telling than the others gives it a small one
+    of the `step_shares`.
+    """
+
+    def __init__(self, step_shares: Array | float) -> None:
+        self.scale, self.spread, self.step_shares = 0.6, np.ones(1), step_shares
 
     def begin(self, seeds: Array, generator: np.random.Generator) -> None:
         self.place = int(generator.integers(2**62))
@@ -105,6 +110,7 @@ class _Conditional:
         confined = spread < 0.8 - 0.07 * math.log(len(spread))
         self.spread = np.where(confined, np.maximum(spread, 1e-3), 1.0)
         self.most_scale, self.work = 1 / float(self.spread.min()), np.empty((2, len(spread)))
+        self.spread = np.minimum(self.spread, self.step_shares)
 
     def propose(self, states: Array, generator: np.random.Generator) -> Array:
         noise = np.empty(states.size)

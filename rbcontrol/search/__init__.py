@@ -1,1 +1,1 @@
-"""Finding gains and weights: their spaces, starts and descents."""
+"""Finding a design: variables × an objective × guards, and one driver that minimizes it."""

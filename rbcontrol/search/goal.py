@@ -1,30 +1,43 @@
 """What a search is to minimize."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import partial
 from typing import Self
 
+import numpy as np
+
 from rbcontrol.assessment.analysis import SEARCH, tolerance_streams
-from rbcontrol.assessment.criteria import Criterion
-from rbcontrol.assessment.objectives import ControlEffort, MeanObjective, Objective
+from rbcontrol.assessment.criteria import Criterion, PeakCriterion
+from rbcontrol.assessment.effort import actuator_forces
 from rbcontrol.assessment.stability.departure_hunt import reported_hunt
 from rbcontrol.assessment.stability.pole_hunt import Tried
 from rbcontrol.loops.departures import Departures
 from rbcontrol.loops.feedback import Feedback
-from rbcontrol.loops.limits import Thresholds
+from rbcontrol.loops.limits import Thresholds, elastic_stand_ins
 from rbcontrol.loops.population import Population
 from rbcontrol.loops.reduction import Reduction
 from rbcontrol.models.model import Model
+from rbcontrol.models.responses import Response
 from rbcontrol.runtime.checks import positive
+from rbcontrol.search.objectives.base import Objective
+from rbcontrol.search.objectives.choice import mean_objective_for, objective_for
+from rbcontrol.search.objectives.exact import EffortObjective
+from rbcontrol.search.objectives.paths import PathEffort, PathObjective
 from rbcontrol.stochastic.streams import Seed, Streams
+
+# On the elastic model, a force that is not limited is kept below this many times its capacity.
+_CAPACITY_MULTIPLE = 2.0
 
 
 @dataclass(frozen=True)
 class Goal:
     """`model` may be a reduced one. `rng` seeds the whole run; the search has one stream.
 
-    A `tolerant` goal is the mean probability over the model's tolerances, with stability
-    throughout them.
+    `max_effort` caps the effort of the `forces`, by default the actuators'. A `tolerant` goal is
+    the mean probability over the model's tolerances, with stability throughout them. An `elastic`
+    one leaves out the model's nonlinearity. A `local` one has a good start, and stays near it.
     """
 
     model: Model
@@ -32,7 +45,11 @@ class Goal:
     limits: Thresholds
     max_effort: float | None
     rng: int
+    _: KW_ONLY
+    forces: Sequence[Response] = ()
     tolerant: bool = False
+    elastic: bool = False
+    local: bool = False
 
     @property
     def seed(self) -> int:
@@ -40,36 +57,74 @@ class Goal:
         return int(Streams.from_seed(self.rng).generator(SEARCH).integers(2**62))
 
     def reported_hunt(self, law: Feedback) -> Tried:
-        """The hunt for instability that the report on this law will make."""
+        """Return the hunt for instability that the report on this law will make."""
         return reported_hunt(self.model, law, tolerance_streams(Streams.from_seed(self.rng)))
+
+    @property
+    def on_paths(self) -> bool:
+        """Whether the probability is sampled on the nonlinear model."""
+        return not (self.elastic or self.model.is_linear)
 
     @property
     def is_mean(self) -> bool:
         """Whether the probability is a mean over many plants."""
         return self.tolerant or bool(self.model.uncertain)
 
-    def objective(self, law: Feedback) -> Objective:
-        if self.is_mean:
-            return self.mean_objective(law)
-        return self.criterion.for_search().objective(self.model, law, self.limits, self.seed)
+    @property
+    def is_exact(self) -> bool:
+        """Whether the probability is the smooth approximation of one linear model."""
+        return not (self.on_paths or self.is_mean)
 
-    def mean_objective(self, law: Feedback) -> MeanObjective:
-        departures = Departures(self.model) if self.tolerant else None
-        population = Population(self.model, law, self.limits.responses, departures)
-        return self.criterion.for_search().mean_objective(population, self.limits, self.seed)
+    def objective(self, law: Feedback) -> Objective:
+        """Return the objective of gains on the plant of `law`."""
+        model, criterion, limits = self.model, self.criterion.for_search(), self.limits
+        if self.on_paths:
+            assert isinstance(criterion, PeakCriterion)
+            return PathObjective(criterion, model, law, limits, self.seed, self.tolerant)
+        if not self.tolerant:
+            return objective_for(criterion, model, law, limits, self.seed)
+        population = Population(model, law, limits.responses, Departures(model))
+        return mean_objective_for(criterion, population, limits, self.seed)
+
+    def effort(self, law: Feedback) -> Objective | None:
+        """Return the log of the effort, if that has a cap."""
+        forces = self.forces or actuator_forces(self.model)
+        if self.max_effort is None or not forces:
+            return None
+        if self.on_paths:
+            assert isinstance(self.criterion, PeakCriterion)
+            return PathEffort(self.criterion, self.model, law, forces)
+        plant_of = partial(law.plant, responses=forces)
+        return EffortObjective(plant_of(self.model)).of(self.model, plant_of)
 
     def log_probability(self, law: Feedback) -> float:
-        """Of a law with its gains, by the search's own approximation; 0 if it is unstable."""
+        """Return that of a law with its gains, by the search's own method; 0 if it is unstable."""
         objective = self.objective(law)
-        value = objective(law.required_gains(objective.plant)).value
+        value = objective.careful_value(law.required_gains(objective.plant))
         return min(objective.log_probability(value), 0.0) if value < math.inf else 0.0
 
-    def nominal(self) -> Self:
-        """The same goal for the exact model, which is cheap to search."""
-        return replace(self, model=self.model.nominal(), tolerant=False)
+    def on_elastic_model(self) -> Self:
+        """Return the goal whose optimum is a start for this one. A capacity becomes a limit."""
+        if not self.on_paths:
+            return self
+        limits = elastic_stand_ins(self.limits, self.model)
+        capacities = {
+            force: _CAPACITY_MULTIPLE * actuator.capacity
+            for force, actuator in zip(
+                actuator_forces(self.model), self.model.actuators, strict=True
+            )
+            if actuator.capacity is not None and force not in limits.responses
+        }
+        limits = Thresholds(
+            (*limits.responses, *capacities),
+            np.append(limits.values, list(capacities.values())),
+            (*limits.barriers, *["double"] * len(capacities)),
+        )
+        return replace(self, limits=limits, elastic=True)
 
-    def effort(self, law: Feedback) -> ControlEffort | None:
-        return None if self.max_effort is None else ControlEffort(self.model, law)
+    def exact(self) -> Self:
+        """Return the like goal for the exact, elastic model, which is cheap to search."""
+        return replace(self.on_elastic_model(), model=self.model.nominal(), tolerant=False)
 
 
 def make_goal(
@@ -81,7 +136,7 @@ def make_goal(
 ) -> Goal:
     cap = None if max_effort is None else positive(max_effort, "max_effort")
     limits, entropy = criterion.thresholds(model), Streams.from_seed(rng).entropy
-    if reduction is not None:
+    if reduction is not None and not model.nonlinear:  # a story's yielding needs every mode
         model = reduction.apply(model, limits)
     # A whole number stays as it is, so that optimizing and analyzing report the same.
     return Goal(model, criterion, limits, cap, rng if isinstance(rng, int) else entropy)

@@ -15,9 +15,8 @@ from rbcontrol.dynamics.reduction import Projection
 from rbcontrol.errors import AnalysisError
 from rbcontrol.loops.feedback import DynamicFeedback, ObserverFeedback
 from rbcontrol.runtime.checks import Array
-from rbcontrol.search.descent import descent_unit
-from rbcontrol.search.found import Tuned
 from rbcontrol.search.goal import Goal
+from rbcontrol.search.problem import descent_unit
 from rbcontrol.search.starts import controller_projection
 
 # The first of these orders is taken that loses less than this in log(probability).
@@ -68,16 +67,18 @@ class SmallObserver:
         return ObserverFeedback(-C @ restrict, observer=observer)
 
 
-def small_observer(goal: Goal, law: ObserverFeedback, lqg: Tuned | None) -> SmallObserver | None:
-    """From an earlier result, or from the LQG. None if there is neither, or it cannot be cut."""
-    if law.observer is not None:
+def small_observer(goal: Goal, law: ObserverFeedback) -> SmallObserver | None:
+    """Return an earlier result as it was, or an LQG cut down. None if that cannot be done.
+
+    `law` has its gains and its observer, and the `goal` is on a linear model.
+    """
+    if isinstance(law.observer, _TunedObserver):
         extend = law.observer.C
         sizes = np.linalg.norm(extend, axis=1) + 1e-300  # the estimates have all kinds of units
         restrict = np.linalg.pinv(extend / sizes[:, None]) / sizes
         return SmallObserver(law.realization(), Projection(restrict, extend))
-    if lqg is None:
-        return None
-    A, B, C, D = full = lqg.law.realization()
+    A, B, C, D = full = law.realization()
+    whole = goal.objective(law)(law.gains).value
     best, least = None, math.inf
     for order in _ORDERS if full.order <= _LARGE_LQG else _ORDERS[1:]:
         try:
@@ -90,6 +91,6 @@ def small_observer(goal: Goal, law: ObserverFeedback, lqg: Tuned | None) -> Smal
         score = goal.objective(small.law)(small.gains).value
         if score < least:
             best, least = small, score
-        if score < lqg.score + _LOSS * descent_unit(lqg.score) or len(restrict) < order:
+        if score < whole + _LOSS * descent_unit(whole) or len(restrict) < order:
             break
     return best

@@ -1,44 +1,95 @@
-"""Where a search over the gains begins."""
+"""Where a search over the gains begins: quiet, or imitating a regulator or dampers."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
+from rbcontrol.assessment.stability.margins import structural_poles
 from rbcontrol.dynamics.block import Block
 from rbcontrol.dynamics.reduction import Projection, balanced_projection
 from rbcontrol.errors import AnalysisError
-from rbcontrol.loops.feedback import DynamicFeedback, Feedback, OutputFeedback
+from rbcontrol.loops.feedback import (
+    DynamicFeedback,
+    Feedback,
+    NoControl,
+    ObserverFeedback,
+    OutputFeedback,
+    StateFeedback,
+)
+from rbcontrol.loops.mechanics import Mechanics
 from rbcontrol.loops.plant import Plant
 from rbcontrol.loops.regulators import reference_covariance
+from rbcontrol.models.devices.actuators import Actuator
+from rbcontrol.models.model import Model
+from rbcontrol.models.structures.structure import Structure
 from rbcontrol.runtime.checks import Array
-from rbcontrol.search.found import Tuned
 from rbcontrol.search.goal import Goal
-from rbcontrol.search.weight_search import best_regulator
 
 # The corners of a quiet controller's filters lie within e to this power of a typical frequency.
 _CORNER_SPREAD = 1.5
+# Imitated dashpots have these shares of the coefficient that would lock their place.
+_DAMPER_SHARES = (0.4, 0.1)
 
 
-def starting_gains(
-    goal: Goal, law: Feedback, plant: Plant, tuned: Tuned | None, generator: np.random.Generator
-) -> list[Array]:
-    """A quiet controller, the user's gains, and what can be borrowed from a tuned regulator."""
+def starting_gains(goal: Goal, law: Feedback, guides: Sequence[Feedback]) -> list[Array]:
+    """Return a quiet controller's gains, the law's own, and those that imitate each guide."""
+    plant, generator = (
+        law.plant(goal.model, goal.limits.responses),
+        np.random.default_rng(goal.seed),
+    )
     starts = [np.zeros(plant.gain_shape)]
     if isinstance(law, DynamicFeedback) and law.order:
         starts = [_quiet_filters(law, plant, generator) for _ in range(2)]
     if law.gains is not None:
         starts.append(law.required_gains(plant))
-    if tuned is None:
-        return starts
-    borrowed: Array | None
-    try:
-        if isinstance(law, DynamicFeedback):
-            borrowed = _fitted_to_order(tuned.law.realization(), starts[0], law.order, goal)
-        elif isinstance(law, OutputFeedback):
-            borrowed = _nearest_static(goal, plant)
-        else:
-            borrowed = tuned.law.gains
-    except (AnalysisError, np.linalg.LinAlgError):
-        borrowed = None
-    return starts if borrowed is None else [*starts, borrowed]
+    for guide in guides:
+        assert guide.gains is not None
+        with suppress(AnalysisError, np.linalg.LinAlgError):
+            # Gains on another observer's estimate are a poor guide, but cost little to try.
+            if type(guide) is type(law) and guide.gains.shape == plant.gain_shape:
+                starts.append(guide.gains)
+            elif isinstance(law, DynamicFeedback) and isinstance(guide, ObserverFeedback):
+                starts.append(_fitted_to_order(guide.realization(), starts[0], law.order, goal))
+            elif isinstance(law, OutputFeedback) and isinstance(guide, StateFeedback):
+                starts.append(_nearest_static(guide.gains, plant))
+    return list({K.tobytes(): K for K in starts}.values())
+
+
+def first_frequency(model: Model) -> float:
+    """Return that of the bare structure, in rad/s."""
+    return float(abs(structural_poles(Model(model.structure, model.excitation), NoControl())[0]))
+
+
+def locking_coefficient(mechanics: Mechanics, actuator: Actuator, omega: float) -> float:
+    """Return the dashpot that is as stiff, at that frequency, as the actuator's place."""
+    line = mechanics.on_states(mechanics.line(actuator))
+    return float(1 / (omega * line @ np.linalg.lstsq(mechanics.K, line)[0]))
+
+
+def damper_imitations(model: Model, lqg: Feedback | None) -> list[Feedback]:
+    """Return laws by which each actuator is a dashpot: on the states, and on an LQG's estimate.
+
+    They take energy out whatever yields. An elastic optimum may instead soften a story, which runs
+    away once that has yielded.
+    """
+    if not isinstance(model.structure, Structure):
+        return []
+    mechanics, omega = Mechanics(model.structure, model.dampers), first_frequency(model)
+    rows = []
+    for actuator in model.actuators:
+        force = actuator.force_per_command * actuator.projection * actuator.effectiveness
+        line = mechanics.on_states(mechanics.line(actuator))
+        rows.append(locking_coefficient(mechanics, actuator, omega) / force * line)
+    K = np.pad(rows, ((0, 0), (len(rows[0]), len(mechanics.braced))))
+    if model.projection is not None:
+        K = K @ model.projection.extend
+    laws: list[Feedback] = [StateFeedback(share * K) for share in _DAMPER_SHARES]
+    if isinstance(lqg, ObserverFeedback) and lqg.gains is not None:
+        K = K @ np.eye(K.shape[1], lqg.gains.shape[1])
+        laws += [replace(lqg, gains=share * K) for share in _DAMPER_SHARES]
+    return laws
 
 
 def _signal_sizes(plant: Plant) -> tuple[Array, float]:
@@ -86,12 +137,9 @@ def _fitted_to_order(full: Block, quiet: Array, order: int, goal: Goal) -> Array
     return gains
 
 
-def _nearest_static(goal: Goal, plant: Plant) -> Array | None:
-    """The regression of the tuned LQR's commands on the sensors' readings."""
-    tuned = best_regulator(goal.nominal(), sensed=False)
-    if tuned is None or tuned.law.gains is None:
-        return None
-    wanted = -tuned.law.gains @ np.eye(plant.structure_states, plant.free_columns)
+def _nearest_static(K: Array, plant: Plant) -> Array:
+    """Return the regression of a state feedback's commands on the sensors' readings."""
+    wanted = -K @ np.eye(plant.structure_states, plant.free_columns)
     P, _ = reference_covariance(*plant.closed(plant.rates, wanted))
     readings = plant.closed(plant.measured, wanted)[0] / _signal_sizes(plant)[0][:, None]
     cross = wanted[:, : plant.states] @ P @ readings.T

@@ -49,6 +49,11 @@ class HazardCurve:
         """The annual rate of exceeding each factor, within the curve."""
         return np.exp(np.interp(np.log(factors), np.log(self.factors), np.log(self.annual_rates)))
 
+    def factor_at(self, log_shares: Array) -> Array:
+        """The factors that these shares of all the curve's earthquakes exceed."""
+        falls = np.log(self.annual_rates[0] / self.annual_rates)
+        return np.exp(np.interp(-log_shares, falls, np.log(self.factors)))
+
     def cells(self, width: float) -> tuple[Array, Array]:
         """Factors, about `width` apart in their log, and the annual rate of shaking near each.
 

@@ -12,7 +12,7 @@ from rbcontrol.loops.closed_loop import as_controller, fixed_law
 from rbcontrol.loops.feedback import Feedback, NoControl, ObserverFeedback
 from rbcontrol.models.model import Model
 from rbcontrol.models.parameters import find_parameters
-from rbcontrol.models.ranges import Range, Variables
+from rbcontrol.models.ranges import Range, TunedNumbers
 from rbcontrol.study.schema.root import StudyFile
 from rbcontrol.study.schema.tasks import Optimize, Sweep
 from rbcontrol.study.schema.tuning import as_ranges
@@ -147,6 +147,6 @@ def _task(file: StudyFile, tune: dict[str, Range] | None) -> Iterator[Check]:
             )
 
     if tune is not None:
-        yield "tune", partial(Variables, file.model, tune)
+        yield "tune", partial(TunedNumbers, file.model, tune)
     if isinstance(file.task, Optimize) or (isinstance(file.task, Sweep) and file.task.retune):
         yield "task", has_something_to_tune

@@ -3,18 +3,20 @@
 import json
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from rbcontrol.assessment.analysis import elastic_warnings
 from rbcontrol.assessment.doubts import model_warnings
-from rbcontrol.assessment.objectives import ControlEffort
+from rbcontrol.assessment.effort import control_effort
 from rbcontrol.design.sweep_points import Outcome, Point, analyze_points, is_quick, retune_point
 from rbcontrol.errors import AnalysisError, InputError, RbcontrolError, UnstableError
 from rbcontrol.loops.closed_loop import fixed_law, needs_tuning
 from rbcontrol.loops.feedback import NoControl
+from rbcontrol.reliability.passage.first_passage import ELASTIC
 from rbcontrol.reliability.passage.outcrossing import limit_shares
 from rbcontrol.results.base import plain_data
 from rbcontrol.results.contents import SavedAxis, SavedGrid, SavedSweep
@@ -45,6 +47,8 @@ _FIRST_COLUMNS = (
     "beta",
 )
 
+# The column that says which model a probability is of, where the study's is nonlinear.
+_BEHAVIOUR = "behaviour"
 _UNTRIED = "These gains are from a checkpoint, and were never tried against the tolerances."
 
 # The index of each point, and the gains to start from.
@@ -85,7 +89,7 @@ def run_sweep(
     )
     margins = SweepMargins(plan, task, not quick, retune)
     finished = np.zeros(plan.size, bool)
-    finished[[index for index, _ in checkpoint.rows()]] = True
+    finished[[index for index, _ in _valid_rows(plan, checkpoint)]] = True
 
     def run(tasks: Iterable[Task]) -> None:
         done = int(finished.sum())
@@ -106,10 +110,23 @@ def run_sweep(
     return _saved(margins, task, retune, checkpoint)
 
 
+def _valid_rows(plan: SweepPlan, checkpoint: Checkpoint) -> Iterator[tuple[int, Row]]:
+    """Earlier releases estimated and tuned a nonlinear model as if it were elastic.
+
+    Such rows stay in the checkpoint, but are computed again.
+    """
+    is_linear = plan.study.file.model.is_linear
+    for index, row in checkpoint.rows():
+        if is_linear or row["status"] != "ok" or row.get(_BEHAVIOUR):
+            yield index, row
+
+
 def _from_anchors(plan: SweepPlan, anchors: range, checkpoint: Checkpoint) -> Iterable[Task]:
     designs = dict(
         sorted(
-            (i, row["gains"]) for i, row in checkpoint.rows() if i in anchors and row.get("gains")
+            (i, row["gains"])
+            for i, row in _valid_rows(plan, checkpoint)
+            if i in anchors and row.get("gains")
         )
     )
     places, gains = np.array([plan.position(i) for i in designs]), list(designs.values())
@@ -150,7 +167,10 @@ def _run_task(margins: SweepMargins, task: Sweep, retune: bool, work: Task) -> d
 
 def _loop_cells(margins: SweepMargins, index: int, point: Point, outcome: Outcome) -> Row:
     assert outcome.law is not None
-    cells = {"effort": outcome.effort if math.isfinite(outcome.effort) else None}
+    cells: Row = {"effort": outcome.effort if math.isfinite(outcome.effort) else None}
+    if not point.model.is_linear:
+        is_elastic = elastic_warnings(outcome.verification or outcome.estimate)
+        cells[_BEHAVIOUR] = "elastic" if is_elastic else "nonlinear"
     return cells | margins.cells(index, point.model, outcome.law)
 
 
@@ -164,8 +184,7 @@ def _brought_up_to_date(
         return row | {"message": f"{row['message']} {_UNTRIED}".strip()}
     point = _point(margins.plan.study_at(margins.plan.values(index)), task)
     law = fixed_law(point.model, point.controller, point.criterion.thresholds(point.model))
-    K = law.required_gains(law.plant(point.model, ()))
-    effort = ControlEffort(point.model, law).total(K)
+    effort = control_effort(point.model, law, point.criterion)
     return row | {"effort": plain_data(effort)} | margins.cells(index, point.model, law)
 
 
@@ -211,7 +230,7 @@ def _saved(margins: SweepMargins, task: Sweep, retune: bool, checkpoint: Checkpo
     # Each row is packed until its turn, which keeps memory nearly flat.
     packed: list[bytes] = [b""] * plan.size
     counts: Counter[str] = Counter()
-    for index, row in checkpoint.rows():
+    for index, row in _valid_rows(plan, checkpoint):
         if not packed[index]:
             row = _brought_up_to_date(margins, task, retune, index, row)
             packed[index] = json.dumps(row).encode()
@@ -225,6 +244,8 @@ def _saved(margins: SweepMargins, task: Sweep, retune: bool, checkpoint: Checkpo
     }
     model = saved_model(plan.study.file.model, plan.study.units)
     warnings = [*model.warnings, *model_warnings(plan.study.file.model)]
+    if _BEHAVIOUR in table.columns and "elastic" in table.column(_BEHAVIOUR):
+        warnings.insert(0, ELASTIC)
     warnings += [
         f"{counts[status]:,} of {plan.size:,} points {remark}. The table's message column says why."
         for status, remark in remarks.items()

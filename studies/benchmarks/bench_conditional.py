@@ -8,8 +8,8 @@ from loops import loop
 from timing import STUDIES, best_times, show
 
 import rbcontrol as rb
-from rbcontrol.assessment.rice_bound import MeanRiceBound
 from rbcontrol.loops.population import Population
+from rbcontrol.search.objectives.mean import MeanRiceBound
 from rbcontrol.study.load import load_study
 
 

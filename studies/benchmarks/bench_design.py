@@ -11,11 +11,12 @@ from timing import STUDIES, best_times, show
 from towers import estimate, tower
 
 import rbcontrol as rb
-from rbcontrol.assessment.objectives import Evaluation, Objective
-from rbcontrol.search.descent import polish
-from rbcontrol.search.exact_gains import prepare
+from rbcontrol.search.driver import Start, minimize
+from rbcontrol.search.gains import gain_starts
 from rbcontrol.search.goal import make_goal
-from rbcontrol.search.weight_search import best_regulator
+from rbcontrol.search.objectives.base import Evaluation, Objective, Slopes
+from rbcontrol.search.regulators import best_regulator
+from rbcontrol.search.solvers.sqp import Sqp
 from rbcontrol.study.load import load_study
 
 
@@ -46,31 +47,37 @@ class ByDifferences(Objective):
     """The same objective, with forward differences in place of the adjoint."""
 
     def __init__(self, exact, scale):
-        self.exact, self.plant, self.scale, self.hold = exact, exact.plant, scale, exact.hold
+        self.exact, self.plant, self.model, self.scale = exact, exact.plant, exact.model, scale
+
+    def members(self, K, generator, size=1):
+        return ByDifferences(self.exact.members(K, generator), self.scale)
 
     def evaluate(self, K):
         value = self.exact.evaluate(K).value
 
-        def gradient():
+        def slopes():
             steps = 1e-7 * self.scale * np.eye(K.size).reshape(-1, *K.shape)
             changes = [self.exact(K + step).value - value for step in steps]
-            return np.reshape(changes, K.shape) / (1e-7 * self.scale)
+            return Slopes(np.reshape(changes, K.shape) / (1e-7 * self.scale), None)
 
-        return Evaluation(value, gradient)
+        return Evaluation(value, slopes)
 
 
 def many_gains():
     file, law = study("eight_story_design"), rb.StateFeedback()
     goal = make_goal(file.model, file.criterion, 0)
-    search, starts = prepare(goal, law, best_regulator(goal, sensed=False))
-    start, times = min(starts, key=lambda each: each.rank), []
-    for objective in (search.objective, ByDifferences(search.objective, search.space.scale)):
+    starts = gain_starts(goal, law, classical=best_regulator(goal, sensed=False))
+    (search, start), times = min(starts, key=lambda each: each.trial.rank), []
+    scale = search.variables.controller.scale
+    for objective in (search.objective, ByDifferences(search.objective, scale)):
         began = time.perf_counter()
-        found = polish(replace(search, objective=objective), start)
+        _, best, converged = minimize(
+            [Start(replace(search, objective=objective), start)], Sqp(goal)
+        )
         times.append(time.perf_counter() - began)
-        ended = f"from {np.exp(start.score):.3g} to {np.exp(found.score):.3g}"
-        ended += ", converged" if found.converged else ", NOT converged"
-        show(f"{type(objective).__name__}, {found.gains.size} gains, s", times[-1], note=ended)
+        ended = f"from {np.exp(start.score):.3g} to {np.exp(best.score):.3g}"
+        ended += ", converged" if converged else ", NOT converged"
+        show(f"{type(objective).__name__}, {best.point.size} gains, s", times[-1], note=ended)
     show("Finite differences over the adjoint", times[1] / times[0], least=20)
 
 

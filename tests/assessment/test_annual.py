@@ -5,9 +5,9 @@ import pytest
 from scipy import special
 
 import rbcontrol as rb
-from rbcontrol.assessment.rice_bound import MeanRiceBound
 from rbcontrol.reliability.fragility import annual_rate
 from rbcontrol.reliability.passage.time_grid import GridProblem
+from rbcontrol.search.objectives.mean import MeanRiceBound
 from tests.cases import EXACT
 from tests.studies import EXACT_SECTION, analysis, run_study
 

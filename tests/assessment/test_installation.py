@@ -9,7 +9,7 @@ import scipy.io
 
 import rbcontrol as rb
 from rbcontrol.assessment.demands import demands
-from rbcontrol.dynamics.nonlinear import Stepper
+from rbcontrol.dynamics.paths.stepper import Stepper
 from rbcontrol.loops.sampled import SampledLoop, discrete_controller, unheld_plant
 from rbcontrol.reliability.passage.time_grid import GridProblem
 from tests.cases import EXACT, within_sampling_error

@@ -8,7 +8,6 @@ import pytest
 import rbcontrol as rb
 from rbcontrol.assessment.analysis import beside_instability
 from rbcontrol.assessment.departure_text import described
-from rbcontrol.assessment.rice_bound import MeanRiceBound
 from rbcontrol.assessment.stability.margins import margins
 from rbcontrol.assessment.stability.pole_hunt import (
     Box,
@@ -20,6 +19,7 @@ from rbcontrol.assessment.stability.pole_hunt import (
 from rbcontrol.loops.closed_loop import fixed_law
 from rbcontrol.loops.departures import Departures
 from rbcontrol.loops.population import Population
+from rbcontrol.search.objectives.mean import MeanRiceBound
 
 SHAKING = rb.KanaiTajimi(2, 0.6, 1)
 DRIFT = rb.PeakCriterion([rb.Limit("drift", 0.2)], 10)

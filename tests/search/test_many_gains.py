@@ -5,7 +5,6 @@ import pytest
 from scipy import stats
 
 import rbcontrol as rb
-from rbcontrol.assessment.objectives import ControlEffort
 from rbcontrol.loops.closed_loop import fixed_law
 from rbcontrol.search.goal import make_goal
 from rbcontrol.study.load import load_study
@@ -54,7 +53,8 @@ def test_gradients_are_chained_to_the_gains(law):
     model, criterion = tendon_problem(sensors=sensors)
     law = fixed_law(model, law)
     step = 1e-6 * law.gains * np.random.default_rng(0).normal(size=law.gains.shape)
-    for objective in (make_goal(model, criterion, 0).objective(law), ControlEffort(model, law)):
+    goal = make_goal(model, criterion, 0, max_effort=1.0)
+    for objective in (goal.objective(law), goal.effort(law)):
         objective.hold(law.gains)
         change = (objective(law.gains + step).value - objective(law.gains - step).value) / 2
         assert np.sum(objective(law.gains).gradient() * step) == pytest.approx(change, rel=1e-4)

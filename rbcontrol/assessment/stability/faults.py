@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rbcontrol.assessment.analysis import require_problem
+from rbcontrol.assessment.averages import average_over
 from rbcontrol.assessment.criteria import Criterion, PeakCriterion
+from rbcontrol.assessment.paths.simulation import COARSE, ROUGH, Simulation
 from rbcontrol.dynamics.block import Block
 from rbcontrol.errors import RbcontrolError
 from rbcontrol.loops.closed_loop import Controller, at_rate_of, fixed_law
@@ -24,7 +26,7 @@ from rbcontrol.runtime.threads import one_blas_thread
 from rbcontrol.stochastic.streams import Seed, Streams
 
 # Not quite 0, so that an uncertain effectiveness is still found by its path.
-_DEAD = 1e-30
+DEAD = 1e-30
 
 
 class Fault(NamedTuple):
@@ -48,7 +50,7 @@ def faulty_models(model: Model, law: Feedback) -> dict[str, Model]:
     found = {}
     for i, (name, _) in enumerate(commands(model)):
         actuators = list(model.actuators)
-        actuators[i] = unchecked_copy(actuators[i], effectiveness=_DEAD)
+        actuators[i] = unchecked_copy(actuators[i], effectiveness=DEAD)
         found[name] = replace(model, actuators=actuators)
     for i, (name, _) in enumerate([] if isinstance(law, StateFeedback) else readings(model)):
         sensors = list(model.sensors)
@@ -79,8 +81,8 @@ def faults(
     """The failure probability with each actuator, and each sensor that is used, dead in turn.
 
     The arguments are as for `analyze`. Returns, by the name of the dead part, whether the loop is
-    `stable`, and its `estimate`: that of the linear model, without departures, as a quick average
-    over any uncertain parameters.
+    `stable`, and its `estimate`: without departures, as a quick average over any uncertain
+    parameters. For a nonlinear model these are rough sample estimates, from the same seed.
     """
     model = at_rate_of(controller, model)
     require_problem(model, criterion, tunes_model=True)
@@ -92,18 +94,19 @@ def faults(
         found[name] = Fault(is_stable_loop(faulty, law), None)
         if found[name].stable:
             with suppress(RbcontrolError):
-                estimate = _quick_estimate(
-                    faulty, law, criterion, limits, streams.generator(number)
-                )
-                found[name] = Fault(True, estimate)
+                own = streams.generator(number * model.is_linear)
+                found[name] = Fault(True, _quick_estimate(faulty, law, criterion, limits, own))
     return found
 
 
 def _quick_estimate(
     model: Model, law: Feedback, criterion: Criterion, limits: Thresholds, rng: np.random.Generator
 ) -> Estimate:
+    if isinstance(criterion, PeakCriterion) and not model.is_linear:
+        paths = Simulation(criterion, model, law, rng, limits=limits, coarseness=COARSE)
+        return paths.estimate(ROUGH)
     if not model.uncertain:
         return criterion.estimate(model, law, rng)
     population = Population(model, law, limits.responses)
     K = law.required_gains(population.nominal)
-    return criterion.mean_objective(population, limits, 0).estimate(K, rng)
+    return average_over(criterion, population, limits).estimate(K, rng)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 from rbcontrol.dynamics.block import Block, gain, second_order
 from rbcontrol.errors import InputError
-from rbcontrol.models.responses import RESPONSES, Point, Response, is_placed
+from rbcontrol.models.responses import RESIDUALS, RESPONSES, Point, Response, is_placed
 from rbcontrol.runtime.checks import one_of, positive, store
 
 
@@ -38,6 +38,8 @@ class Sensor:
     @cached_property
     def measured(self) -> Response:
         placed = is_placed(one_of(self.response, "response", RESPONSES))
+        if self.response in RESIDUALS:
+            raise InputError("No sensor can read a residual drift while it shakes. Use 'drift'.")
         index, other = (self.story, self.number) if placed else (self.number, self.story)
         if index is None or other is not None:
             needed, wrong = ("story", "number") if placed else ("number", "story")

@@ -2,16 +2,29 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Self
 
-from rbcontrol.dynamics import elements
+import numpy as np
+
+from rbcontrol.dynamics.paths import elements
 from rbcontrol.errors import InputError
-from rbcontrol.runtime.checks import finite_array, positive, store, whole_number
+from rbcontrol.models.responses import check_drift_ratio, check_index
+from rbcontrol.models.structures.shear import ShearBuilding
+from rbcontrol.runtime.checks import (
+    Numbers,
+    finite_array,
+    positive,
+    positive_array,
+    store,
+    unchecked_copy,
+    whole_number,
+)
 
 
 @dataclass(frozen=True, eq=False)
 class StoryLaw(ABC):
-    """It applies to `stories`, or to all. The linear model, on which gains are tuned, keeps k."""
+    """It applies to `stories`, or to all. Stability is tested with k."""
 
     stories: Sequence[int] | None = field(default=None, kw_only=True)
 
@@ -29,6 +42,23 @@ class StoryLaw(ABC):
     def element(self) -> tuple[int, tuple[float, ...], float]:
         """The element's kind and constants, and the share of k that its correction acts on."""
 
+    def yield_point(self) -> float | None:
+        """The drift at which the story yields, if it does."""
+        return None
+
+    def for_building(self, building: ShearBuilding) -> Self:
+        """This law as a model keeps it, with every length in the building's own unit."""
+        return self
+
+    def _stories(self, building: ShearBuilding) -> Sequence[int]:
+        stories = range(1, building.floors + 1) if self.stories is None else self.stories
+        check_index(max(stories, default=0), building.floors, "story")
+        return stories
+
+    def by_story(self, building: ShearBuilding) -> list[tuple[int, Self]]:
+        """Each of its stories, with the law of that story alone."""
+        return [(story, self) for story in self._stories(building)]
+
 
 def _share(value: float, name: str) -> float:
     if positive(value, name, or_zero=True) >= 1:
@@ -38,21 +68,50 @@ def _share(value: float, name: str) -> float:
 
 @dataclass(frozen=True, eq=False)
 class ElastoPlastic(StoryLaw):
-    """Yields at `yield_drift`. Beyond that its stiffness is `hardening` times k."""
+    """Yields at `yield_drift`. Beyond that its stiffness is `hardening` times k.
 
-    yield_drift: float
+    `yield_drift` is one number, or a list with one for each story. With `ratio` it is a share of
+    the story's height, and a model turns it into a list of lengths.
+    """
+
+    yield_drift: Numbers
     hardening: float = 0.0
+    ratio: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        store(
-            self,
-            yield_drift=positive(self.yield_drift, "yield_drift"),
-            hardening=_share(self.hardening, "hardening"),
-        )
+        if isinstance(self.yield_drift, Sequence | np.ndarray) and np.ndim(self.yield_drift):
+            drifts = tuple(positive_array(self.yield_drift, "yield_drift").tolist())
+            store(self, yield_drift=drifts)
+        else:
+            store(self, yield_drift=positive(self.yield_drift, "yield_drift"))
+        store(self, hardening=_share(self.hardening, "hardening"))
+        if self.ratio:
+            check_drift_ratio(self.yield_drift)
 
     def element(self) -> tuple[int, tuple[float, ...], float]:
         return elements.PLASTIC, (self.yield_drift,), 1 - self.hardening
+
+    def yield_point(self) -> float:
+        return self.yield_drift
+
+    def for_building(self, building: ShearBuilding) -> Self:
+        if not self.ratio:
+            return self
+        drifts = [law.yield_drift * building.height(i) for i, law in self.by_story(building)]
+        return replace(self, yield_drift=drifts, ratio=False)
+
+    def by_story(self, building: ShearBuilding) -> list[tuple[int, Self]]:
+        if not isinstance(self.yield_drift, tuple):
+            return super().by_story(building)
+        stories = self._stories(building)
+        if len(stories) != len(self.yield_drift):
+            raise InputError(
+                f"This law applies to {len(stories)} stories, but has {len(self.yield_drift)} "
+                "yield drifts. Give one for all, or one for each."
+            )
+        pairs = zip(stories, self.yield_drift, strict=True)
+        return [(story, unchecked_copy(self, yield_drift=drift)) for story, drift in pairs]
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +141,10 @@ class BoucWen(StoryLaw):
 
     def element(self) -> tuple[int, tuple[float, ...], float]:
         return elements.BOUC_WEN, (self.A, self.beta, self.gamma), 1 - self.alpha
+
+    def yield_point(self) -> float:
+        """Where the first slope would reach the force at which z saturates."""
+        return 1 / (self.beta + self.gamma)
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbcontrol.dynamics.elements import CUBIC, PLASTIC, cubic, plastic
+from rbcontrol.dynamics.paths.elements import CUBIC, PLASTIC, cubic, plastic
 from rbcontrol.errors import InputError
 from rbcontrol.reliability.passage.simulated_passage import SimulatedPassage
 from rbcontrol.runtime.checks import Array
@@ -63,20 +63,20 @@ def as_oscillator(problem: object) -> Oscillator:
             "Adapted sampling needs the simulation of one elasto-plastic or Duffing story under "
             "steady white noise, with a double barrier on its drift. Use subset simulation."
         )
-    system, stepper = problem.system, problem.stepper
+    system, scheme = problem.system, problem.stepper.scheme
     yields, constant = system.kinds[0] == PLASTIC, float(system.constants[0, 0])
     # The noise is symmetric, so its sign may be chosen to push the oscillator forward.
     scale = np.array([1, 1, math.copysign(problem.factors[0, 0], system.rates[1, 2]), 1])
     return Oscillator(
-        stepper.advance[0] * scale,
-        stepper.correct[:, 0].copy(),
+        scheme.held * scale,
+        scheme.R[:, 0].copy(),
         system.rates[1].copy(),
         constant if yields else math.inf,
         0.0 if yields else constant,
         float(np.min(problem.thresholds / np.abs(system.outputs[:, 0]))),
         problem.dt,
         problem.steps,
-        stepper.substeps,
+        problem.stepper.substeps,
     )
 
 
@@ -94,19 +94,20 @@ class Law(NamedTuple):
 
 @inlined
 def advance(
-    o: Oscillator, x: float, v: float, offset: float, normal: float
-) -> tuple[float, float, float]:
+    o: Oscillator, x: float, v: float, offset: float, change: float, normal: float
+) -> tuple[float, float, float, float]:
+    """`change` is that of the correction in the last substep, which x and v have yet to feel."""
     M = o.advance
     for _ in range(o.substeps):
         held = offset + cubic(x, o.cubic)
+        x, v = x + o.correct[0] * change, v + o.correct[1] * change
         x, v = (
             M[0, 0] * x + M[0, 1] * v + M[0, 2] * normal + M[0, 3] * held,
             M[1, 0] * x + M[1, 1] * v + M[1, 2] * normal + M[1, 3] * held,
         )
-        change = plastic(x, offset, o.yield_level) + cubic(x, o.cubic) - held
-        x, v = x + o.correct[0] * change, v + o.correct[1] * change
         offset = plastic(x, offset, o.yield_level)
-    return x, v, offset
+        change = offset + cubic(x, o.cubic) - held
+    return x, v, offset, change
 
 
 @inlined
@@ -139,7 +140,7 @@ def drive(o: Oscillator, law: Law, normals: Array, log_weights: Array, trace: Ar
     is sampled (Au's equations 39 and 40). `trace` takes (x, shift) for its first few paths.
     """
     for s in range(len(normals)):
-        x = v = offset = up = down = 0.0
+        x = v = offset = change = up = down = 0.0
         log_weights[s] = -np.inf
         for k in range(o.steps):
             shift = interpolate(law.table, law.stages[k], law.ranges, x, v, offset)
@@ -147,7 +148,7 @@ def drive(o: Oscillator, law: Law, normals: Array, log_weights: Array, trace: Ar
             normal = normals[s, k] + shift
             up += shift * (normal - shift / 2)
             down += mirrored * (normal - mirrored / 2)
-            x, v, offset = advance(o, x, v, offset, normal)
+            x, v, offset, change = advance(o, x, v, offset, change, normal)
             if s < len(trace):
                 trace[s, 0, k], trace[s, 1, k] = x, shift
             if not abs(x) <= o.threshold:

@@ -22,6 +22,10 @@ from rbcontrol.stochastic.envelopes import Envelope, per_step
 BARRIERS = ("double", "single")
 STARTS = ("stationary", "rest")
 NOTHING_FAILS = "Every output is 0, or a million times below its threshold, so nothing can fail."
+ELASTIC = (
+    "The outcrossing estimate is that of the elastic model. It leaves out yielding, saturation "
+    "and slack, and can be wrong by many orders of magnitude."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,6 +110,10 @@ class FirstPassage:
         """The number of barriers on each output: 1 or 2."""
         double = np.asarray(self.barrier) == "double"
         return np.broadcast_to(1.0 + double, self.thresholds.shape)
+
+
+class ElasticPassage(FirstPassage):
+    """That of a nonlinear model's elastic part. Its estimate says what is left out."""
 
 
 def require_first_passage(problem: object, method: str) -> None:

@@ -11,7 +11,9 @@ from rbcontrol.reliability.estimate import Estimate
 from rbcontrol.reliability.passage.conditional import first_crossings
 from rbcontrol.reliability.passage.crossing_rates import CORRECTIONS, smooth_correction
 from rbcontrol.reliability.passage.first_passage import (
+    ELASTIC,
     NOTHING_FAILS,
+    ElasticPassage,
     FirstPassage,
     require_first_passage,
 )
@@ -102,6 +104,8 @@ def estimate_from(
         log_total, shares[found.rates.limits], doubtful = first_crossings(found, weighted)
         rate *= math.exp(log_total - found.log_total)
         warnings += (_IN_LONG_CLUMPS,) * doubtful
+    if isinstance(problem, ElasticPassage):
+        warnings = (ELASTIC, *warnings)
     return OutcrossingEstimate(
         method="outcrossing",
         log_probability=log_probability_of(log_total),
@@ -162,4 +166,4 @@ def _range_warnings(problem: FirstPassage, rates: Rates | None, correction: str)
 
 def limit_shares(estimate: Estimate) -> Array | None:
     """Each limit's share of the failure rate, if the estimate's method gives that."""
-    return estimate.shares if isinstance(estimate, OutcrossingEstimate) else None
+    return getattr(estimate, "shares", None)

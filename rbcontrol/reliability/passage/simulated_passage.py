@@ -6,23 +6,30 @@ from typing import Self
 
 import numpy as np
 
-from rbcontrol.dynamics.nonlinear import NonlinearSystem, Stepper
+from rbcontrol.dynamics.paths.stepper import Stepper
+from rbcontrol.dynamics.paths.system import NonlinearGradient, NonlinearSystem
 from rbcontrol.errors import InputError
 from rbcontrol.reliability.passage.first_passage import FirstPassage
 from rbcontrol.reliability.passage.time_grid import ResponseScales, count_steps
 from rbcontrol.runtime.checks import Array
 from rbcontrol.runtime.threads import one_blas_thread
 from rbcontrol.stochastic.processes import Process
+from rbcontrol.stochastic.streams import standard_normals
 
-_WANTED_PHASE, _WARNED_PHASE = 0.07, 0.25  # of the response, in radians a step
-_MOST_CHOSEN_STEPS = 20_000
+_WANTED_PHASE, _WARNED_PHASE = 0.1, 0.25  # of the response, in radians a step
+# A chosen number of steps is a power of this. Like designs then share their random numbers.
+_LADDER = 2 ** (1 / 3)
+_CHOSEN_STEPS = (100, 20_000)
 _MOST_SUBSTEPS = 64
-_PILOT_PATHS = 64
+# The pilot's shaking is scaled, in at most so many turns, until its median peak is in this range.
+_PILOT_PATHS, _PILOT_TURNS, _PILOT_PEAKS = 64, 6, (0.65, 1.0)
 # The step check allows this shift of the mean peak, and five times this scatter.
 _TOLERANCE = 0.002
 # Paths that diverge are tried again with this many times the substeps. If the first few still all
 # diverge, the others are spared.
 _RETRIAL_FACTOR, _FIRST_RETRIED = 8, 32
+# A residual drift is read after this many of its periods without shaking.
+_QUIET_PERIODS = 10
 
 
 class SimulatedPassage:
@@ -31,6 +38,9 @@ class SimulatedPassage:
     White noise is held over each step, one standard normal for each input. The ground inputs
     follow the `shaking` process instead, if there is one. The integration takes `substeps` in
     each step: as few as pass a check on paths that are driven to about failure.
+
+    Where the linear problem has stand-ins for some limits, `thresholds` are the true ones. A
+    search makes do with a `coarseness` above 1, by which the chosen step is longer.
     """
 
     @one_blas_thread
@@ -40,19 +50,19 @@ class SimulatedPassage:
         linear: FirstPassage,
         dt: float | None,
         shaking: Process | None = None,
+        *,
+        thresholds: Array | None = None,
+        coarseness: float = 1.0,
     ) -> None:
-        self.system, self.shaking = system, shaking
-        self.thresholds, self.double, self.duration = (
-            linear.thresholds,
-            linear.sides == 2,
-            linear.duration,
-        )
+        self.system, self.shaking, self.duration = system, shaking, linear.duration
+        self.thresholds = linear.thresholds if thresholds is None else thresholds
+        self.double = linear.sides == 2
         scales = ResponseScales(linear)
         # Yielding can bring on any limit that is not far out of reach.
-        omega = float(scales.omega[scales.level < 3 * scales.level.min()].max())
-        self.steps = int(
-            np.clip(math.ceil(self.duration * omega / _WANTED_PHASE), 100, _MOST_CHOSEN_STEPS)
-        )
+        levels = np.where(system.ceilings > self.thresholds, scales.level, np.inf)
+        omega = float(scales.omega[levels <= 3 * levels.min()].max())
+        wanted = np.clip(self.duration * omega / (coarseness * _WANTED_PHASE), *_CHOSEN_STEPS)
+        self.steps = round(_LADDER ** round(math.log(wanted, _LADDER)))
         if dt is not None:
             self.steps = count_steps(self.duration, dt)
         elif shaking is not None:
@@ -61,16 +71,19 @@ class SimulatedPassage:
             )
         self.dt = self.duration / self.steps
         self.warnings: tuple[str, ...] = ()
-        if omega * self.dt > _WARNED_PHASE:
+        if omega * self.dt > coarseness * _WARNED_PHASE:
             self.warnings = (
                 f"A time step of {self.dt:.3g} s is long beside the response, so the estimate may "
                 f"be too low. Use a dt of about {_WANTED_PHASE / omega:.2g} s.",
             )
+        slowest = scales.omega[system.is_residual].min(initial=np.inf)
+        period = 2 * math.pi / max(slowest, 1 / self.duration) if slowest < np.inf else 0.0
+        self.quiet_steps = math.ceil(_QUIET_PERIODS * period / self.dt)
         self.factors = linear.noise_factors(self.steps) / math.sqrt(self.dt)
         self.dimension = self.steps * system.inputs
         if shaking is not None:
             self._use_process(shaking)
-        self.stepper = self._checked_stepper()
+        self.stepper = self._checked_stepper(coarseness**2 * _TOLERANCE)
 
     def _use_process(self, shaking: Process) -> None:
         if shaking.grid[0] > 0 or shaking.grid[-1] < self.duration * (1 - 1e-9):
@@ -101,59 +114,84 @@ class SimulatedPassage:
         )
         return np.concatenate([paths[:, :-1], noises, np.diff(paths, axis=1)], axis=2)
 
-    def _checked_stepper(self) -> Stepper:
-        def stepper(substeps: int) -> Stepper:
-            return Stepper(self.system, self.dt, substeps, self.shaking is not None)
+    def _stepper(self, substeps: int) -> Stepper:
+        is_white = self.shaking is None
+        return Stepper(
+            self.system,
+            self.dt,
+            substeps,
+            ramped=not is_white,
+            noisy_steps=self.steps * is_white,
+            quiet_steps=self.quiet_steps * bool(self.system.is_residual.any()),
+        )
 
-        def peaks(of: Stepper, strength: float) -> Array:
-            return of.peaks(pilot, strength * self.factors, self.thresholds, self.double)
-
-        coarse = stepper(1)
+    def _checked_stepper(self, tolerance: float) -> Stepper:
+        coarse = self._stepper(1)
         if not len(self.system.kinds):
             return coarse
-        pilot = self._inputs(
-            np.random.default_rng(2009).standard_normal((_PILOT_PATHS, self.dimension))
-        )
-        strength, fine = 1.0, stepper(4)
-        for _ in range(6):
-            strength *= np.clip(
-                0.8 / (np.median(np.nan_to_num(peaks(fine, strength), nan=2.0)) + 1e-9), 0.5, 2.0
-            )
+        normals = standard_normals(np.random.default_rng(2009), _PILOT_PATHS, self.dimension)
+        pilot, strength, fine = self._inputs(normals), 1.0, self._stepper(2)
+
+        def peaks(of: Stepper) -> Array:
+            """How far a path goes past failure does not matter."""
+            found = of.peaks(pilot, strength * self.factors, self.thresholds, self.double)
+            return np.minimum(np.nan_to_num(found, nan=2.0), 2.0)
+
+        second = peaks(fine)
+        for _ in range(_PILOT_TURNS):
+            if _PILOT_PEAKS[0] < (median := np.median(second)) < _PILOT_PEAKS[1]:
+                break
+            strength *= np.clip(np.mean(_PILOT_PEAKS) / (median + 1e-9), 0.5, 2.0) ** 0.8
+            second = peaks(fine)
+        first = peaks(coarse)
         while coarse.substeps < _MOST_SUBSTEPS:
-            fine = stepper(2 * coarse.substeps)
-            # How far a path goes past failure does not matter.
-            first, second = (
-                np.minimum(np.nan_to_num(peaks(each, strength), nan=2.0), 2.0)
-                for each in (coarse, fine)
-            )
             change = (first - second) / max(second.mean(), 1e-9)
-            if abs(change.mean()) < _TOLERANCE and np.median(np.abs(change)) < 5 * _TOLERANCE:
+            is_close = abs(change.mean()) < tolerance and np.median(np.abs(change)) < 5 * tolerance
+            # Paths that all diverge agree, but say nothing until the steps are short.
+            if is_close and (np.median(second) < 2 or coarse.substeps >= _RETRIAL_FACTOR):
                 return coarse
-            coarse = fine
+            coarse, fine = fine, self._stepper(2 * fine.substeps)
+            first, second = second, peaks(fine)
         self.warnings += (
             f"Peaks still change with {_MOST_SUBSTEPS} substeps in each step. Use a shorter dt.",
         )
         return coarse
 
+    @property
+    def work(self) -> int:
+        """About the multiplications that one path takes."""
+        terms = len(self.stepper.program.matrix.weights) + self.stepper.program.frame.size
+        return terms * self.stepper.substeps * (self.steps + self.quiet_steps)
+
     def on(self, system: NonlinearSystem) -> Self:
         """The same steps and limits, on a like system."""
         other = copy.copy(self)
         other.system = system
-        other.stepper = Stepper(system, self.dt, self.stepper.substeps, self.shaking is not None)
+        other.stepper = other._stepper(self.stepper.substeps)
         return other
 
-    def margins(self, normals: Array) -> Array:
-        """NaN for a path that diverges, and still does so with much shorter substeps."""
+    def margins(self, normals: Array, strengths: Array | None = None) -> Array:
+        """NaN for a path that diverges, and still does so with much shorter substeps.
+
+        Each path's shaking is multiplied by its one of `strengths`.
+        """
         inputs, limits = self._inputs(normals), (self.factors, self.thresholds, self.double)
-        peaks = self.stepper.peaks(inputs, *limits)
+        strengths = np.ones(len(inputs)) if strengths is None else strengths
+        peaks = self.stepper.peaks(inputs, *limits, strengths)
         if (diverged := np.flatnonzero(np.isnan(peaks))).size:
-            substeps = _RETRIAL_FACTOR * self.stepper.substeps
-            fine = Stepper(self.system, self.dt, substeps, self.shaking is not None)
+            fine = self._stepper(_RETRIAL_FACTOR * self.stepper.substeps)
             for some in np.split(diverged, [_FIRST_RETRIED]):
-                peaks[some] = fine.peaks(inputs[some], *limits)
+                peaks[some] = fine.peaks(inputs[some], *limits, strengths[some])
                 if np.isnan(peaks[some]).all():
                     break
         return 1 - peaks
+
+    def gradient(
+        self, normals: Array, weights: Array, strengths: Array | None = None
+    ) -> tuple[NonlinearGradient, Array]:
+        """The derivative of Σ weights · log(1 − g), and the weight that falls on each limit."""
+        limits = self.factors, self.thresholds, self.double
+        return self.stepper.gradient(self._inputs(normals), *limits, weights, strengths)
 
     def histories(self, normals: Array) -> Array:
         """(paths, steps + 1, limits): the limited responses, for each row of standard normals."""

@@ -62,8 +62,9 @@ class LimitSection(Section):
         given = data.get("threshold")
         values = given if isinstance(given, list) else [given]
         is_percent = any(str(value).strip().endswith("%") for value in values)
-        if is_percent and str(data.get("response")).strip().lower() == "drift":
-            return data | {"response": "drift-ratio"}
+        response = str(data.get("response")).strip().lower()
+        if is_percent and response in ("drift", "residual-drift"):
+            return data | {"response": f"{response}-ratio"}
         return data
 
     def build(self) -> Limit:
@@ -122,6 +123,7 @@ class Reliability(Sampled):
         options = self.model_dump(include={"correction", "weighted", "start"})
         if self.method in ("auto", "outcrossing"):
             self.refuse(Sampled.model_fields, "unless method names a sampler")
+            options["method"] = self.method
         else:
             options["sampling"] = self.sampling(self.method, 0.05)
         return PeakCriterion(limits, self.duration, **options)

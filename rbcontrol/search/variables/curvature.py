@@ -9,14 +9,13 @@ is the Gauss–Newton matrix of the responses' variances. It is the same in any 
 basis of the controller's states, and knows that neighbouring signals are nearly alike.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 import scipy.linalg
 
 from rbcontrol.dynamics.frequency import FrequencyResponse
 from rbcontrol.loops.plant import Plant
 from rbcontrol.runtime.checks import Array
+from rbcontrol.search.variables.base import Metric
 
 # The grid has this many frequencies, out to this factor beyond the poles. Each gets this much
 # added damping, so that no resonance falls between two.
@@ -35,16 +34,14 @@ _LEAST_CURVATURE = 1e-9
 _MOST_COUPLED_GAINS = 2500
 
 
-def inverse_curvature(
-    plant: Plant, K: Array, thresholds: Array, free: Array, scale: Array
-) -> Callable[[Array], Array]:
-    """The map from a gradient by the `free` gains to a step in them, for a stable loop."""
+def curvature(plant: Plant, K: Array, thresholds: Array, free: Array, scale: Array) -> Metric:
+    """Return the metric of the `free` gains of a stable loop, relative to its most used limit."""
     by_commands, by_signals = _spectra(plant, K, thresholds)
     own = (np.einsum("fii->if", by_commands) @ np.einsum("fjj->fj", by_signals)).real[free]
     least = _LEAST_CURVATURE * np.mean(own * scale[free] ** 2) or 1.0
     own = own + least / scale[free] ** 2
     if K.size > _MOST_COUPLED_GAINS:
-        return lambda gradient: gradient / own
+        return Metric(lambda step: own * step, lambda gradient: gradient / own)
     rows, columns = K.shape
     pairs = by_commands.reshape(_FREQUENCIES, -1).T @ by_signals.reshape(_FREQUENCIES, -1).conj()
     matrix = pairs.real.reshape(rows, rows, columns, columns).transpose(0, 2, 1, 3)
@@ -52,8 +49,9 @@ def inverse_curvature(
     matrix = matrix[free][:, free] / np.outer(root, root)
     np.fill_diagonal(matrix, 1 + _RIDGE)
     factor = scipy.linalg.cho_factor(matrix, check_finite=False)
-    return lambda gradient: (
-        scipy.linalg.cho_solve(factor, gradient / root, check_finite=False) / root
+    return Metric(
+        lambda step: root * (matrix @ (root * step)),
+        lambda gradient: scipy.linalg.cho_solve(factor, gradient / root, check_finite=False) / root,
     )
 
 
@@ -72,5 +70,5 @@ def _spectra(plant: Plant, K: Array, thresholds: Array) -> tuple[Array, Array]:
     S = (step * omega)[:, None, None] * signals @ signals.conj().mT
     rms = np.sqrt(np.einsum("fii->i", S).real)
     own = _SIGNAL_WEIGHT * used.max() / np.where(rms > 0, rms, np.inf)
-    G = np.append(weights, own)[:, None] * by_commands
+    G = np.append(weights, own)[:, None] / (used.max() or 1.0) * by_commands
     return G.conj().mT @ G, S

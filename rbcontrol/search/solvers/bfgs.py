@@ -1,4 +1,4 @@
-"""Limited-memory BFGS over the gains.
+"""Limited-memory BFGS over a controller's variables.
 
 SciPy's cannot serve here: it has no metric of the caller's, stops at an infinite value, and
 forgets the curvature between calls, while a search changes its members every few dozen steps.
@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbcontrol.assessment.objectives import Evaluation
 from rbcontrol.runtime.checks import Array
-from rbcontrol.search.gain_space import GainSpace
+from rbcontrol.search.objectives.base import Evaluation
+from rbcontrol.search.variables.base import Metric
 
 _MEMORY = 120
 # Without a memory, the first step aims to lower the cost by this much.
@@ -26,15 +26,14 @@ _STRAIGHT, _MOST_LENGTHENINGS = 0.9, 3
 # A descent ends once this many steps together gain less than this.
 _PATIENCE, _STALLED = 5, 5e-4
 
-Cost = Callable[[Array], Evaluation]
-Metric = Callable[[Array], Array]
+Cost = Callable[[Array], Evaluation[Array]]
 
 
-class _Trial(NamedTuple):
+class _Step(NamedTuple):
     """A step of some length, with the change of cost that its slope promised, and the real one."""
 
     length: float
-    gains: Array
+    point: Array
     promised: float
     change: float
     gradient_of: Callable[[], Array] | None
@@ -53,51 +52,50 @@ class _Trial(NamedTuple):
         return min(max(share, least), most) * self.length
 
 
-class QuasiNewton:
-    def __init__(self, space: GainSpace) -> None:
-        self.space, self.free = space, space.free
+def movable(point: Array, gradient: Array, lower: Array, upper: Array) -> Array:
+    """Return the mask of the variables that the slope does not press against a bound."""
+    return ~(((lower >= point) & (gradient > 0)) | ((upper <= point) & (gradient < 0)))
+
+
+class Bfgs:
+    def __init__(self, lower: Array, upper: Array) -> None:
+        self.lower, self.upper, self.free = lower, upper, np.ones(len(lower), bool)
         self.pairs: deque[tuple[Array, Array]] = deque(maxlen=_MEMORY)
 
     def descend(
-        self, cost: Cost, K: Array, metric_of: Callable[[Array], Metric], steps: int
+        self, cost: Cost, point: Array, metric_of: Callable[[Array], Metric], steps: int
     ) -> Array:
-        """The gains after at most `steps` steps.
+        """Return the point after at most `steps` steps.
 
-        `metric_of` takes the mask of the gains that move, and gives their inverse curvature.
+        `metric_of` takes the mask of the variables that move, and gives their metric.
         """
-        value, gradient_of = cost(K)
+        value, gradient_of = cost(point)
         if gradient_of is None:
-            return K
+            return point
         gradient, values, metric = gradient_of(), [value], None
         for _ in range(steps):
-            free = self._movable(K, gradient)
+            free = movable(point, gradient, self.lower, self.upper)
             if not (free.any() and np.isfinite(gradient).all() and gradient[free].any()):
                 break
             if not np.array_equal(free, self.free):
                 self.free, metric = free, None
                 self.pairs.clear()
             metric = metric or metric_of(free)
-            step = np.zeros(K.shape)
+            step = np.zeros(point.shape)
             step[free] = -self._newton_step(gradient[free], metric)
-            found = self._line_search(cost, K, values[-1], gradient, step)
+            found = self._line_search(cost, point, values[-1], gradient, step)
             if found is None:
                 if not self.pairs:
                     break
                 self.pairs.clear()
                 continue
             moved, value, slope = found
-            self._remember((moved - K)[free], (slope - gradient)[free])
-            K, gradient = moved, slope
+            self._remember((moved - point)[free], (slope - gradient)[free])
+            point, gradient = moved, slope
             values.append(value)
             if len(values) > _PATIENCE and values[-1 - _PATIENCE] - value < _STALLED:
                 break
-        return K
-
-    def _movable(self, K: Array, gradient: Array) -> Array:
-        """The free gains, but for those that the slope presses against a bound."""
-        space = self.space
-        pressed = ((space.lower >= K) & (gradient > 0)) | ((space.upper <= K) & (gradient < 0))
-        return space.free & ~pressed
+        return point
 
     def _remember(self, step: Array, change: Array) -> None:
         if step @ change > 1e-8 * (np.abs(step) @ np.abs(change)):
@@ -106,28 +104,28 @@ class QuasiNewton:
     def _newton_step(self, gradient: Array, metric: Metric) -> Array:
         """The two-loop recursion, on the metric scaled to fit the last step."""
         if not self.pairs:
-            step = metric(gradient)
+            step = metric.solve(gradient)
             return _FIRST_GAIN * step / (gradient @ step)
         rest, shares = gradient.copy(), []
         for step, change in reversed(self.pairs):
             shares.append(step @ rest / (step @ change))
             rest -= shares[-1] * change
         step, change = self.pairs[-1]
-        result = (step @ change) / (change @ metric(change)) * metric(rest)
+        result = (step @ change) / (change @ metric.solve(change)) * metric.solve(rest)
         for (step, change), share in zip(self.pairs, reversed(shares), strict=True):
             result += (share - change @ result / (step @ change)) * step
         return result
 
     def _line_search(
-        self, cost: Cost, K: Array, value: float, gradient: Array, step: Array
+        self, cost: Cost, point: Array, value: float, gradient: Array, step: Array
     ) -> tuple[Array, float, Array] | None:
-        """The new gains, with their cost and its gradient."""
+        """Return the new point, with its cost and its gradient."""
 
-        def tried(length: float) -> _Trial:
-            moved = self.space.clip(K + length * step)
-            promised = float(np.sum(gradient * (moved - K)))
+        def tried(length: float) -> _Step:
+            moved = np.clip(point + length * step, self.lower, self.upper) + 0.0
+            promised = float(np.sum(gradient * (moved - point)))
             reached, gradient_of = cost(moved) if promised < 0 else Evaluation(math.inf)
-            return _Trial(length, moved, promised, reached - value, gradient_of)
+            return _Step(length, moved, promised, reached - value, gradient_of)
 
         trial, refused = tried(1.0), None
         for _ in range(_MOST_SHORTENINGS):
@@ -146,4 +144,4 @@ class QuasiNewton:
             else:
                 refused = longer.length
         assert trial.gradient_of is not None
-        return trial.gains, value + trial.change, trial.gradient_of()
+        return trial.point, value + trial.change, trial.gradient_of()

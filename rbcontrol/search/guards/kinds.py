@@ -1,13 +1,4 @@
-"""Plants on which a search must keep the loop stable.
-
-An unstable plant fails whatever the gains, so its probability gives a search no slope. The
-damping of its poles does, on both sides of instability. Each guard therefore adds
-
-    weight · Σ s²,    s = max(0, 1 − ζ / ζ₀),
-
-over its poles, where ζ₀ is a share of the least damping without control. Beyond instability, where
-s > 1, the square goes on as a straight line.
-"""
+"""The guards. Each is a batch of plants on which the loop must stay stable."""
 
 import math
 from abc import ABC, abstractmethod
@@ -16,29 +7,23 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from rbcontrol.assessment.objectives import Evaluation
-from rbcontrol.assessment.stability.departure_hunt import UNDAMPED, hunt_departures
+from rbcontrol.assessment.stability.departure_hunt import hunt_departures
 from rbcontrol.assessment.stability.disk_margin import disk_factors
 from rbcontrol.assessment.stability.faults import fatal_faults, faulty_models
 from rbcontrol.assessment.stability.margins import (
-    asked_margins,
     disk_margin_of,
     missed_margins,
 )
 from rbcontrol.assessment.stability.pole_hunt import (
     Ball,
     Box,
-    Region,
     Tried,
-    damping_slope,
     hunt,
     least_damping,
     pole_damping,
     slow_frequency,
     tried_at,
 )
-from rbcontrol.dynamics.stability import eigenvectors
-from rbcontrol.dynamics.system import SystemGradient
 from rbcontrol.loops.departures import Departures, delayed
 from rbcontrol.loops.feedback import Feedback, NoControl, controller_alone, with_command_factors
 from rbcontrol.loops.plant import Plant
@@ -52,11 +37,11 @@ from rbcontrol.search.goal import Goal
 _DAMPING_SHARE, _MOST_OPEN_DAMPING, _MOST_RAISED_DAMPING = 0.7, 0.03, 0.02
 # Within the tolerances a result must keep this share of ζ₀, as room for what a hunt misses. A
 # regulator has no freedom to exploit the gaps in a hunt, and needs only the second share.
-_KEPT_SHARE, _KEPT_BY_REGULATORS = 0.25, 0.1
+_KEPT_SHARE, KEPT_BY_REGULATORS = 0.25, 0.1
 # A hunt adds the worst point of each pole that has less than this many times ζ₀. Poles count as
 # one if the logs of their sizes round alike to this step.
 _WATCHED, _POLE_STEP = 1.2, 0.1
-_MOST_NEW_POINTS, _MOST_POINTS, _MOST_POINTS_AT_THE_END = 6, 14, 32
+_MOST_NEW_POINTS, _MOST_POINTS = 6, 14
 # The effort of a round's hunt, and of the last one, as multiples of that of a report.
 _ROUND_EFFORT, _LAST_EFFORT = 0.6, 6.0
 # The uncertain loop is guarded out to where instability would be this share of failure, but
@@ -68,11 +53,10 @@ _BALL_STARTS, _BALL_MOVES = 24, 8
 _MARGIN_SHARES, _WIDENING = np.array([0.35, 0.7, 1.0]), 1.04
 # At a margin the loop need only just be stable, so ζ₀ is this share of the usual one there.
 _MARGIN_FLOOR_SHARE = 0.3
-# A guard that is lost in a round weighs this many times more in the next.
-_FIRST_WEIGHT, _STIFFENING, _MOST_WEIGHT = 0.1, 3.0, 1e3
+_FIRST_WEIGHT = 0.1
 
 
-class _Guard(ABC):
+class Guard(ABC):
     """`plant` is a batch, and `floor` is its ζ₀. A result must keep `required` times that."""
 
     plant: Plant
@@ -88,11 +72,22 @@ class _Guard(ABC):
         The `last` review of a result is more thorough.
         """
 
+    @abstractmethod
+    def follow(self, model: Model) -> None:
+        """Build the plants again, for a model with other numbers."""
 
-class _Hunted(_Guard):
-    def __init__(self, region: Region, points: Array, omega: float, floor: float) -> None:
+
+class _Hunted(Guard):
+    def __init__(self, region: Box | Ball, points: Array, omega: float, floor: float) -> None:
         self.region, self.omega, self.floor = region, omega, floor
         self.points, self.plant = points, region.plants(points)
+
+    def follow(self, model: Model) -> None:
+        population = self.region.population
+        self.region.population = population.around(
+            model if population.variables else model.nominal()
+        )
+        self.plant = self.region.plants(self.points)
 
     def learn(self, K: Array, tried: Tried) -> float:
         """Keep the worst point of each endangered pole. Returns the least damping of all."""
@@ -109,7 +104,7 @@ class _Hunted(_Guard):
         return float(both.damping.min())
 
 
-class _WithinTolerances(_Hunted):
+class WithinTolerances(_Hunted):
     required, adapts = _KEPT_SHARE, True
 
     def __init__(
@@ -126,6 +121,10 @@ class _WithinTolerances(_Hunted):
         super().__init__(box, departures.together(), omega, floor)
         self.goal, self.departures, self.generator = goal, departures, generator
 
+    def follow(self, model: Model) -> None:
+        super().follow(model)
+        self.goal = replace(self.goal, model=model)
+
     def review(self, law: Feedback, log_probability: float, last: bool) -> bool:
         assert law.gains is not None
         model, effort = self.goal.model, _LAST_EFFORT if last else _ROUND_EFFORT
@@ -138,7 +137,7 @@ class _WithinTolerances(_Hunted):
         return least > self.required * self.floor
 
 
-class _WithinUncertainty(_Hunted):
+class WithinUncertainty(_Hunted):
     """Instability is part of the mean, so this guard only steers, and refuses nothing."""
 
     required = -math.inf
@@ -160,20 +159,27 @@ class _WithinUncertainty(_Hunted):
         return True
 
 
-class _StableController(_Guard):
+class StableController(Guard):
     def __init__(self, model: Model, law: Feedback, floor: float) -> None:
         self.plant, self.floor = controller_alone(law, model), floor
 
     def review(self, law: Feedback, log_probability: float, last: bool) -> bool:
         return True  # its one plant is all that there is to try
 
+    def follow(self, model: Model) -> None:
+        """The controller alone knows no model."""
 
-class _Faults(_Guard):
+
+class Faults(Guard):
     """The loop with each actuator and each sensor dead in turn."""
 
     def __init__(self, model: Model, law: Feedback, floor: float) -> None:
-        self.model, self.floor = model, floor
-        plants = [law.plant(each, ()) for each in faulty_models(model, law).values()]
+        self.law, self.floor = law, floor
+        self.follow(model)
+
+    def follow(self, model: Model) -> None:
+        self.model = model
+        plants = [self.law.plant(each, ()) for each in faulty_models(model, self.law).values()]
         rates, measured = (
             np.array([p.rates for p in plants]),
             np.array([p.measured for p in plants]),
@@ -184,14 +190,18 @@ class _Faults(_Guard):
         return not (last and fatal_faults(self.model, law))
 
 
-class _AskedMargin(_Guard):
+class AskedMargin(Guard):
     """`kind` is the name of a margin in `Tolerances`."""
 
     def __init__(self, model: Model, law: Feedback, kind: str, omega: float, floor: float) -> None:
         self.model, self.law, self.kind, self.omega = model.nominal(), law, kind, omega
-        self.floor, self.reach = floor, 1.0
+        self.floor, self.reach = _MARGIN_FLOOR_SHARE * floor, 1.0
         # Of the disk's δ. At first all actuators are off alike.
         self.directions = np.outer([1, -1, 1j, 1 + 1j, -1 + 1j], np.ones(len(model.actuators)))
+        self.plant = self._plants()
+
+    def follow(self, model: Model) -> None:
+        self.model = model.nominal()
         self.plant = self._plants()
 
     def _plants(self) -> Plant:
@@ -223,100 +233,7 @@ class _AskedMargin(_Guard):
 
 
 def damping_floor(model: Model) -> float:
-    """ζ₀. Poles that are undamped or unstable without control are left out."""
+    """Return ζ₀. Poles that are undamped or unstable without control are left out."""
     idle = NoControl().plant(model, ())
     damping = pole_damping(np.linalg.eigvals(idle.split(idle.rates)[0]), slow_frequency(idle))
     return _DAMPING_SHARE * float(damping[damping > 1e-6].min(initial=_MOST_OPEN_DAMPING))
-
-
-def room_for_misses(model: Model) -> float:
-    """The least damping that a hunt may find, for stability throughout to be believed."""
-    return _KEPT_BY_REGULATORS * damping_floor(model)
-
-
-class Guards:
-    """All that a goal demands of the gains of `law`, besides a low probability.
-
-    A search that uses no penalty needs no `steering`.
-    """
-
-    def __init__(
-        self, goal: Goal, law: Feedback, generator: np.random.Generator, steering: bool = True
-    ) -> None:
-        model, tolerances = goal.model, goal.model.tolerances
-        idle = NoControl().plant(model, ())
-        self.law, self.omega, floor = law, slow_frequency(idle), damping_floor(model)
-        self.guards: list[_Guard] = []
-        if model.uncertain and steering:
-            departures = Departures(model) if goal.tolerant else None
-            population = Population(model, law, (), departures)
-            self.guards.append(_WithinUncertainty(population, self.omega, floor, generator))
-        if tolerances.tune == "never":
-            return
-        if goal.tolerant:
-            within = _WithinTolerances(goal, law, self.omega, floor, generator)
-            if not steering:
-                within.required, within.adapts = _KEPT_BY_REGULATORS, False
-            self.guards.append(within)
-        if not tolerances.allow_unstable_controller and controller_alone(law, model).states:
-            self.guards.append(_StableController(model, law, floor))
-        if tolerances.faults:
-            self.guards.append(_Faults(model, law, floor))
-        for kind in asked_margins(tolerances):
-            self.guards.append(
-                _AskedMargin(model, law, kind, self.omega, _MARGIN_FLOOR_SHARE * floor)
-            )
-
-    def tighten(self) -> None:
-        """For the end of a search: keep more plants, and weigh them more."""
-        for guard in self.guards:
-            guard.most_points = _MOST_POINTS_AT_THE_END
-            guard.weight = min(_STIFFENING * guard.weight, _MOST_WEIGHT)
-
-    def _holds(self, guard: _Guard, K: Array) -> bool:
-        if guard.required == -math.inf:
-            return True
-        least = least_damping(guard.plant, K, self.omega)
-        return bool(least > max(guard.required * guard.floor, UNDAMPED))
-
-    def hold(self, K: Array) -> bool:
-        """Whether K passes on the plants that are known so far."""
-        return all(self._holds(guard, K) for guard in reversed(self.guards))
-
-    def review(self, K: Array, log_probability: float, last: bool = False) -> bool:
-        """Whether gains that are stable on the exact model meet every demand, after new hunts."""
-        law, met = replace(self.law, gains=K), True
-        for guard in self.guards:
-            held = self._holds(guard, K)
-            if not held:
-                guard.weight = min(_STIFFENING * guard.weight, _MOST_WEIGHT)
-            met = guard.review(law, log_probability, last) and held and met
-        return met
-
-    def penalty(self, K: Array) -> Evaluation:
-        total, short = 0.0, []
-        for guard in self.guards:
-            if not guard.plant.well_posed(K).all():
-                return Evaluation(math.inf)
-            poles = np.atleast_2d(np.linalg.eigvals(guard.plant.dynamics(K)))
-            shortfalls = np.maximum(1 - pole_damping(poles, self.omega) / guard.floor, 0.0)
-            total += guard.weight * 2 * float(special.huber(1.0, shortfalls).sum())
-            by_damping = -guard.weight * 2 * np.minimum(shortfalls, 1.0) / guard.floor
-            seeds = by_damping * damping_slope(poles, self.omega)
-            for i in np.flatnonzero(shortfalls.any(axis=1)):
-                short.append((guard.plant.sample(int(i)), poles[i], seeds[i]))
-
-        def gradient() -> Array:
-            return sum((_pole_gradient(*each, K) for each in short), np.zeros(K.shape))
-
-        return Evaluation(total, gradient)
-
-
-def _pole_gradient(plant: Plant, poles: Array, seeds: Array, K: Array) -> Array:
-    """The derivative of Re Σ seed · pole by K, from dλ = yᵀ dA x for eigenvectors y and x."""
-    A, E = plant.closed(plant.rates, plant.commands(K))
-    if np.isrealobj(A):  # one of each pair stands for both
-        seeds = seeds * (1 + np.sign(poles.imag))
-    left, right = eigenvectors(A, poles[seeds != 0])
-    by_a = (left.T * seeds[seeds != 0]) @ right
-    return plant.pull_back(K, SystemGradient(by_a, np.zeros(E.shape), by_a[:0])).real

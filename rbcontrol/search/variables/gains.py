@@ -1,12 +1,20 @@
 """Which gains may vary, how far, and how large a gain of each kind is."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
+import scipy.linalg
 
 from rbcontrol.errors import InputError
 from rbcontrol.loops.feedback import DynamicFeedback, Feedback
+from rbcontrol.loops.limits import Thresholds
 from rbcontrol.loops.plant import Plant
 from rbcontrol.loops.regulators import reference_covariance
+from rbcontrol.models.model import Model
 from rbcontrol.runtime.checks import Array
+from rbcontrol.search.variables.base import ControllerVariables, Metric
+from rbcontrol.search.variables.curvature import curvature
 
 # Without bounds, gains are searched up to sinh(REACH), about 1,500, times their scale.
 REACH = 8.0
@@ -21,14 +29,23 @@ _STEP_SHARE, _LEAST_COMMAND = 0.25, 0.3
 _LEAST_SIGNAL, _LEAST_COMPONENT = 1e-3, 1e-4
 
 
-class GainSpace:
+class Gains(ControllerVariables):
     """A gain's scale is the command that matters over the RMS of the signal that it multiplies.
 
-    Both follow from the plant, so a search in scaled gains is the same in any units.
+    Both follow from the plant, so a search in scaled gains is the same in any units. A point is the
+    gains that are free. `installed` turns gains into the law that is handed back.
     """
 
-    def __init__(self, plant: Plant, law: Feedback, starts: list[Array]) -> None:
-        self.plant = plant
+    def __init__(
+        self,
+        model: Model,
+        law: Feedback,
+        limits: Thresholds,
+        starts: list[Array],
+        installed: Callable[[Array], Feedback] | None = None,
+    ) -> None:
+        self.frame, self.limits, self.installed = law, limits, installed
+        self.model, self.plant = model, (plant := law.plant(model, limits.responses))
         self.free = np.ones(plant.gain_shape, bool)
         if law.mask is not None:
             self.free &= law.fitted(law.mask, plant, "mask")
@@ -42,18 +59,14 @@ class GainSpace:
         self.commands = plant.command_scale(np.vstack([plant.outputs, plant.measured]), rms)
         self.signals = np.where(rms > 0, rms, 1.0)[len(plant.outputs) :]
         self.scale = np.outer(self.commands, 1 / self.signals)
-        self.reach = np.maximum(
-            np.sinh(REACH) * self.scale, _BEYOND_STARTS * np.abs(starts).max(axis=0)
-        )
+        reach = np.maximum(np.sinh(REACH) * self.scale, _BEYOND_STARTS * np.abs(starts).max(axis=0))
+        self.reach = reach[self.free]
         lower, upper = _bounds(law, plant)
-        self.bounded = bool(np.isfinite([lower, upper]).any())
+        self.is_bounded = bool(np.isfinite([lower, upper]).any())
+        lower, upper = lower[self.free], upper[self.free]
         self.open_ended = ~np.isfinite(lower), ~np.isfinite(upper)
-        self.lower = (
-            np.where(np.isfinite(lower), lower, np.minimum(upper, 0) - self.reach) * self.free
-        )
-        self.upper = (
-            np.where(np.isfinite(upper), upper, np.maximum(lower, 0) + self.reach) * self.free
-        )
+        self.lower = np.where(np.isfinite(lower), lower, np.minimum(upper, 0) - self.reach)
+        self.upper = np.where(np.isfinite(upper), upper, np.maximum(lower, 0) + self.reach)
 
     def _signal_covariance(self, K: Array) -> tuple[Array, float]:
         """Of the outputs and then the measurements, with the loop closed by K."""
@@ -63,46 +76,58 @@ class GainSpace:
         rows = plant.closed(np.vstack([plant.outputs, plant.measured]), commands)[0]
         return rows @ P @ rows.T, omega
 
-    @property
-    def size(self) -> int:
-        return int(self.free.sum())
+    def gains(self, point: Array, model: Model | None = None) -> Array:
+        K = np.zeros(self.free.shape)
+        K[self.free] = point
+        return K
 
-    def clip(self, K: Array) -> Array:
-        return np.clip(K, self.lower, self.upper) + 0.0
+    def law(self, point: Array, model: Model) -> Feedback:
+        K = self.gains(point)
+        return replace(self.frame, gains=K) if self.installed is None else self.installed(K)
 
-    def at_edge(self, K: Array) -> bool:
-        """Whether a gain has run toward an end of the search that the user did not set."""
+    def pull_back(self, point: Array, model: Model, by_gains: Array) -> Array:
+        return by_gains[self.free]
+
+    def quieter(self, point: Array, factor: float) -> Array:
+        """A controller's own dynamics stay as they are."""
+        is_command = np.nonzero(self.free)[0] < len(self.model.actuators)
+        return np.where(is_command, factor * point, point)
+
+    def at_edge(self, point: Array) -> bool:
         below, above = self.open_ended
-        far = (below & (self.lower + _EDGE * self.reach > K)) | (
-            above & (self.upper - _EDGE * self.reach < K)
-        )
-        return bool((far & self.free).any())
+        is_low = below & (self.lower + _EDGE * self.reach > point)
+        return bool((is_low | (above & (self.upper - _EDGE * self.reach < point))).any())
 
-    def extravagance(self, K: Array) -> tuple[float, Array]:
+    def extravagance(self, point: Array) -> tuple[float, Array]:
         """A slight cost on huge, unbounded gains, and its gradient.
 
         Where signals nearly cancel, gains could grow a hundredfold for a trifle in probability.
         This stops them, and is too small to matter for gains of ordinary size.
         """
-        weights = np.where(K < 0, *self.open_ended) / self.reach**2
-        return float(np.sum(weights * K**2)), 2 * weights * K
+        weights = np.where(point < 0, *self.open_ended) / self.reach**2
+        return float(np.sum(weights * point**2)), 2 * weights * point
 
-    def encode(self, K: Array) -> Array:
+    def encode(self, point: Array) -> Array:
         """Coordinates for a global search: linear near 0 and logarithmic far from it."""
-        return np.arcsinh(K / self.scale)[self.free]
+        return np.arcsinh(point / self.scale[self.free])
 
     def decode(self, x: Array) -> Array:
-        K = np.zeros(self.free.shape)
-        K[self.free] = np.sinh(x) * self.scale[self.free]
-        return self.clip(K)
+        return np.clip(np.sinh(x) * self.scale[self.free], self.lower, self.upper) + 0.0
 
-    def local_basis(self, K: Array) -> list[Array]:
+    def metric(self, point: Array, model: Model, free: Array) -> Metric:
+        plant = (
+            self.plant if model is self.model else self.frame.plant(model, self.limits.responses)
+        )
+        moving = self.gains(free) != 0
+        return curvature(plant, self.gains(point), self.limits.values, moving, self.scale)
+
+    def basis(self, point: Array) -> Array:
         """For each row of K, steps in its free gains that change the command by like amounts.
 
         The signals of neighbouring floors are nearly the same, so unless bounds forbid mixing
         gains, the steps are along the signals' principal components.
         """
-        outputs = len(self.plant.outputs)
+        K, outputs = self.gains(point), len(self.plant.outputs)
         covariance = self._signal_covariance(K)[0][outputs:, outputs:]
         rms = np.sqrt(np.maximum(np.diag(covariance), (_LEAST_SIGNAL * self.signals) ** 2))
         correlation = covariance / np.outer(rms, rms)
@@ -112,11 +137,11 @@ class GainSpace:
             self.free, np.hypot(command_rms, _LEAST_COMMAND * self.commands), strict=True
         ):
             mix = np.eye(free.sum())
-            if not self.bounded:
+            if not self.is_bounded:
                 values, vectors = np.linalg.eigh(correlation[np.ix_(free, free)])
                 mix = vectors / np.sqrt(np.abs(values) + _LEAST_COMPONENT) @ vectors.T
             bases.append(_STEP_SHARE * size * mix / rms[free, None])
-        return bases
+        return scipy.linalg.block_diag(*filter(len, bases))
 
 
 def _bounds(law: Feedback, plant: Plant) -> tuple[Array, Array]:

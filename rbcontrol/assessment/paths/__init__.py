@@ -1,0 +1,1 @@
+"""Judging a nonlinear model, by sample paths."""

@@ -1,0 +1,1 @@
+"""Paths of a linear system with nonlinear elements, and their derivatives."""

@@ -1,0 +1,1 @@
+"""What keeps the loop stable while a search moves."""

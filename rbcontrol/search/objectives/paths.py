@@ -1,0 +1,136 @@
+"""Objectives on the paths of a nonlinear model."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy import special
+
+from rbcontrol.assessment.criteria import PeakCriterion
+from rbcontrol.assessment.paths.simulation import COARSE, Simulation
+from rbcontrol.assessment.paths.sizes import SteadyPaths
+from rbcontrol.assessment.paths.tail import Tail
+from rbcontrol.dynamics.paths.system import NonlinearGradient
+from rbcontrol.errors import AnalysisError, UnstableError
+from rbcontrol.loops.departures import Departures
+from rbcontrol.loops.feedback import Feedback
+from rbcontrol.loops.limits import Thresholds
+from rbcontrol.loops.nonlinear_loop import nonlinear_plant
+from rbcontrol.models.model import Model
+from rbcontrol.models.responses import Response
+from rbcontrol.runtime.checks import Array
+from rbcontrol.search.objectives.base import Evaluation, Objective, Slopes
+from rbcontrol.stochastic.streams import Streams
+
+# A careful value is the mean of this many runs, with this many times the usual samples.
+_CAREFUL_RUNS, _CAREFUL_SIZE = 3, 2
+
+
+class _OnPaths(Objective):
+    """`plant` is the elastic open loop, whose stability is a condition."""
+
+    def __init__(self, criterion: PeakCriterion, model: Model, law: Feedback) -> None:
+        self.criterion, self.law = criterion, law
+        self.plant = law.plant(model, ())
+        self.of(model, partial(law.plant, responses=()))
+
+    def _stable_loop(self, K: Array) -> tuple[Model, Feedback]:
+        assert self.model is not None
+        if not self.plant.is_stable(K):
+            raise UnstableError("The elastic loop is unstable.")
+        return self.model, replace(self.law, gains=K)
+
+
+class PathObjective(_OnPaths):
+    """The log of the sampled probability, or of the annual rate where that is to be minimized.
+
+    Paths resonate with the design that found them, so each new design gets new ones. Its value is
+    therefore noisy. With `tolerant`, it is the mean over the tolerances.
+    """
+
+    def __init__(
+        self,
+        criterion: PeakCriterion,
+        model: Model,
+        law: Feedback,
+        limits: Thresholds,
+        seed: int,
+        tolerant: bool = False,
+    ) -> None:
+        super().__init__(criterion, model, law)
+        self.limits, self.tolerant, self.seed = limits, tolerant, seed
+        self.curve = criterion.hazard if criterion.minimizes_rate else None
+        # Copies for other models share these.
+        self._generator = np.random.default_rng([seed, 4])
+        self._latest: dict[tuple[Model | None, bytes], Tail] = {}
+
+    def _tail(self, K: Array, generator: np.random.Generator, size: float = 1) -> Tail:
+        model, law = self._stable_loop(K)
+        departures = Departures(model) if self.tolerant else None
+        try:
+            simulation = Simulation(
+                self.criterion,
+                model,
+                law,
+                0,
+                limits=self.limits,
+                coarseness=COARSE,
+                departures=departures if departures and departures.size else None,
+                curve=self.curve,
+            )
+        except np.linalg.LinAlgError as error:
+            raise AnalysisError(str(error)) from None
+        return Tail(simulation, generator, size)
+
+    def _value(self, log_probability: float) -> float:
+        return log_probability + (
+            0.0 if self.curve is None else math.log(self.curve.annual_rates[0])
+        )
+
+    def evaluate(self, K: Array) -> Evaluation[Slopes]:
+        if (key := (self.model, K.tobytes())) not in self._latest:
+            self._latest.clear()
+            self._latest[key] = self._tail(K, self._generator)
+        tail = self._latest[key]
+        return Evaluation(
+            self._value(tail.log_probability), lambda: Slopes(tail.by_gains(), tail.change)
+        )
+
+    def careful_value(self, K: Array) -> float:
+        """From several larger runs, whose seeds are the same for every design."""
+        try:
+            streams = Streams(self.seed)
+            tails = (
+                self._tail(K, streams.generator(i), _CAREFUL_SIZE) for i in range(_CAREFUL_RUNS)
+            )
+            logs = [tail.log_probability for tail in tails]
+        except AnalysisError:
+            return math.inf
+        return self._value(float(special.logsumexp(logs)) - math.log(len(logs)))
+
+
+class PathEffort(_OnPaths):
+    """The log of the root of the sum of the mean squares of some forces, on fixed paths."""
+
+    def __init__(
+        self, criterion: PeakCriterion, model: Model, law: Feedback, forces: Sequence[Response]
+    ) -> None:
+        super().__init__(criterion, model, law)
+        self.forces = forces
+
+    def evaluate(self, K: Array) -> Evaluation[Slopes]:
+        paths = SteadyPaths(self.criterion, *self._stable_loop(K), self.forces)
+        squares = max(float(np.sum(paths.rms() ** 2)), 1e-300)
+
+        def slopes() -> Slopes:
+            gradient = NonlinearGradient(*(each / (2 * squares) for each in paths.gradient()))
+
+            def change(model: Model, gains: Array) -> float:
+                other = nonlinear_plant(model, self.law, self.forces).system(gains)
+                return gradient.change(paths.passage.system, other)
+
+            return Slopes(paths.plant.pull_back(K, gradient), change)
+
+        return Evaluation(math.log(squares) / 2, slopes if squares < math.inf else None)

@@ -1,0 +1,149 @@
+"""Tuning a regulator: its weight, and for a baseline also its cost and its assumed noise."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from rbcontrol.errors import AnalysisError, RbcontrolError
+from rbcontrol.loops.regulators import COSTS, LQG, LQR, Regulator
+from rbcontrol.models.ranges import TunedNumbers
+from rbcontrol.runtime.checks import Array
+from rbcontrol.runtime.progress import Progress, silent
+from rbcontrol.search.driver import Start, minimize
+from rbcontrol.search.found import Found, keeping_best
+from rbcontrol.search.goal import Goal
+from rbcontrol.search.problem import Search, Status
+from rbcontrol.search.solvers.base import Solver
+from rbcontrol.search.solvers.lattice import RETREATS, Lattice
+from rbcontrol.search.solvers.momentum import Momentum
+from rbcontrol.search.solvers.sqp import Sqp
+from rbcontrol.search.variables.base import Variables
+from rbcontrol.search.variables.weights import WEIGHT_RANGE, RegulatorWeights
+from rbcontrol.search.verdicts import concluded, unbounded
+
+# The noises that an LQG assumes on the exact model, as shares of each reading.
+_ASSUMED_NOISES = (0.3, 0.03, 0.003)
+# On paths, the elastic model's best commands are tried at about these multiples.
+_PATH_FACTORS = (0.3, 1.0, 3.0, 10.0)
+
+
+def regulator_starts(
+    goal: Goal,
+    regulators: Sequence[Regulator],
+    vary_noise: bool = False,
+    numbers: TunedNumbers | None = None,
+) -> list[Start]:
+    """Return a start for each regulator, near its best whole decade on the exact, elastic model.
+
+    With one regulator, an error in designing it is raised. Of several, such a one is left out.
+    """
+    starts: list[Start] = []
+    search = exact = None
+    for regulator in regulators:
+        try:
+            weights = RegulatorWeights(goal.model, regulator, goal.limits, vary_noise)
+        except RbcontrolError:
+            if len(regulators) == 1:
+                raise
+            continue
+        exact = Search.of(goal.exact(), Variables(goal.model, weights), exact)
+        # Of equal scores, the largest weight comes first: it asks the least of the actuators.
+        exponents = np.arange(WEIGHT_RANGE[1], WEIGHT_RANGE[0] - 1, -1)
+        trials = [exact.judged(weights.at_weight(each)) for each in exponents]
+        if over := [each for each in trials if each.status == Status.OVER_EFFORT]:
+            trials.append(exact.judged(exact.within_effort(over[0].point)))
+        best = min(trials, key=lambda trial: trial.rank)
+        search = Search.of(goal, Variables(goal.model, weights, numbers), search)
+        if goal.on_paths:
+            starts += _on_paths(search, best.point)
+        elif best.status != Status.UNSTABLE:
+            point = _retreated(search, search.variables.point(best.point))
+            starts.append(Start(search, search.judged(point)))
+    return starts
+
+
+def _retreated(search: Search, point: Array) -> Array:
+    """Return the nearest of some more timid points that passes the guards, if any does."""
+    timid = (search.variables.quieter(point, 10 ** (-decades / 2)) for decades in RETREATS)
+    return next(filter(search.is_allowed, timid), point)
+
+
+def _on_paths(search: Search, own: Array) -> list[Start]:
+    """Yielding can call for a far bolder or more timid weight than the elastic model does."""
+    variables = search.variables
+    bolder = (variables.quieter(variables.point(own), factor) for factor in _PATH_FACTORS)
+    points = (_retreated(search, search.within_effort(each)) for each in bolder)
+    trials = map(search.judged, {point.tobytes(): point for point in points}.values())
+    return [Start(search, min(trials, key=lambda trial: trial.rank))]
+
+
+def tune_regulator(
+    goal: Goal,
+    regulators: Sequence[Regulator],
+    progress: Progress = silent,
+    *,
+    vary_noise: bool = False,
+    numbers: TunedNumbers | None = None,
+) -> Found | None:
+    """Return the best of the regulators that meets the goal's demands, if any does."""
+    if not (starts := regulator_starts(goal, regulators, vary_noise, numbers)):
+        return None
+    solver: Solver = Lattice(goal)
+    if goal.on_paths:
+        solver = Momentum(goal, starts[0].search.variables.size)
+    elif numbers is not None:
+        solver = Sqp(goal)
+    search, best, _ = minimize(starts, solver, progress)
+    if best.status == Status.FLAWED:  # every hunt found a new weak spot, so back away
+        timid = (search.variables.quieter(best.point, 10 ** (-each / 2)) for each in RETREATS[1:])
+        trials = (search.reviewed(search.judged(x), True) for x in filter(search.is_allowed, timid))
+        best = next((each for each in trials if each.status == Status.ALLOWED), best)
+    if best.status != Status.ALLOWED:
+        return None
+    found = concluded(search, best)
+    is_at_edge = search.variables.controller.at_edge(best.point[search.variables.of_controller])
+    return found.warned(unbounded(goal, None)) if is_at_edge else found
+
+
+def required_regulator(
+    goal: Goal,
+    regulator: Regulator,
+    progress: Progress = silent,
+    numbers: TunedNumbers | None = None,
+) -> Found:
+    """Return the regulator with its best weight. It is an error if there is none."""
+    if (found := tune_regulator(goal, [regulator], progress, numbers=numbers)) is not None:
+        return found
+    if goal.tolerant:
+        raise AnalysisError(f"No weight of the {regulator.kind} survives the tolerances.")
+    if goal.is_exact:
+        raise AnalysisError(
+            f"No weight makes the {regulator.kind} loop stable"
+            f"{'' if goal.max_effort is None else ' within max_effort'}. "
+            "Check the actuators, their delay, and the sensors."
+        )
+    # No weight meets the demands on the controller. The caller will say so.
+    found = required_regulator(replace(goal.exact(), limits=goal.limits), regulator)
+    return found._replace(log_probability=goal.log_probability(found.law), model=goal.model)
+
+
+def best_regulator(goal: Goal, sensed: bool, progress: Progress = silent) -> Found | None:
+    """Return the best LQG on the model's sensors, or LQR, over weights, costs and noises."""
+    regulators: list[Regulator] = [LQG(cost=cost) if sensed else LQR(cost=cost) for cost in COSTS]
+    if sensed and goal.is_exact:
+        regulators = [LQG(cost=c, assumed_noise=noise) for c in COSTS for noise in _ASSUMED_NOISES]
+    with keeping_best():
+        found = tune_regulator(goal, regulators, progress, vary_noise=not goal.is_exact)
+    return found and found._replace(warnings=())
+
+
+def spending(goal: Goal, regulator: Regulator) -> Regulator | None:
+    """Return the regulator with the weight that spends just the goal's cap, if any weight does."""
+    weights = RegulatorWeights(goal.model, regulator, goal.limits)
+    search = Search.of(goal, Variables(goal.model, weights))
+    timid_first = [weights.at_weight(each) for each in np.arange(*WEIGHT_RANGE)[::-1]]
+    over = next((each for each in timid_first if search.excess_effort(each).value > 0), None)
+    if over is None or search.excess_effort(point := search.within_effort(over)).value > 0:
+        return None
+    return weights.regulator(point)

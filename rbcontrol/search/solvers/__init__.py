@@ -1,0 +1,1 @@
+"""How a search moves within one round."""
