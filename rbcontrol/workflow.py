@@ -5,13 +5,14 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
+from rbcontrol.design.interruption import Interrupted
 from rbcontrol.errors import InputError
 from rbcontrol.files.records.record import record_text
 from rbcontrol.files.text import PathName
 from rbcontrol.files.units import ACCELERATION
 from rbcontrol.models.shaking.synthetic import synthetic_records
 from rbcontrol.report.result import Result
-from rbcontrol.results.storage import load_data, save_result, write_atomically
+from rbcontrol.results.storage import RESULT, load_data, save_result, write_atomically
 from rbcontrol.runtime.progress import Progress, silent, watching_compiles
 from rbcontrol.runtime.workers import Workers, use_workers
 from rbcontrol.study.folder import claimed, locked
@@ -19,6 +20,7 @@ from rbcontrol.study.load import Study, load_study, read_source
 from rbcontrol.study.run import Runner
 
 Source = PathName | Mapping[str, Any]
+_INTERRUPTED = "interrupted"
 
 
 def run(
@@ -31,7 +33,8 @@ def run(
     """Run a study, given as a TOML file or as a mapping with the same keys.
 
     With `out`, the result, the report and the figures are saved there, and a sweep resumes from
-    there. `workers` is a number of local processes, or a `distributed.Client`.
+    there. An interrupted search saves its best design there. `workers` is a number of local
+    processes, or a `distributed.Client`.
 
     `progress(stage, done, total)` is called on the way. Returns a `Result`, in the study's units.
     """
@@ -78,12 +81,24 @@ def _run(study: Study, out: PathName | None, workers: Workers, progress: Progres
         use_workers(workers),
         nullcontext() if folder is None else claimed(folder, study.fingerprint(), inputs),
     ):
-        result = Result(runner.run(folder).to_data())
+        try:
+            result = Result(runner.run(folder).to_data())
+        except Interrupted as interruption:
+            if folder is not None:
+                # A finished result of the same study is worth more, and stays.
+                aside = folder / _INTERRUPTED if (folder / RESULT).exists() else folder
+                _save(Result(runner.unfinished(interruption.design).to_data()), aside, progress)
+                interruption.folder = aside
+            raise
         if folder is not None:
-            progress("Writing the report", 0, 1)
-            save_result(result.data, folder)
-            result.write_report(folder)
+            _save(result, folder, progress)
     return result
+
+
+def _save(result: Result, folder: Path, progress: Progress) -> None:
+    progress("Writing the report", 0, 1)
+    save_result(result.data, folder)
+    result.write_report(folder)
 
 
 def export_records(study: Source, out: PathName, count: int, dt: float) -> list[Path]:

@@ -9,7 +9,8 @@ from typing import Annotated
 
 import typer
 
-from rbcontrol.cli.terminal import exit_codes, progress_bar, say
+from rbcontrol.cli.progress import shown_progress
+from rbcontrol.cli.terminal import exit_codes, say
 from rbcontrol.errors import InputError
 from rbcontrol.runtime.version import __version__
 
@@ -92,7 +93,7 @@ def run(
             raise InputError("--workers has no effect beside --scheduler. Give one of them.")
         with (
             nullcontext(workers) if scheduler is None else connected(scheduler) as pool,
-            progress_bar() as progress,
+            shown_progress() as progress,
         ):
             result = workflow.run(study, out, workers=pool, progress=progress)
         say(f"{result!r}\nReport: {out / 'report.html'}")

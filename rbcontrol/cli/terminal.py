@@ -1,4 +1,4 @@
-"""Progress bars, messages and exit codes."""
+"""Messages and exit codes."""
 
 import os
 import sys
@@ -9,7 +9,6 @@ import typer
 
 from rbcontrol.errors import InputError, RbcontrolError
 from rbcontrol.report.printable import printable
-from rbcontrol.runtime.progress import Progress, silent
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
 
@@ -32,8 +31,11 @@ def exit_codes() -> Iterator[None]:
     except RbcontrolError as error:
         say(f"Error: {error}", error=True)
         raise typer.Exit(BAD_INPUT if isinstance(error, InputError) else FAILED) from None
-    except KeyboardInterrupt:
-        say("Interrupted. Run the same command again; a sweep will resume.", error=True)
+    except KeyboardInterrupt as interruption:
+        advice = "Run the same command again; a sweep will resume."
+        if (folder := getattr(interruption, "folder", None)) is not None:
+            advice = f"The best design so far is in {folder}."
+        say(f"Interrupted. {advice}", error=True)
         raise typer.Exit(INTERRUPTED) from None
     except Exception as error:
         if os.environ.get("RBCONTROL_DEBUG"):
@@ -44,30 +46,3 @@ def exit_codes() -> Iterator[None]:
             error=True,
         )
         raise typer.Exit(FAILED) from None
-
-
-@contextmanager
-def progress_bar() -> Iterator[Progress]:
-    """A bar with the time left, on a terminal only."""
-    if not sys.stderr.isatty():
-        yield silent
-        return
-    from rich import progress as rich
-    from rich.console import Console
-
-    columns = (
-        rich.SpinnerColumn(),
-        rich.TextColumn("{task.description}", markup=False),
-        rich.BarColumn(),
-        rich.MofNCompleteColumn(),
-        rich.TimeRemainingColumn(),
-    )
-    with rich.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task("Starting", total=None)
-
-        def show(stage: str, done: int, total: int) -> None:
-            if printable(stage) != bar.tasks[0].description:
-                bar.reset(task, description=printable(stage), total=total, completed=done)
-            bar.update(task, completed=done, total=total)
-
-        yield show

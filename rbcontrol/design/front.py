@@ -95,7 +95,7 @@ def _traced(
 
 def _exact_search(goal: Goal, law: Feedback) -> tuple[Search, Array]:
     """Return the problem of the law's gains on the exact model, and their point."""
-    space = Gains(goal.model, law, goal.limits, [np.zeros(law.gains.shape), law.gains])
+    space = Gains(goal, law, [np.zeros(law.gains.shape), law.gains])
     return Search.of(goal.exact(), Variables(goal.model, space)), law.gains[space.free]
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
 
 from rbcontrol.assessment.analysis import Design
 from rbcontrol.assessment.criteria import Criterion
@@ -22,11 +23,15 @@ _UNFINISHED = (
 
 
 class Interrupted(KeyboardInterrupt):
-    """An interruption that has the best `design` so far, judged without a verification."""
+    """An interruption that has the best `design` so far, judged without a verification.
+
+    `folder` is where that was saved, if it was.
+    """
 
     def __init__(self, design: Design) -> None:
         super().__init__("The best design so far is this exception's `design`.")
         self.design = design
+        self.folder: Path | None = None
 
 
 @contextmanager

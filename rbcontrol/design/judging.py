@@ -14,6 +14,8 @@ from rbcontrol.assessment.analysis import (
     distinguishable,
     elastic_warnings,
 )
+from rbcontrol.assessment.criteria import PeakCriterion
+from rbcontrol.assessment.paths.simulation import ROUGH
 from rbcontrol.assessment.samplers import Sampling
 from rbcontrol.assessment.stability.faults import fatal_faults
 from rbcontrol.assessment.stability.margins import missed_margins
@@ -91,9 +93,17 @@ def tuned_values(tune: Mapping[str, Range] | None, model: Model) -> dict[str, Ar
     return {path: np.array([each.of(model) for each in found]) for path, found in paths.items()}
 
 
-def _for_baselines(model: Model, verification: Sampling | None) -> Sampling | None:
-    """Paths are costly, so unless more is asked for, a nonlinear baseline is verified roughly."""
-    return _VERIFIED_ROUGHLY if verification == VERIFIED and not model.is_linear else verification
+def _judge_baseline(
+    goal: Goal, found: Found, verification: Sampling | None, progress: Progress
+) -> Design:
+    """Paths are costly. So unless more is asked for, a nonlinear baseline is judged more roughly."""
+    criterion = goal.criterion
+    if goal.on_paths and verification == VERIFIED and isinstance(criterion, PeakCriterion):
+        verification = _VERIFIED_ROUGHLY
+        if criterion.sampling is None and criterion.method == "auto":
+            goal = replace(goal, criterion=replace(criterion, sampling=ROUGH))
+    design = judge(goal, Found(0.0, found.law, found.regulator), verification, progress)
+    return replace(design, criterion=criterion)
 
 
 def with_rivals(
@@ -109,14 +119,9 @@ def with_rivals(
     for name, found in rivals.items() if goal.on_paths and verification is not None else ():
         if found is None or (KEPT_START in design.warnings and name == "as given"):
             continue
-        own, sampling = (
-            replace(goal, model=found.model or goal.model),
-            _for_baselines(goal.model, verification),
-        )
         with suppress(AnalysisError):
-            rival = judge(
-                own, Found(0.0, found.law, found.regulator), sampling, labelled(progress, name)
-            )
+            own = replace(goal, model=found.model or goal.model)
+            rival = _judge_baseline(own, found, verification, labelled(progress, name.capitalize()))
             baselines[name] = replace(rival, tuned=tuned_values(tune, rival.model))
     return replace(design, baselines=baselines)
 
@@ -131,7 +136,6 @@ def with_baselines(
 ) -> Design:
     """Add each baseline that can be judged. For the others, say why not."""
     baselines, warnings, streams = {}, design.warnings, Streams.from_seed(goal.rng)
-    verification = _for_baselines(goal.model, verification)
     # Like is compared with like: beside a design tuned for the tolerances, the baselines are too.
     goal = replace(goal, tolerant=design.retuning is not None)
     for number, name in enumerate(names):
@@ -142,22 +146,24 @@ def with_baselines(
         try:
             if name == "no-control":
                 if not isinstance(design.controller, NoControl):
-                    baselines["no control"] = judge(own, _IDLE, verification, stages)
+                    baselines["no control"] = _judge_baseline(own, _IDLE, verification, stages)
                 if goal.model.dampers:
                     with suppress(RbcontrolError):  # as when only the dampers damp it
-                        baselines["bare building"] = judge(bare(own), _IDLE, verification, stages)
+                        baselines["bare building"] = _judge_baseline(
+                            bare(own), _IDLE, verification, stages
+                        )
                 continue
             if isinstance(design.controller, NoControl):
                 continue
             if name == "passive":
                 if has_passive_twin(goal.model):
                     passive, values = best_passive(own, stages)
-                    baseline = judge(passive, _IDLE, verification, stages)
+                    baseline = _judge_baseline(passive, _IDLE, verification, stages)
                     baselines["best passive dampers"] = replace(baseline, tuned=values)
                 continue
             tuned = _sturdy_baseline(name, design, goal, found and found.classical, stages)
             assert tuned.regulator is not None
-            baseline = judge(own, Found(0.0, tuned.law, tuned.regulator), verification, stages)
+            baseline = _judge_baseline(own, tuned, verification, stages)
             baselines[f"best {_NAMES[tuned.regulator.kind]}"] = baseline
         except RbcontrolError as error:
             warnings += (f"There is no baseline for {name}. {error}",)

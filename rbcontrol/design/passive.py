@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from rbcontrol.assessment.criteria import PeakCriterion
+from rbcontrol.assessment.stability.margins import first_frequency
 from rbcontrol.errors import AnalysisError, InputError
 from rbcontrol.loops.limits import Limit, limit_on, one_by_one
 from rbcontrol.loops.mechanics import Mechanics
@@ -19,7 +20,7 @@ from rbcontrol.models.structures.structure import Structure
 from rbcontrol.runtime.progress import Progress, silent
 from rbcontrol.search.goal import Goal
 from rbcontrol.search.numbers import tune_passive
-from rbcontrol.search.starts import first_frequency, locking_coefficient
+from rbcontrol.search.starts import locking_coefficient
 
 # A dashpot is searched up to this many times the coefficient at which it is as stiff as its place
 # at the first frequency, and starts at the second multiple.

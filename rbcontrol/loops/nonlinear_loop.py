@@ -67,6 +67,7 @@ class NonlinearPlant:
             plant.names[:responses],
             self.ceilings,
             self.is_residual,
+            K.size > 0,
         )
 
     def pull_back(self, K: Array, gradient: NonlinearGradient) -> Array:
@@ -82,8 +83,9 @@ def nonlinear_plant(
     """Return the model's open loop, with the states of the law's controller.
 
     With `given_ground`, the first inputs are the ground accelerations, not unit white noises.
-    A story's correction acts as a force across it. An actuator's adds to its command, and the
-    controller is not told of it.
+    A story's correction acts as a force across it. An actuator's takes the place of its command,
+    and the controller is not told of that. However large the gains, a saturated actuator then
+    pushes with just its capacity between the steps too.
     """
     model = with_hold(model)  # which the stories, as further actuators, must not get
     stories, count = model.story_laws(), len(model.actuators)
@@ -115,6 +117,7 @@ def nonlinear_plant(
         constants[e, :2] = model.actuators[i].command_limits()
 
     columns = np.hstack([eye[:, :free], added, eye[:, free : free + count]])
+    columns[:, free + len(kinds) + np.array(limited, int)] = 0.0
     asked = np.eye(columns.shape[1])[free + len(kinds) :][limited]
     plant = replace(
         plant,

@@ -111,9 +111,11 @@ class _Conditional:
         self.spread = np.where(confined, np.maximum(spread, 1e-3), 1.0)
         self.most_scale, self.work = 1 / float(self.spread.min()), np.empty((2, len(spread)))
         self.spread = np.minimum(self.spread, self.step_shares)
+        # Fresh memory for each step would cost as much as filling it.
+        self.proposals = np.empty(seeds.size)
 
     def propose(self, states: Array, generator: np.random.Generator) -> Array:
-        noise = np.empty(states.size)
+        noise = self.proposals[: states.size]
         _blend(states, noise, self.place, self.scale, self.spread, self.work)
         self.place += states.size
         return noise.reshape(states.shape)

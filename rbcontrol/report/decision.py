@@ -56,6 +56,8 @@ def _than(ours: SavedJudgement, theirs: SavedJudgement, name: str) -> str:
 
 
 def _caveat(design: SavedDesign) -> str:
+    if design.model.nonlinear and design.best_estimate.kind == "approximation":
+        return "; but that is of the elastic model, which leaves out yielding and saturation."
     return "; but it is unstable within the tolerances." if design.is_fragile else "."
 
 

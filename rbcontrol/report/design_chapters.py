@@ -69,6 +69,11 @@ def _reliability(design: SavedDesign, force_unit: str) -> Chapter:
                 "approximations, and end where the loop is unstable. "
                 "The upright line is this design."
             )
+            if design.model.nonlinear:
+                caption = (
+                    f"Failure probability against {name}, sampled on the nominal nonlinear model "
+                    "where the loop is stable. The upright line is this design."
+                )
             if name == "stiffness":
                 caption += " The tolerance is shaded."
             chapter.blocks.append(Plot(f"{name}_curve", caption, partial(draw, design, curve)))
@@ -88,13 +93,11 @@ def _reliability(design: SavedDesign, force_unit: str) -> Chapter:
         for limit, rms in zip(design.limits, design.rms, strict=True)
     ]
     header = ["Limit", "Threshold", "RMS", "Share of failure"]
-    chapter.blocks.append(
-        Table(
-            "Every limit. RMS values are of the nominal linear model, under steady, full shaking.",
-            header,
-            rows,
-        )
+    model = (
+        "sampled on the nominal nonlinear" if design.model.nonlinear else "of the nominal linear"
     )
+    caption = f"Every limit. RMS values are {model} model, under steady, full shaking."
+    chapter.blocks.append(Table(caption, header, rows))
     return chapter
 
 

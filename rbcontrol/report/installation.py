@@ -45,14 +45,19 @@ def _demands(designs: Mapping[str, SavedDesign], header: Header) -> list[Table]:
         return []
     force, length = header.units.force, header.units.length
     titles = ["Device", f"RMS force ({force})"]
-    caption = "Demands along each device's line, in the exact, linear model."
+    nonlinear = [design.model.nonlinear for design in designs.values() if design.demands]
+    model = "exact" if any(nonlinear) else "exact, linear"
+    caption = f"Demands along each device's line, in the {model} model."
+    methods = {
+        False: "by the outcrossing approximation, with the power erring on the high side",
+        True: "by sample paths where the model is nonlinear",
+    }
     if has_peaks := "duration" in header.study["reliability"]:
         titles += [f"Peak force ({force})", f"Peak stroke ({length})"]
         titles.append(f"Peak power ({force} {length}/s)")
         caption += (
             f" Each peak is passed with a probability of {100 * demands[0][1].probability:g} % "
-            "within the duration, by the outcrossing approximation; the power errs on the high "
-            "side."
+            f"within the duration: {'; '.join(methods[each] for each in sorted(set(nonlinear)))}."
         )
         if any(None in (each.force, each.stroke, each.power) for _, each in demands):
             caption += " White noise leaves some without a peak."
@@ -70,7 +75,10 @@ def _faults(design: SavedDesign, lead: str) -> list[Table]:
         if (estimate := fault.estimate) is not None:
             found = [wording.probability(estimate), wording.method(estimate.kind, estimate.method)]
         rows.append([name, "yes" if fault.stable else "NO", *found])
-    caption = f"{lead}With one part dead, unknown to the controller; linear, without departures."
+    model = "nonlinear" if design.model.nonlinear else "linear"
+    caption = f"{lead}With one part dead, unknown to the controller; {model}, without departures."
+    if design.model.nonlinear:
+        caption += " The probabilities are rough, and the stability is that of the elastic loop."
     if not all(fault.stable for fault in design.faults.values()):
         caption += " With faults = true in the tolerances, a search keeps all of these stable."
     return [Table(caption, ["Dead", "Stable", "Probability", "Found as"], rows)] if rows else []

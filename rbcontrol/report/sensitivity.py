@@ -8,8 +8,8 @@ from rbcontrol.results.designs import SavedDesign
 
 _MOST_BARS = 16
 _ELASTICITIES = (
-    "The per cent by which the probability changes when a parameter grows by 1 %. From the "
-    "outcrossing approximation of the nominal model, with the controller held."
+    "The per cent by which the probability changes when a parameter grows by 1 %. From "
+    "{} of the nominal model, with the controller held."
 )
 _SOBOL = (
     "Each uncertain parameter's share of the variation in severity: alone (first order) and "
@@ -28,9 +28,15 @@ def sensitivity_chapters(designs: dict[str, SavedDesign]) -> list[Chapter]:
         if (found := design.sensitivities) is None:
             continue
         chapter = Chapter(f"Sensitivities of layout {name}" if name else "Sensitivities")
+        method = "sample paths" if design.model.nonlinear else "the outcrossing approximation"
         indices = {"total": found.total, "first order": found.first_order}
         for file, axis, caption, series in (
-            ("elasticities", "Elasticity (–)", _ELASTICITIES, {"": found.elasticities}),
+            (
+                "elasticities",
+                "Elasticity (–)",
+                _ELASTICITIES.format(method),
+                {"": found.elasticities},
+            ),
             ("sobol", "Sobol index (–)", _SOBOL, indices),
             ("shifts", "Shift (standard deviations)", _SHIFTS, {"": found.shifts}),
         ):

@@ -45,8 +45,9 @@ def trade_off_chapters(design: SavedDesign, force: str) -> list[Chapter]:
             [", ".join(map(str, each.actuators)), wording.chance(each.probability)]
             for each in design.placements[:_MOST_PLACEMENTS]
         ]
+        method = "rough sampling" if design.model.nonlinear else "approximation"
         caption = (
-            "The best choices, by the approximation that the search used. Candidates count from 1."
+            f"The best choices, by the {method} that the search used. Candidates count from 1."
         )
         if design.placements_by_mean:
             caption += " The probabilities are means over the tolerances."

@@ -73,6 +73,8 @@ class SavedModel(Saved):
     modes: list[SavedMode] = []
     notes: list[str] = []
     spectrum: SavedSpectrum | None = None
+    # Whether the result's figures are sampled on a nonlinear model.
+    nonlinear: bool = False
 
     @property
     def warnings(self) -> list[str]:
@@ -105,6 +107,8 @@ def saved_model(model: Model, units: Units) -> SavedModel:
             for damper in model.dampers
         ],
     )
+    if not model.is_linear:
+        saved = saved.adding(nonlinear=True)
     if structure.notes:
         saved = saved.adding(notes=list(structure.notes))
     if isinstance(shaking := model.excitation, SpectrumShaking):

@@ -26,6 +26,9 @@ from rbcontrol.search.starts import damper_imitations, starting_gains
 from rbcontrol.search.variables.base import Variables
 from rbcontrol.search.variables.gains import Gains
 
+# An elastic optimum is only a start, and worth a global search for no more gains than this.
+_MOST_EVOLVED_FOR_A_START = 6
+
 
 def tune_gains(
     goal: Goal,
@@ -46,7 +49,8 @@ def tune_gains(
     starts = gain_starts(goal, law, guides, classical, numbers)
     warnings: tuple[str, ...] = ()
     search = starts[0].search
-    if goal.is_exact and not goal.local and search.variables.size <= MOST_GLOBAL_GAINS:
+    most = _MOST_EVOLVED_FOR_A_START if goal.elastic else MOST_GLOBAL_GAINS
+    if goal.is_exact and not goal.local and search.variables.size <= most:
         progress("Searching globally", 0, 1)
         starts.append(Start(search, evolved_start(search, [each.trial for each in starts])))
         warnings = (verdicts.NO_PYGMO,) * (load_pygmo() is None)
@@ -82,12 +86,12 @@ def gain_starts(
     spaces = []
     if not goal.is_exact and is_tuned_whole(law):
         for small in _small_observers(goal, law, guides, classical):
-            space = Gains(goal.model, small.law, elastic.limits, [small.gains], small.restored)
+            space = Gains(goal, small.law, [small.gains], small.restored)
             spaces.append((space, [small.gains]))
     if not spaces:
         law = _with_observer(goal, law, classical)
         gains = starting_gains(elastic, law, guides)
-        spaces.append((Gains(goal.model, law, elastic.limits, gains), gains))
+        spaces.append((Gains(goal, law, gains), gains))
     starts: list[Start] = []
     for space, gains in spaces:
         variables = Variables(goal.model, space, numbers)

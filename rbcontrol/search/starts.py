@@ -6,14 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from rbcontrol.assessment.stability.margins import structural_poles
+from rbcontrol.assessment.stability.margins import first_frequency
 from rbcontrol.dynamics.block import Block
 from rbcontrol.dynamics.reduction import Projection, balanced_projection
 from rbcontrol.errors import AnalysisError
 from rbcontrol.loops.feedback import (
     DynamicFeedback,
     Feedback,
-    NoControl,
     ObserverFeedback,
     OutputFeedback,
     StateFeedback,
@@ -55,11 +54,6 @@ def starting_gains(goal: Goal, law: Feedback, guides: Sequence[Feedback]) -> lis
             elif isinstance(law, OutputFeedback) and isinstance(guide, StateFeedback):
                 starts.append(_nearest_static(guide.gains, plant))
     return list({K.tobytes(): K for K in starts}.values())
-
-
-def first_frequency(model: Model) -> float:
-    """Return that of the bare structure, in rad/s."""
-    return float(abs(structural_poles(Model(model.structure, model.excitation), NoControl())[0]))
 
 
 def locking_coefficient(mechanics: Mechanics, actuator: Actuator, omega: float) -> float:

@@ -21,7 +21,7 @@ from rbcontrol.search import verdicts
 from rbcontrol.search.found import Found, keeping_best
 from rbcontrol.search.gains import tune_gains
 from rbcontrol.search.goal import Goal
-from rbcontrol.search.guards.flaws import flaws, reason_to_retune
+from rbcontrol.search.guards.flaws import ALWAYS, flaws, reason_to_retune
 from rbcontrol.search.regulators import required_regulator
 from rbcontrol.search.small_observer import is_tuned_whole
 
@@ -42,7 +42,7 @@ def tune(
     with keeping_best():
         on_elastic = labelled(progress, "Elastic start")
         elastic = _on_linear_model(goal.on_elastic_model(), controller, on_elastic)
-    return _on_paths(goal, controller, elastic, progress, numbers)._replace(elastic=elastic)
+    return _on_paths(goal, controller, [elastic.law], progress, numbers)._replace(elastic=elastic)
 
 
 def tune_beside(goal: Goal, controller: Controller, neighbour: Found) -> Found:
@@ -55,7 +55,7 @@ def tune_beside(goal: Goal, controller: Controller, neighbour: Found) -> Found:
     own = _tunable(goal, controller)
     start = own if isinstance(own, Regulator) else neighbour.law
     if goal.on_paths:
-        return _on_paths(replace(goal, local=True), start, neighbour, silent)
+        return _on_paths(replace(goal, local=True), start, [], silent)
     if neighbour.retuning is None:
         return _on_linear_model(replace(goal, local=True), start, silent)
     found = _for_tolerances(goal, own, [neighbour.law], silent)
@@ -92,19 +92,17 @@ def _on_linear_model(goal: Goal, controller: Feedback | Regulator, progress: Pro
 def _on_paths(
     goal: Goal,
     controller: Feedback | Regulator,
-    guide: Found,
+    guides: Sequence[Feedback],
     progress: Progress,
     numbers: TunedNumbers | None = None,
 ) -> Found:
-    """The guards always hold. The mean is minimized where the `guide` had to be tuned for it."""
-    if guide.retuning is None:
-        found = _optimum(goal, controller, [guide.law], progress, numbers)
-        return (
-            _if_flawed(goal, controller, found) if goal.model.tolerances.tune != "never" else found
-        )
-    found = _for_tolerances(goal, controller, [guide.law], progress, numbers)
-    after = math.exp(found.log_probability)
-    return found._replace(retuning=Retuning(guide.retuning.reason, None, after))
+    """The guards hold from the start, so the mean is minimized only where that is asked for."""
+    when = goal.model.tolerances.tune
+    if when != "always":
+        found = _optimum(goal, controller, guides, progress, numbers)
+        return found if when == "never" else _if_flawed(goal, controller, found)
+    found = _for_tolerances(goal, controller, guides, progress, numbers)
+    return found._replace(retuning=Retuning(ALWAYS, None, math.exp(found.log_probability)))
 
 
 def _plain_optimum(

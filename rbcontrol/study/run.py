@@ -13,6 +13,7 @@ from rbcontrol.assessment.stability.faults import faults
 from rbcontrol.design.capacity import least_capacity
 from rbcontrol.design.comparison import Layout, compare
 from rbcontrol.design.front import effort_front
+from rbcontrol.design.interruption import keeping_design
 from rbcontrol.design.judging import with_baselines
 from rbcontrol.design.optimization import optimize
 from rbcontrol.design.placement import best_placement
@@ -71,9 +72,8 @@ class Runner:
     @one_blas_thread
     def run(self, folder: Path | None = None) -> Contents:
         """A sweep keeps its checkpoint in `folder`."""
-        study, file = self.study, self.study.file
         body: Body
-        match task := file.task:
+        match task := self.study.file.task:
             case Analyze():
                 body = self.analyze(task)
             case Optimize():
@@ -82,11 +82,20 @@ class Runner:
                 body = self.compare(task)
             case Sweep():
                 assert self.plan is not None
-                with open_checkpoint(folder, study.fingerprint()) as checkpoint:
+                with open_checkpoint(folder, self.study.fingerprint()) as checkpoint:
                     body = run_sweep(self.plan, task, checkpoint, self.progress)
+        return self._contents(body)
+
+    @one_blas_thread
+    def unfinished(self, design: Design) -> Contents:
+        """Return the result of an interrupted search, without all that would take more time."""
+        return self._contents(saved_design(design, self.study.units))
+
+    def _contents(self, body: Body) -> Contents:
+        study, file = self.study, self.study.file
         header = Header(
             format=FORMAT,
-            task=task.kind,
+            task=file.task.kind,
             title=file.title,
             seed=file.seed,
             units=SavedUnits.of(study.units),
@@ -148,10 +157,12 @@ class Runner:
             )
         else:
             options |= {"max_effort": task.max_effort, "baselines": task.baselines}
-            design = optimize(*self.problem, tune=as_ranges(task.tune), **options)
-            return self.with_curves(design, task)
-        design = self.beside_baselines(design, task, task.max_effort, reduction)
-        return self.with_curves(design, task).adding(**extra)
+            design, extra = optimize(*self.problem, tune=as_ranges(task.tune), **options), {}
+        with keeping_design(design.model, design.criterion, self.study.file.seed) as keep:
+            keep(design)
+            if extra:
+                design = self.beside_baselines(design, task, task.max_effort, reduction)
+            return self.with_curves(design, task).adding(**extra)
 
     def beside_baselines(
         self,
@@ -219,12 +230,12 @@ class Runner:
 
     def with_curves(self, design: Design, task: Judged) -> SavedDesign:
         saved = self.saved(design, task)
-        # The curves are of the linear model, and would mislead beside any other.
-        plain = design.model.is_linear
-        small = saved.model.states <= _MOST_CURVE_STATES
-        if not (isinstance(design.criterion, PeakCriterion) and plain and small):
-            return saved
         seed = None if design.verification is None else self.study.file.seed
+        is_small = saved.model.states <= _MOST_CURVE_STATES
+        # A nonlinear model's curves are sampled, and so come with a verification alone.
+        has_curves = design.model.is_linear or seed is not None
+        if not (isinstance(design.criterion, PeakCriterion) and is_small and has_curves):
+            return saved
         if design.gains.any():
             return saved.adding(
                 gain_curve=SavedCurve.of(gain_curve(design, seed, self.progress)),

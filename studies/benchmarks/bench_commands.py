@@ -1,36 +1,13 @@
 """Whole commands against those of the first release, which is taken from git."""
 
-import io
-import os
-import subprocess
-import sys
-import tarfile
 import tempfile
-import time
 from pathlib import Path
 
-from timing import STUDIES, show
+from releases import SHARED_STUDIES, TODAY, checked_out, seconds
+from timing import show
 
 RELEASE = "6349af7"
-OFFICE = STUDIES.parent.parent / "shared" / "studies" / "office.toml"
-MAIN = "from rbcontrol.cli.main import app; app()"
-
-
-def seconds(root, scratch, command, study):
-    """In a new process, with its own caches of bytecode and kernels under `scratch`."""
-    caches = {"PYTHONPYCACHEPREFIX": scratch / "bytecode", "NUMBA_CACHE_DIR": scratch / "kernels"}
-    environment = os.environ | caches | {"PYTHONDONTWRITEBYTECODE": ""}
-    with tempfile.TemporaryDirectory() as out:
-        arguments = [command, root / "studies" / study, *(["--out", out] * (command == "run"))]
-        start = time.perf_counter()
-        subprocess.run(
-            [sys.executable, "-c", MAIN, *arguments],
-            cwd=root,
-            env=environment,
-            check=True,
-            stdout=subprocess.DEVNULL,
-        )
-        return time.perf_counter() - start
+OFFICE = SHARED_STUDIES / "office.toml"
 
 
 def compare(roots, scratch, name, command, study, most, repeats):
@@ -42,10 +19,7 @@ def compare(roots, scratch, name, command, study, most, repeats):
 
 
 def main(scratch):
-    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=STUDIES.parent)
-    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall(scratch / "release", filter="data")
-    roots, five = (STUDIES.parent, scratch / "release"), "five_story_isolated.toml"
+    roots, five = (TODAY, checked_out(RELEASE, scratch)), "five_story_isolated.toml"
     compare(roots, scratch, "check", "check", five, 0.5, 8)
     now, then = compare(roots, scratch, five, "run", five, 0.5, 6)
     show("A first run's compiling", now / then, most=0.5, note=f"{now:.1f} s and {then:.1f} s")

@@ -75,6 +75,7 @@ class Simulation:
         limits: Thresholds | None = None,
         dt: float | None = None,
         coarseness: float = 1.0,
+        tolerance: float | None = None,
         departures: Departures | None = None,
         at: Array | None = None,
         curve: HazardCurve | None = None,
@@ -90,6 +91,7 @@ class Simulation:
             dt,
             thresholds=limits.values,
             coarseness=coarseness,
+            tolerance=tolerance,
         )
         self.population: Population | None = None
         if model.uncertain or departures is not None:

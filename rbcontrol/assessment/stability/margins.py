@@ -12,7 +12,7 @@ from rbcontrol.dynamics.block import Block
 from rbcontrol.dynamics.frequency import FrequencyResponse
 from rbcontrol.dynamics.stability import balance, is_stable
 from rbcontrol.loops.assembly import assemble
-from rbcontrol.loops.feedback import Feedback, StateFeedback
+from rbcontrol.loops.feedback import Feedback, NoControl, StateFeedback
 from rbcontrol.models.devices.damper import braced_numbers
 from rbcontrol.models.model import Model
 from rbcontrol.models.tolerances import MOST_GAIN_MARGIN, Tolerances
@@ -175,3 +175,8 @@ def missed_margins(model: Model, law: Feedback) -> list[str]:
         "disk_margin": found.disk,
     }
     return [kind for kind in asked if reached[kind] < getattr(model.tolerances, kind)]
+
+
+def first_frequency(model: Model) -> float:
+    """Return that of the bare structure, in rad/s."""
+    return float(abs(structural_poles(Model(model.structure, model.excitation), NoControl())[0]))

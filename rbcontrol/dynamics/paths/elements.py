@@ -28,9 +28,9 @@ def cubic(signal: float, coefficient: float) -> float:
 
 @inlined
 def limiter(command: float, slack: float, capacity: float) -> float:
-    """Beyond `slack` only half of the cables still pull, and nothing passes `capacity`."""
+    """The command that acts. Beyond `slack` only half of the cables still pull."""
     acting = (command + min(max(command, -slack), slack)) / 2
-    return min(max(acting, -capacity), capacity) - command
+    return min(max(acting, -capacity), capacity)
 
 
 @inlined
@@ -120,6 +120,6 @@ def pull_back(
             size, outward = abs(signal[s]), seed[s] if signal[s] > 0 else -seed[s]
             is_saturated = (size + min(size, a)) / 2 > b
             slack = 0.5 if size > a and not is_saturated else 0.0
-            by[0, s] = -seed[s] if is_saturated else -slack * seed[s]
+            by[0, s] = 0.0 if is_saturated else (1 - slack) * seed[s]
             by[3, s] += slack * outward
             by[4, s] += outward if is_saturated else 0.0

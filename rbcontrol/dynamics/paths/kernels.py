@@ -11,6 +11,8 @@ from rbcontrol.dynamics.paths.scheme import Frame, Sparse
 from rbcontrol.runtime.checks import Array
 from rbcontrol.runtime.kernels import inlined, lean_kernel
 
+_STRETCH = 64
+
 
 class Program(NamedTuple):
     """What a step does: `substeps` times the `matrix` and the elements."""
@@ -58,12 +60,24 @@ def _row(table: Array, matrix: Sparse, row: int, size: int, first: int, second: 
 
 
 @lean_kernel
+def lay_out(inputs: Array, factors: Array, strengths: Array, lanes: Array) -> None:
+    """Put each path's inputs in its lane, times their `factors` and their channel's `strengths`.
+
+    A short stretch of each path at a time keeps both sides in the cache.
+    """
+    steps, channels = factors.shape
+    for start in range(0, steps, _STRETCH):
+        for s in range(len(inputs)):
+            for c in range(channels):
+                for k in range(start, min(start + _STRETCH, steps)):
+                    lanes[k, c, s] = factors[k, c] * strengths[c, s] * inputs[s, k, c]
+
+
+@lean_kernel
 def forward(
     program: Program,
     watch: Watch,
     inputs: Array,
-    factors: Array,
-    strengths: Array,
     start: int,
     end: int,
     table: Array,
@@ -73,20 +87,16 @@ def forward(
     """Take the steps from `start` up to `end`, from the table's first frame, and raise `peaks`.
 
     Each substep fills the next frame, and the last is followed by the first. Returns the row at
-    which the latest begins. An input is multiplied by its `factors` in that step and by its
-    `strengths` in that lane; beyond the inputs it is 0. A `history` gets every step's outputs.
+    which the latest begins. `inputs` are (steps, channels, lanes), and a `history` gets
+    every step's outputs.
     """
     frame, matrix, count = program.frame, program.matrix, len(program.kinds)
     size, now = frame.size, 0
     for k in range(start, end):
-        for c in range(inputs.shape[2]):
-            row, own = table[now + frame.inputs + c], strengths[c]
-            if k < inputs.shape[1]:
-                for s in range(len(inputs)):
-                    row[s] = factors[k, c] * own[s] * inputs[s, k, c]
-            else:
-                for s in range(LANES):
-                    row[s] = 0.0
+        for c in range(inputs.shape[1]):
+            row, given = table[now + frame.inputs + c], inputs[k, c]
+            for s in range(LANES):
+                row[s] = given[s]
         before = now
         for _ in range(program.substeps):
             before, now = now, now + size if now + size < len(table) else 0

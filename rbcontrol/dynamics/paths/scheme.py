@@ -6,7 +6,7 @@ The linear part is integrated exactly, with the corrections v varying linearly o
 
 In the states ξ = x − R v that is explicit. The elements and the outputs then see ξ′ + R v, which
 lacks only the last, small term. So the step is of second order, each element is evaluated once,
-and while no element acts the path is exact.
+and while the corrections are constant the path is exact.
 
 A frame holds all that is known at one time, as rows [ξ | w | v | signals | outputs]. Each row of
 the next frame, but for v, is a sum over a window of two frames: the last and the next itself.
@@ -24,7 +24,9 @@ from rbcontrol.runtime.checks import Array
 
 # Terms are left out while, summed over all steps, they come to less than this share of a row's
 # size. A story feels a far one only through those between, so little of a tall building is left.
-_NEGLIGIBLE = 4e-3
+_NEGLIGIBLE = 2e-2
+# An error in a signal or an output does not add up over the steps. This share is allowed there.
+_NEGLIGIBLE_AT_ONCE = 2e-4
 
 
 class Sparse(NamedTuple):
@@ -132,10 +134,21 @@ class Scheme:
         parts = np.abs(matrix) * np.tile(sizes, 2)
         order = np.argsort(parts, axis=1)
         so_far = np.cumsum(np.take_along_axis(parts, order, axis=1), axis=1)
+        is_state = np.arange(len(sizes)) < self.frame.signals
+        allowed = np.where(is_state, _NEGLIGIBLE / steps, _NEGLIGIBLE_AT_ONCE) * sizes
         is_dropped = np.zeros(matrix.shape, bool)
-        np.put_along_axis(is_dropped, order, so_far < _NEGLIGIBLE / steps * sizes[:, None], axis=1)
+        np.put_along_axis(is_dropped, order, so_far < allowed[:, None], axis=1)
         # What is still in the linear loop may be moved by an element.
         matrix[is_dropped & (parts > 0)] = 0.0
+        return matrix
+
+    def without_repeats(self, matrix: Array) -> Array:
+        """Return the matrix with each output that is also a signal as a copy of that."""
+        frame, matrix = self.frame, matrix.copy()
+        signals = {matrix[i].tobytes(): i for i in range(frame.signals, frame.outputs)}
+        for row in matrix[frame.outputs :]:
+            if (same := signals.get(row.tobytes())) is not None:
+                row[:] = np.arange(len(row)) == frame.size + same
         return matrix
 
     def _sizes(self, steps: int) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 
 from rbcontrol.dynamics.lanes import LANES, PARTIAL_SUMS, aligned_zeros
 from rbcontrol.dynamics.paths.elements import LIMITER
-from rbcontrol.dynamics.paths.kernels import Adjoint, Program, Watch, backward, forward
+from rbcontrol.dynamics.paths.kernels import Adjoint, Program, Watch, backward, forward, lay_out
 from rbcontrol.dynamics.paths.scheme import Scheme, Sparse
 from rbcontrol.dynamics.paths.system import NonlinearGradient, NonlinearSystem
 from rbcontrol.errors import AnalysisError
@@ -42,9 +42,13 @@ class Stepper:
     ) -> None:
         self.system, self.dt, self.substeps, self.quiet_steps = system, dt, substeps, quiet_steps
         self.scheme = scheme = Scheme(system, dt / substeps, substeps * ramped)
-        matrix = scheme.thinned(noisy_steps * substeps) if noisy_steps else scheme.matrix
+        self._matrix = scheme.thinned(noisy_steps * substeps) if noisy_steps else scheme.matrix
         self.program = Program(
-            scheme.frame, Sparse.of(matrix), system.kinds, system.constants, substeps
+            scheme.frame,
+            Sparse.of(scheme.without_repeats(self._matrix)),
+            system.kinds,
+            system.constants,
+            substeps,
         )
 
     def _watch(self, steps: int, thresholds: Array | float, double: Array | bool) -> Watch:
@@ -59,17 +63,19 @@ class Stepper:
         )
 
     def _blocks(
-        self, inputs: Array, strengths: Array | None
-    ) -> Iterator[tuple[slice, Array, Array]]:
-        """Each block's paths, their inputs, and the strength of each channel in each lane."""
-        inputs = np.require(inputs, float, ["C", "W"])
-        lanes, system = np.ones((inputs.shape[2], LANES)), self.system
+        self, inputs: Array, factors: Array, strengths: Array | None
+    ) -> Iterator[tuple[slice, int, Array]]:
+        """Each block's paths, their number, and their inputs in lanes, with the quiet steps."""
+        inputs, system = np.require(inputs, float, ["C", "W"]), self.system
+        lanes = aligned_zeros(len(factors) + self.quiet_steps, inputs.shape[2], LANES)
+        scales = np.ones((inputs.shape[2], LANES))
         for first in range(0, len(inputs), LANES):
-            some = slice(first, min(first + LANES, len(inputs)))
+            some, used = slice(first, first + LANES), min(LANES, len(inputs) - first)
             if strengths is not None:
-                used = some.stop - first
-                lanes[: system.ground, :used] = lanes[system.inputs :, :used] = strengths[some]
-            yield some, inputs[some], lanes
+                scales[: system.ground, :used] = scales[system.inputs :, :used] = strengths[some]
+            lanes[..., used:] = 0.0
+            lay_out(inputs[some], factors, scales, lanes)
+            yield some, used, lanes
 
     def _marked(self, peaks: Array, table: Array, last: int) -> Array:
         """NaN and infinity never leave a state, so the last frame tells which paths diverged."""
@@ -87,12 +93,10 @@ class Stepper:
         """Each path's largest output over its threshold; NaN if the path diverged."""
         watch, end = self._watch(len(factors), thresholds, double), len(factors) + self.quiet_steps
         table, found = aligned_zeros(2 * self.program.frame.size, LANES), np.empty(len(inputs))
-        for some, own, lanes in self._blocks(inputs, strengths):
+        for some, used, lanes in self._blocks(inputs, factors, strengths):
             table[:], peaks = 0.0, np.zeros(LANES)
-            last = forward(
-                self.program, watch, own, factors, lanes, 0, end, table, peaks, _NO_HISTORY
-            )
-            found[some] = self._marked(peaks, table, last)[: len(own)]
+            last = forward(self.program, watch, lanes, 0, end, table, peaks, _NO_HISTORY)
+            found[some] = self._marked(peaks, table, last)[:used]
         return found
 
     def block_histories(self, inputs: Array, factors: Array) -> Iterator[Array]:
@@ -100,12 +104,10 @@ class Stepper:
         watch, end = self._watch(len(factors), 1.0, True), len(factors) + self.quiet_steps
         table = aligned_zeros(2 * self.program.frame.size, LANES)
         history = aligned_zeros(end, len(self.system.outputs), LANES)
-        for _, own, lanes in self._blocks(inputs, None):
+        for _, used, lanes in self._blocks(inputs, factors, None):
             table[:] = 0.0
-            forward(
-                self.program, watch, own, factors, lanes, 0, end, table, np.zeros(LANES), history
-            )
-            yield history[..., : len(own)]
+            forward(self.program, watch, lanes, 0, end, table, np.zeros(LANES), history)
+            yield history[..., :used]
 
     def histories(self, inputs: Array, factors: Array) -> Array:
         """(paths, steps + 1, outputs), with any quiet steps."""
@@ -116,9 +118,10 @@ class Stepper:
     def _backward_matrices(self) -> tuple[Sparse, Sparse]:
         """The transposed step, and the entries whose derivatives are wanted.
 
-        Both keep what is negligible now, since a gain that is 0 still has a derivative.
+        A gain that is 0 still has a derivative. So where there are gains, nothing is negligible.
         """
-        matrix, frame = self.scheme.matrix, self.scheme.frame
+        frame = self.scheme.frame
+        matrix = self.scheme.matrix if self.system.has_gains else self._matrix
         wanted = np.zeros((frame.size, 2, frame.size))
         wanted[: frame.inputs, 0, : frame.signals] = 1.0
         wanted[frame.signals :, :, frame.corrections : frame.signals] = 1.0
@@ -126,6 +129,8 @@ class Stepper:
         # A story's drift is the same row in every design. A command is not.
         stories = frame.signals + np.flatnonzero(self.system.kinds != LIMITER)
         wanted[stories, 1] = 0.0
+        if not self.system.has_gains:
+            wanted[: frame.inputs, 0] *= matrix[: frame.inputs, : frame.size] != 0
         transposed = np.hstack([half.T for half in np.hsplit(matrix, 2)])
         return Sparse.of(transposed), Sparse.of(wanted.reshape(matrix.shape))
 
@@ -159,16 +164,16 @@ class Stepper:
         stretch = min(max(_MOST_TAPED // (size * LANES * self.substeps), 1), steps)
         stretches = list(pairwise([*range(0, steps, stretch), steps]))
         tape = aligned_zeros((stretch * self.substeps + 1) * size, LANES)
-        for some, own, lanes in self._blocks(inputs, strengths):
+        for some, used, lanes in self._blocks(inputs, factors, strengths):
             peaks, seeds, firsts = np.zeros(LANES), np.zeros(LANES), [np.zeros((size, LANES))]
-            run = partial(forward, self.program, watch, own, factors, lanes)
+            run = partial(forward, self.program, watch, lanes)
             for start, end in stretches:
                 tape[:size] = firsts[-1]
                 last = run(start, end, tape, peaks, _NO_HISTORY)
                 firsts.append(tape[last : last + size].copy())
             if not np.isfinite(self._marked(peaks, tape, last)).all():
                 raise AnalysisError("A path diverged, so it has no derivative.")
-            seeds[: len(own)] = weights[some]
+            seeds[:used] = weights[some]
             adjoint.table[:], adjoint.elements[:, :3] = 0.0, 0.0
             for number, (start, end) in reversed(list(enumerate(stretches))):
                 if end < steps:

@@ -15,7 +15,8 @@ class NonlinearSystem:
     `rates` gives ẋ, `outputs` the responses, and `signals` what each element feels; an element
     may feel the corrections of those before it. `kinds` and `constants` describe the elements.
     The first `ground` inputs shake the structure. `ceilings` are sizes that the outputs cannot
-    pass. An output that `is_residual` counts only once the shaking has died away.
+    pass. An output that `is_residual` counts only once the shaking has died away. Unless it
+    `has_gains`, its far parts stay uncoupled whatever its numbers.
     """
 
     rates: Array
@@ -27,6 +28,7 @@ class NonlinearSystem:
     names: tuple[str, ...]
     ceilings: Array
     is_residual: Array
+    has_gains: bool = True
 
     @property
     def states(self) -> int:

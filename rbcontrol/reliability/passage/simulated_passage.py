@@ -40,7 +40,8 @@ class SimulatedPassage:
     each step: as few as pass a check on paths that are driven to about failure.
 
     Where the linear problem has stand-ins for some limits, `thresholds` are the true ones. A
-    search makes do with a `coarseness` above 1, by which the chosen step is longer.
+    search makes do with a `coarseness` above 1, by which the chosen step is longer, and with its
+    own `tolerance` on the shift of the mean peak.
     """
 
     @one_blas_thread
@@ -53,6 +54,7 @@ class SimulatedPassage:
         *,
         thresholds: Array | None = None,
         coarseness: float = 1.0,
+        tolerance: float | None = None,
     ) -> None:
         self.system, self.shaking, self.duration = system, shaking, linear.duration
         self.thresholds = linear.thresholds if thresholds is None else thresholds
@@ -83,7 +85,7 @@ class SimulatedPassage:
         self.dimension = self.steps * system.inputs
         if shaking is not None:
             self._use_process(shaking)
-        self.stepper = self._checked_stepper(coarseness**2 * _TOLERANCE)
+        self.stepper = self._checked_stepper(tolerance or coarseness**2 * _TOLERANCE)
 
     def _use_process(self, shaking: Process) -> None:
         if shaking.grid[0] > 0 or shaking.grid[-1] < self.duration * (1 - 1e-9):

@@ -7,6 +7,8 @@ from rbcontrol.loops.feedback import Feedback
 from rbcontrol.search.goal import Goal
 from rbcontrol.search.guards.kinds import KEPT_BY_REGULATORS, damping_floor
 
+ALWAYS = 'The tolerances have tune = "always".'
+
 
 def flaws(goal: Goal, law: Feedback, room: float = 0.0) -> list[str]:
     """Return what is wrong with a law that is stable on the exact model. Each follows "it"."""
@@ -32,4 +34,4 @@ def reason_to_retune(goal: Goal, law: Feedback) -> str | None:
     room = KEPT_BY_REGULATORS * damping_floor(goal.model)
     if found := flaws(goal, law, room):
         return f"The plain optimum {', and '.join(found)}."
-    return 'The tolerances have tune = "always".' if when == "always" else None
+    return ALWAYS if when == "always" else None

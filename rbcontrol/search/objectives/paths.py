@@ -1,7 +1,7 @@
 """Objectives on the paths of a nonlinear model."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -12,6 +12,7 @@ from rbcontrol.assessment.criteria import PeakCriterion
 from rbcontrol.assessment.paths.simulation import COARSE, Simulation
 from rbcontrol.assessment.paths.sizes import SteadyPaths
 from rbcontrol.assessment.paths.tail import Tail
+from rbcontrol.assessment.stability.faults import DEAD
 from rbcontrol.dynamics.paths.system import NonlinearGradient
 from rbcontrol.errors import AnalysisError, UnstableError
 from rbcontrol.loops.departures import Departures
@@ -22,10 +23,19 @@ from rbcontrol.models.model import Model
 from rbcontrol.models.responses import Response
 from rbcontrol.runtime.checks import Array
 from rbcontrol.search.objectives.base import Evaluation, Objective, Slopes
+from rbcontrol.search.objectives.exact import EffortObjective
+from rbcontrol.search.variables.stand_in import stand_in_plant
 from rbcontrol.stochastic.streams import Streams
 
 # A careful value is the mean of this many runs, with this many times the usual samples.
 _CAREFUL_RUNS, _CAREFUL_SIZE = 3, 2
+# A gradient for a mean has this many times the usual samples.
+_MEAN_SIZE = 2
+# While a search moves, the substeps may shift the mean peak by this share.
+_SEARCH_TOLERANCE = 0.02
+# Commands whose RMS is beyond this multiple of the capacity cost this much times the square of the
+# log of the excess.
+_FREE_OVERDRIVE, _OVERDRIVE_COST = 1.5, 0.5
 
 
 class _OnPaths(Objective):
@@ -62,11 +72,14 @@ class PathObjective(_OnPaths):
         super().__init__(criterion, model, law)
         self.limits, self.tolerant, self.seed = limits, tolerant, seed
         self.curve = criterion.hazard if criterion.minimizes_rate else None
+        self._size = _MEAN_SIZE if tolerant or model.uncertain else 1
         # Copies for other models share these.
         self._generator = np.random.default_rng([seed, 4])
         self._latest: dict[tuple[Model | None, bytes], Tail] = {}
 
-    def _tail(self, K: Array, generator: np.random.Generator, size: float = 1) -> Tail:
+    def _tail(
+        self, K: Array, generator: np.random.Generator, size: float, tolerance: float | None
+    ) -> Tail:
         model, law = self._stable_loop(K)
         departures = Departures(model) if self.tolerant else None
         try:
@@ -77,6 +90,7 @@ class PathObjective(_OnPaths):
                 0,
                 limits=self.limits,
                 coarseness=COARSE,
+                tolerance=tolerance,
                 departures=departures if departures and departures.size else None,
                 curve=self.curve,
             )
@@ -92,23 +106,56 @@ class PathObjective(_OnPaths):
     def evaluate(self, K: Array) -> Evaluation[Slopes]:
         if (key := (self.model, K.tobytes())) not in self._latest:
             self._latest.clear()
-            self._latest[key] = self._tail(K, self._generator)
+            self._latest[key] = self._tail(K, self._generator, self._size, _SEARCH_TOLERANCE)
         tail = self._latest[key]
-        return Evaluation(
-            self._value(tail.log_probability), lambda: Slopes(tail.by_gains(), tail.change)
-        )
+        overdrive, by_overdrive = _overdrive(tail.simulation.model, self.law, self.limits, K)
+
+        def slopes() -> Slopes:
+            self._latest.clear()  # paths that have steered a step must not judge it
+            return Slopes(tail.by_gains() + by_overdrive(), tail.change)
+
+        return Evaluation(self._value(tail.log_probability) + overdrive, slopes)
 
     def careful_value(self, K: Array) -> float:
         """From several larger runs, whose seeds are the same for every design."""
         try:
             streams = Streams(self.seed)
             tails = (
-                self._tail(K, streams.generator(i), _CAREFUL_SIZE) for i in range(_CAREFUL_RUNS)
+                self._tail(K, streams.generator(i), _CAREFUL_SIZE, None)
+                for i in range(_CAREFUL_RUNS)
             )
             logs = [tail.log_probability for tail in tails]
         except AnalysisError:
             return math.inf
         return self._value(float(special.logsumexp(logs)) - math.log(len(logs)))
+
+
+def _overdrive(
+    model: Model, law: Feedback, thresholds: Thresholds, K: Array
+) -> tuple[float, Callable[[], Array]]:
+    """Return a cost on commands that would far exceed the capacities, and its gradient.
+
+    Saturation hides the size of the gains, so the probability alone lets them grow until the
+    actuators chatter between their stops. The commands are those that the building calls for while
+    those actuators are idle.
+    """
+    free: tuple[float, Callable[[], Array]] = 0.0, lambda: np.zeros(K.shape)
+    limits = np.array([(each.command_limits() or (0, math.inf))[1] for each in model.actuators])
+    if not (count := np.isfinite(limits).sum()):
+        return free
+    idle = stand_in_plant(model, law, thresholds, saturated_share=DEAD)
+    commands = np.eye(idle.rates.shape[1])[idle.free_columns :][: len(limits)]
+    shares = replace(
+        idle,
+        outputs=commands / (math.sqrt(count) * limits[:, None]),
+        names=tuple(f"actuator {i + 1} command" for i in range(len(limits))),
+    )
+    if shares.closed(shares.outputs, shares.commands(K))[1].any():
+        return free
+    log_share, gradient = EffortObjective(shares)(K)
+    if gradient is None or (excess := log_share - math.log(_FREE_OVERDRIVE)) <= 0:
+        return free
+    return _OVERDRIVE_COST * excess**2, lambda: 2 * _OVERDRIVE_COST * excess * gradient()
 
 
 class PathEffort(_OnPaths):

@@ -32,7 +32,7 @@ _SCHEDULE = Schedule(
     slack=1.0,  # several times the noise of a value
 )
 # Up to this many variables need fewer rounds: the first for up to two, and else the second.
-_FEW_VARIABLES, _FEW_ROUNDS = 8, (16, 28)
+_FEW_VARIABLES, _FEW_ROUNDS = 8, (9, 24)
 # The share of the direction that is kept from round to round.
 _MOMENTUM = 0.6
 # The first length of a step, and its range: in the controller's metric, and in shares of ranges.
@@ -58,6 +58,10 @@ class _Heading:
         self.length, self.range = lengths[0], lengths[1:]
         self.mean: Array | None = None
 
+    def shorten(self) -> None:
+        """After a step that lost much, start afresh with shorter ones."""
+        self.length, self.mean = max(self.length / 2, self.range[0]), None
+
     def step(self, gradient: Array, solve: Callable[[Array], Array]) -> tuple[Array, float]:
         """Return the next step, and the gradient's size. `solve` inverts the metric."""
         size = math.sqrt(max(float(gradient @ solve(gradient)), 0.0))
@@ -81,11 +85,12 @@ class Momentum(Solver):
         rounds = _SCHEDULE.rounds if size > _FEW_VARIABLES else _FEW_ROUNDS[size > 2]
         self.schedule = replace(_SCHEDULE, rounds=rounds)
         if size <= _FEW_VARIABLES:
-            self.schedule = replace(self.schedule, raced_starts=2, race_rounds=4)
+            self.schedule = replace(self.schedule, raced_starts=2, race_rounds=3)
         if goal.local:
             self.schedule = replace(self.schedule, raced_starts=1, rounds=rounds // 3)
         self.of_model, self.of_controller = _Heading(_NUMBER_LENGTHS), _Heading(_CONTROLLER_LENGTHS)
         self.last_points: list[Array] = []
+        self.aim: Array | None = None  # the last move, which the driver may have cut back
 
     def fresh(self) -> Self:
         return copy.deepcopy(self)
@@ -108,6 +113,9 @@ class Momentum(Solver):
             self.last_points.append(start.point)
         if number == total and self.last_points:
             return search.variables.allowed(np.mean(self.last_points, axis=0))
+        if self.aim is not None and not np.array_equal(self.aim, start.point):
+            self.of_model.shorten()
+            self.of_controller.shorten()
         gradient_of = search.cost(members, start.point).gradient
         if gradient_of is None:
             return start.point
@@ -117,6 +125,7 @@ class Momentum(Solver):
             if search.is_stable(moved) and (start.status != Status.ALLOWED or search.holds(moved)):
                 break
             moved = (start.point + moved) / 2
+        self.aim = moved = search.within_effort(moved)
         return moved
 
     def _stepped(self, search: Search, point: Array, gradient: Array, share: float) -> Array:

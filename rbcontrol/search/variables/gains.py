@@ -8,13 +8,14 @@ import scipy.linalg
 
 from rbcontrol.errors import InputError
 from rbcontrol.loops.feedback import DynamicFeedback, Feedback
-from rbcontrol.loops.limits import Thresholds
 from rbcontrol.loops.plant import Plant
 from rbcontrol.loops.regulators import reference_covariance
 from rbcontrol.models.model import Model
 from rbcontrol.runtime.checks import Array
+from rbcontrol.search.goal import Goal
 from rbcontrol.search.variables.base import ControllerVariables, Metric
 from rbcontrol.search.variables.curvature import curvature
+from rbcontrol.search.variables.stand_in import stand_in_plant
 
 # Without bounds, gains are searched up to sinh(REACH), about 1,500, times their scale.
 REACH = 8.0
@@ -27,6 +28,8 @@ _STEP_SHARE, _LEAST_COMMAND = 0.25, 0.3
 # Floors under a signal's RMS, as a share of that at the start, and under the variance of a
 # principal component. They keep steps finite along signals that vanish.
 _LEAST_SIGNAL, _LEAST_COMPONENT = 1e-3, 1e-4
+# Near failure, an actuator that saturates does about this share of what it is asked.
+_SATURATED_SHARE = 0.3
 
 
 class Gains(ControllerVariables):
@@ -38,13 +41,14 @@ class Gains(ControllerVariables):
 
     def __init__(
         self,
-        model: Model,
+        goal: Goal,
         law: Feedback,
-        limits: Thresholds,
         starts: list[Array],
         installed: Callable[[Array], Feedback] | None = None,
     ) -> None:
+        model, limits = goal.model, goal.on_elastic_model().limits
         self.frame, self.limits, self.installed = law, limits, installed
+        self.on_paths = goal.on_paths
         self.model, self.plant = model, (plant := law.plant(model, limits.responses))
         self.free = np.ones(plant.gain_shape, bool)
         if law.mask is not None:
@@ -115,11 +119,12 @@ class Gains(ControllerVariables):
         return np.clip(np.sinh(x) * self.scale[self.free], self.lower, self.upper) + 0.0
 
     def metric(self, point: Array, model: Model, free: Array) -> Metric:
-        plant = (
-            self.plant if model is self.model else self.frame.plant(model, self.limits.responses)
-        )
-        moving = self.gains(free) != 0
-        return curvature(plant, self.gains(point), self.limits.values, moving, self.scale)
+        K, moving, plant = self.gains(point), self.gains(free) != 0, self.plant
+        if self.on_paths:
+            plant = stand_in_plant(model, self.frame, self.limits, _SATURATED_SHARE)
+            if not plant.is_stable(K):
+                plant = stand_in_plant(model, self.frame, self.limits)
+        return curvature(plant, K, self.limits.values, moving, self.scale)
 
     def basis(self, point: Array) -> Array:
         """For each row of K, steps in its free gains that change the command by like amounts.
