@@ -8,7 +8,7 @@ import numpy as np
 
 from rbcontrol.assessment.analysis import Design
 from rbcontrol.assessment.criteria import PeakCriterion, RmsCriterion
-from rbcontrol.assessment.paths.simulation import COARSE, ROUGH, Simulation
+from rbcontrol.assessment.paths.simulation import COARSE, Simulation
 from rbcontrol.assessment.samplers import Sampling
 from rbcontrol.assessment.stability.faults import DEAD, is_stable_loop
 from rbcontrol.errors import RbcontrolError
@@ -37,6 +37,8 @@ _CONDITIONAL = slice(0, None, 3)
 # The points that are sampled. On the stiffness curve they are halfway out, on either side.
 _SAMPLED, _SAMPLED_STIFFNESSES = slice(0, None, 6), slice(6, None, 12)
 _SAMPLING = Sampling("crossing-sampling", 500, target_cov=0.1, budget=5000)
+# A nonlinear model's points come from one small run each.
+_ON_PATHS = Sampling(samples=1280, target_cov=None)
 # The stiffness is drawn out to twice its tolerance, but within these shares.
 _STIFFNESS_REACH = (0.3, 0.9)
 
@@ -119,7 +121,7 @@ def _simulated_curve(
         if is_stable_loop(model, law):
             own = replace(limits, values=raised * limits.values)
             paths = Simulation(criterion, model.nominal(), law, seed, limits=own, coarseness=COARSE)
-            curve.sampled.append(paths.estimate(ROUGH))
+            curve.sampled.append(paths.estimate(_ON_PATHS))
             curve.sampled_factors.append(factor)
     return curve
 

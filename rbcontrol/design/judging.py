@@ -96,7 +96,7 @@ def tuned_values(tune: Mapping[str, Range] | None, model: Model) -> dict[str, Ar
 def _judge_baseline(
     goal: Goal, found: Found, verification: Sampling | None, progress: Progress
 ) -> Design:
-    """Paths are costly. So unless more is asked for, a nonlinear baseline is judged more roughly."""
+    """Paths are costly, so by default a nonlinear baseline is judged more roughly."""
     criterion = goal.criterion
     if goal.on_paths and verification == VERIFIED and isinstance(criterion, PeakCriterion):
         verification = _VERIFIED_ROUGHLY

@@ -67,7 +67,8 @@ class NonlinearPlant:
             plant.names[:responses],
             self.ceilings,
             self.is_residual,
-            K.size > 0,
+            plant.structure_states,
+            np.count_nonzero(plant.split(plant.rates)[2], axis=1) > 0,
         )
 
     def pull_back(self, K: Array, gradient: NonlinearGradient) -> Array:

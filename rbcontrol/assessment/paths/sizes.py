@@ -6,6 +6,7 @@ import numpy as np
 
 from rbcontrol.assessment.criteria import Criterion, PeakCriterion
 from rbcontrol.assessment.paths.simulation import COARSE, Simulation
+from rbcontrol.dynamics.paths.adjoint import square_gradient
 from rbcontrol.dynamics.paths.system import NonlinearGradient
 from rbcontrol.loops.feedback import Feedback
 from rbcontrol.loops.nonlinear_loop import nonlinear_loop, nonlinear_plant
@@ -56,10 +57,7 @@ class SteadyPaths:
 
     def gradient(self) -> NonlinearGradient:
         """The derivative of the sum of the mean squares."""
-        ones = np.ones(len(self.passage.system.outputs))
-        return self.passage.stepper.gradient(
-            self.inputs, self.factors, ones, ones > 0, np.zeros(_RMS_PATHS), None, self.weights
-        )[0]
+        return square_gradient(self.passage.stepper, self.inputs, self.factors, self.weights)
 
 
 def device_peaks(

@@ -39,7 +39,7 @@ class Tail:
         passage, found = self.members.passage, []
         for number, rows, noises, strengths in passage.by_member(self.near.normals):
             if (member := passage.members[number]) is not None:
-                with suppress(AnalysisError):  # it diverges unless its steps are shorter
+                with suppress(AnalysisError):
                     gradient = member.gradient(noises, self.near.weights[rows], strengths)
                     found.append((number, *gradient))
         return found

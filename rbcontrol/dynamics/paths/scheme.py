@@ -4,12 +4,12 @@ The linear part is integrated exactly, with the corrections v varying linearly o
 
     x′ = Φ x + Γ w + G v + R (v′ − v).
 
-In the states ξ = x − R v that is explicit. The elements and the outputs then see ξ′ + R v, which
-lacks only the last, small term. So the step is of second order, each element is evaluated once,
-and while the corrections are constant the path is exact.
+In the states ξ = x − R v that is explicit. The outputs see ξ′ + R v′. So do the elements, but what
+is not yet known of v′ is extrapolated from v and the corrections before those, p. So the step is of
+second order, each element is evaluated once, and while the corrections are constant it is exact.
 
-A frame holds all that is known at one time, as rows [ξ | w | v | signals | outputs]. Each row of
-the next frame, but for v, is a sum over a window of two frames: the last and the next itself.
+A frame holds all that is known at one time, as rows [ξ | p | w | v | signals | outputs]. Each row
+of the next frame, but for v, is a sum over a window of two frames: the last and the next itself.
 """
 
 from functools import cached_property
@@ -18,6 +18,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
+from rbcontrol.dynamics.paths.elements import LIMITER
 from rbcontrol.dynamics.paths.system import NonlinearGradient, NonlinearSystem
 from rbcontrol.dynamics.stability import balance
 from rbcontrol.runtime.checks import Array
@@ -27,6 +28,8 @@ from rbcontrol.runtime.checks import Array
 _NEGLIGIBLE = 2e-2
 # An error in a signal or an output does not add up over the steps. This share is allowed there.
 _NEGLIGIBLE_AT_ONCE = 2e-4
+# A device tells if it changes a state of the structure by this share of its size in a second.
+_TELLING = 3.0
 
 
 class Sparse(NamedTuple):
@@ -44,7 +47,7 @@ class Sparse(NamedTuple):
 
 
 class Frame(NamedTuple):
-    """The first row of each part but the states, and the number of all rows."""
+    """The first row of each part but the states and p, and the number of all rows."""
 
     inputs: int
     corrections: int
@@ -62,7 +65,9 @@ class Scheme:
         self.system, self.step, self.ramps = system, step, ramps
         n, count = system.states, len(system.kinds)
         inputs = system.inputs + system.ground * bool(ramps)
-        self.frame = Frame(*np.cumsum([n, inputs, count, count, len(system.outputs)]).tolist())
+        self.frame = Frame(
+            *np.cumsum([n + count, inputs, count, count, len(system.outputs)]).tolist()
+        )
 
         m = system.inputs + count
         balanced, scale = balance(system.rates[:, :n])
@@ -79,6 +84,17 @@ class Scheme:
         self.R = self.rising[:, system.inputs :]
 
     @cached_property
+    def _parts(self) -> tuple[slice, slice, slice, slice]:
+        """The rows of p, of the system's own inputs, of v, and of the signals and outputs."""
+        system, frame = self.system, self.frame
+        return (
+            slice(system.states, frame.inputs),
+            slice(frame.inputs, frame.inputs + system.inputs),
+            slice(frame.corrections, frame.signals),
+            slice(frame.signals, frame.size),
+        )
+
+    @cached_property
     def _is_current(self) -> Array:
         """For each signal and output, the corrections that are known when it is found."""
         count = len(self.system.kinds)
@@ -88,34 +104,40 @@ class Scheme:
     def matrix(self) -> Array:
         """From the window to the next frame."""
         system, frame, R = self.system, self.frame, self.R
-        n, free, v = system.states, system.states + system.inputs, slice(*frame[1:3])
+        n, free, (p, w, v, seen) = system.states, system.states + system.inputs, self._parts
         last, following = np.zeros((2, frame.size, frame.size))
-        last[:n, :free] = self.held[:, :free]
+        last[:n, :n], last[:n, w] = self.held[:, :n], self.held[:, n:free]
         last[:n, v] = self.held[:, :n] @ R + self.held[:, free:] - R
+        last[p, v] = np.eye(len(system.kinds))
+        inputs = slice(frame.inputs, frame.corrections)
+        last[inputs, inputs] = np.eye(frame.corrections - frame.inputs)
         if self.ramps:
-            rises = slice(free, frame.corrections)
+            rises = slice(w.stop, frame.corrections)
             last[:n, rises] = self.rising[:, : system.ground] / self.ramps
-            last[n : n + system.ground, rises] = np.eye(system.ground) / self.ramps
-        last[n : frame.corrections, n : frame.corrections] += np.eye(frame.corrections - n)
-        rows, seen = np.vstack([system.signals, system.outputs]), slice(frame.signals, None)
-        following[seen, :free] = rows[:, :free]
-        following[seen, v] = rows[:, free:] * self._is_current
-        last[seen, v] = rows[:, :n] @ R + rows[:, free:] * ~self._is_current
+            last[w.start : w.start + system.ground, rises] = np.eye(system.ground) / self.ramps
+        rows = np.vstack([system.signals, system.outputs])
+        following[seen, :n], following[seen, w] = rows[:, :n], rows[:, n:free]
+        by_corrections = rows[:, :n] @ R + rows[:, free:]
+        following[seen, v] = by_corrections * self._is_current
+        ahead = by_corrections * ~self._is_current
+        last[seen, v], last[seen, p] = 2 * ahead, -ahead
         return np.hstack([last, following])
 
     def pull_back(self, by_matrix: Array, by_constants: Array) -> NonlinearGradient:
         """Turn derivatives by `matrix` into ones by the system, whose inputs are white noise."""
-        system, frame, R = self.system, self.frame, self.R
-        n, free, v = system.states, system.states + system.inputs, slice(*frame[1:3])
-        (last, following), seen = np.hsplit(by_matrix, 2), slice(frame.signals, None)
-        rows = np.vstack([system.signals, system.outputs])
+        system, R = self.system, self.R
+        n, free, (p, w, v, seen) = system.states, system.states + system.inputs, self._parts
+        last, following = np.hsplit(by_matrix, 2)
+        rows, by_ahead = np.vstack([system.signals, system.outputs]), 2 * last[:, v] - last[:, p]
+        by_corrections = np.where(self._is_current, following[seen, v], by_ahead[seen])
         by_rows = np.zeros(rows.shape)  # white noise may reach none of them
-        by_rows[:, :n] = following[seen, :n] + last[seen, v] @ R.T
-        by_rows[:, free:] = np.where(self._is_current, following[seen, v], last[seen, v])
+        by_rows[:, :n], by_rows[:, free:] = (
+            following[seen, :n] + by_corrections @ R.T,
+            by_corrections,
+        )
 
-        by_held = np.hstack([last[:n, :free], last[:n, v]])
-        by_held[:, :n] += last[:n, v] @ R.T
-        by_r = (self.held[:, :n].T - np.eye(n)) @ last[:n, v] + rows[:, :n].T @ last[seen, v]
+        by_held = np.hstack([last[:n, :n] + last[:n, v] @ R.T, last[:n, w], last[:n, v]])
+        by_r = (self.held[:, :n].T - np.eye(n)) @ last[:n, v] + rows[:, :n].T @ by_corrections
         by_found = np.zeros(self._block.shape)
         by_found[:n] = np.hstack([by_held, np.zeros((n, system.inputs)), by_r]) * self._units
         size = np.abs(by_found).max() or 1.0
@@ -124,6 +146,25 @@ class Scheme:
         count = len(system.kinds)
         return NonlinearGradient(by_rates, by_rows[count:], by_rows[:count], by_constants)
 
+    def changeable(self, matrix: Array) -> Array:
+        """Return the mask of the entries that a design can change, given the thinned `matrix`.
+
+        Those are the ones that are not negligible, and the whole of each row that gains reach.
+        """
+        system, n, (p, w, v, seen) = self.system, self.system.states, self._parts
+        last, following = np.hsplit(mask := matrix != 0, 2)
+        is_reached = system.is_driven | last[:n, :n][:, system.is_driven].any(axis=1)
+        for columns in (slice(n), w, v):
+            last[:n, columns] |= is_reached[:, None]
+        mask[n : self.frame.signals] = False
+        # A story's drift is the same row in every design. A command or an output is not.
+        is_free = np.append(system.kinds == LIMITER, np.ones(len(system.outputs), bool))[:, None]
+        following[seen, :n] = is_free
+        following[seen, v] |= is_free & self._is_current
+        for columns in (p, v):
+            last[seen, columns] |= is_free & ~self._is_current
+        return mask
+
     def thinned(self, steps: int) -> Array:
         """`matrix` without its negligible terms, for that many steps of unit white noise."""
         matrix = self.matrix.copy()
@@ -131,25 +172,31 @@ class Scheme:
             sizes = self._sizes(steps)
             if not np.isfinite(sizes).all():
                 return matrix
-        parts = np.abs(matrix) * np.tile(sizes, 2)
+        parts = np.abs(matrix) * self._as_sources(sizes)
         order = np.argsort(parts, axis=1)
         so_far = np.cumsum(np.take_along_axis(parts, order, axis=1), axis=1)
         is_state = np.arange(len(sizes)) < self.frame.signals
         allowed = np.where(is_state, _NEGLIGIBLE / steps, _NEGLIGIBLE_AT_ONCE) * sizes
         is_dropped = np.zeros(matrix.shape, bool)
         np.put_along_axis(is_dropped, order, so_far < allowed[:, None], axis=1)
-        # What is still in the linear loop may be moved by an element.
-        matrix[is_dropped & (parts > 0)] = 0.0
+        is_dropped &= parts > 0
+        # v and p nearly cancel in what is seen, so they go together.
+        p, _, v, seen = self._parts
+        is_dropped[seen, p] = is_dropped[seen, v] = is_dropped[seen, p] & is_dropped[seen, v]
+        matrix[is_dropped] = 0.0
         return matrix
 
-    def without_repeats(self, matrix: Array) -> Array:
-        """Return the matrix with each output that is also a signal as a copy of that."""
-        frame, matrix = self.frame, matrix.copy()
-        signals = {matrix[i].tobytes(): i for i in range(frame.signals, frame.outputs)}
-        for row in matrix[frame.outputs :]:
-            if (same := signals.get(row.tobytes())) is not None:
-                row[:] = np.arange(len(row)) == frame.size + same
-        return matrix
+    def _as_sources(self, sizes: Array) -> Array:
+        """Return the size of each column of the window, where a device's is raised until it tells.
+
+        A device that is idle now may be moved by an element, or by a change of the gains.
+        """
+        frame, own = self.frame, self.system.structure_states
+        moving = np.flatnonzero(sizes[:own] > 0)
+        effects = np.abs(self.matrix[moving, : frame.size] / sizes[moving, None]).max(0, initial=0)
+        telling = _TELLING * self.step / np.where(effects > 0, effects, np.inf)
+        telling[:own] = 0.0
+        return np.tile(np.maximum(sizes, telling), 2)
 
     def _sizes(self, steps: int) -> Array:
         """The RMS of each row in the linear loop. A correction can be as large as its signal."""
@@ -161,4 +208,5 @@ class Scheme:
         rows = np.vstack([system.signals, system.outputs])[:, :n]
         seen = np.sqrt(np.abs(np.sum(rows @ P * rows, axis=1)))
         inputs = np.full(system.inputs, self.step**-0.5)
-        return np.concatenate([np.sqrt(np.diag(P)), inputs, seen[: len(system.kinds)], seen])
+        corrections = seen[: len(system.kinds)]
+        return np.concatenate([np.sqrt(np.diag(P)), corrections, inputs, corrections, seen])

@@ -15,8 +15,9 @@ class NonlinearSystem:
     `rates` gives ẋ, `outputs` the responses, and `signals` what each element feels; an element
     may feel the corrections of those before it. `kinds` and `constants` describe the elements.
     The first `ground` inputs shake the structure. `ceilings` are sizes that the outputs cannot
-    pass. An output that `is_residual` counts only once the shaking has died away. Unless it
-    `has_gains`, its far parts stay uncoupled whatever its numbers.
+    pass. An output that `is_residual` counts only once the shaking has died away.
+    The first `structure_states` are the structure's. Gains act on the rate of a state that
+    `is_driven`.
     """
 
     rates: Array
@@ -28,7 +29,8 @@ class NonlinearSystem:
     names: tuple[str, ...]
     ceilings: Array
     is_residual: Array
-    has_gains: bool = True
+    structure_states: int
+    is_driven: Array
 
     @property
     def states(self) -> int:

@@ -10,6 +10,7 @@ import math
 
 import numpy as np
 
+from rbcontrol.dynamics.paths.elements import cubic
 from rbcontrol.reliability.adapted.oscillator import Law, Oscillator, advance, interpolate
 from rbcontrol.runtime.checks import Array
 from rbcontrol.runtime.kernels import kernel
@@ -69,9 +70,10 @@ def failure_law(o: Oscillator) -> tuple[Law, Array]:
 def _move_freely(o: Oscillator, steps: int, states: Array) -> None:
     """Advance rows of (x, ẋ, offset, failed) without noise."""
     for s in range(len(states)):
-        x, v, offset, change = states[s, 0], states[s, 1], states[s, 2], 0.0
+        x, v, offset = states[s, 0], states[s, 1], states[s, 2]
+        held, change = offset + cubic(x, o.cubic), 0.0
         for _ in range(steps):
-            x, v, offset, change = advance(o, x, v, offset, change, 0.0)
+            x, v, offset, held, change = advance(o, (x, v, offset, held, change), 0.0)
             if not abs(x) <= o.threshold:
                 break
         states[s, 0], states[s, 1], states[s, 2], states[s, 3] = x, v, offset, x > o.threshold

@@ -92,22 +92,24 @@ class Law(NamedTuple):
     ranges: Array
 
 
+# x, ẋ, the plastic offset, the element's whole correction, and the last change of that.
+State = tuple[float, float, float, float, float]
+
+
 @inlined
-def advance(
-    o: Oscillator, x: float, v: float, offset: float, change: float, normal: float
-) -> tuple[float, float, float, float]:
-    """`change` is that of the correction in the last substep, which x and v have yet to feel."""
-    M = o.advance
+def advance(o: Oscillator, state: State, normal: float) -> State:
+    x, v, offset, held, change = state
+    M, R = o.advance, o.correct
     for _ in range(o.substeps):
-        held = offset + cubic(x, o.cubic)
-        x, v = x + o.correct[0] * change, v + o.correct[1] * change
         x, v = (
             M[0, 0] * x + M[0, 1] * v + M[0, 2] * normal + M[0, 3] * held,
             M[1, 0] * x + M[1, 1] * v + M[1, 2] * normal + M[1, 3] * held,
         )
-        offset = plastic(x, offset, o.yield_level)
-        change = offset + cubic(x, o.cubic) - held
-    return x, v, offset, change
+        felt = x + R[0] * change
+        offset = plastic(felt, offset, o.yield_level)
+        change = offset + cubic(felt, o.cubic) - held
+        x, v, held = x + R[0] * change, v + R[1] * change, held + change
+    return x, v, offset, held, change
 
 
 @inlined
@@ -140,7 +142,7 @@ def drive(o: Oscillator, law: Law, normals: Array, log_weights: Array, trace: Ar
     is sampled (Au's equations 39 and 40). `trace` takes (x, shift) for its first few paths.
     """
     for s in range(len(normals)):
-        x = v = offset = change = up = down = 0.0
+        x = v = offset = held = change = up = down = 0.0
         log_weights[s] = -np.inf
         for k in range(o.steps):
             shift = interpolate(law.table, law.stages[k], law.ranges, x, v, offset)
@@ -148,7 +150,7 @@ def drive(o: Oscillator, law: Law, normals: Array, log_weights: Array, trace: Ar
             normal = normals[s, k] + shift
             up += shift * (normal - shift / 2)
             down += mirrored * (normal - mirrored / 2)
-            x, v, offset, change = advance(o, x, v, offset, change, normal)
+            x, v, offset, held, change = advance(o, (x, v, offset, held, change), normal)
             if s < len(trace):
                 trace[s, 0, k], trace[s, 1, k] = x, shift
             if not abs(x) <= o.threshold:

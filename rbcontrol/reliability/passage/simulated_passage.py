@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from rbcontrol.dynamics.paths.adjoint import peak_gradient
 from rbcontrol.dynamics.paths.stepper import Stepper
 from rbcontrol.dynamics.paths.system import NonlinearGradient, NonlinearSystem
 from rbcontrol.errors import InputError
@@ -16,7 +17,7 @@ from rbcontrol.runtime.threads import one_blas_thread
 from rbcontrol.stochastic.processes import Process
 from rbcontrol.stochastic.streams import standard_normals
 
-_WANTED_PHASE, _WARNED_PHASE = 0.1, 0.25  # of the response, in radians a step
+_WANTED_PHASE, _WARNED_PHASE = 0.125, 0.25  # of the response, in radians a step
 # A chosen number of steps is a power of this. Like designs then share their random numbers.
 _LADDER = 2 ** (1 / 3)
 _CHOSEN_STEPS = (100, 20_000)
@@ -43,6 +44,8 @@ class SimulatedPassage:
     search makes do with a `coarseness` above 1, by which the chosen step is longer, and with its
     own `tolerance` on the shift of the mean peak.
     """
+
+    is_compiled = True  # so threads can share it
 
     @one_blas_thread
     def __init__(
@@ -193,7 +196,7 @@ class SimulatedPassage:
     ) -> tuple[NonlinearGradient, Array]:
         """The derivative of Σ weights · log(1 − g), and the weight that falls on each limit."""
         limits = self.factors, self.thresholds, self.double
-        return self.stepper.gradient(self._inputs(normals), *limits, weights, strengths)
+        return peak_gradient(self.stepper, self._inputs(normals), *limits, weights, strengths)
 
     def histories(self, normals: Array) -> Array:
         """(paths, steps + 1, limits): the limited responses, for each row of standard normals."""

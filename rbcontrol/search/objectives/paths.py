@@ -22,13 +22,14 @@ from rbcontrol.loops.nonlinear_loop import nonlinear_plant
 from rbcontrol.models.model import Model
 from rbcontrol.models.responses import Response
 from rbcontrol.runtime.checks import Array
+from rbcontrol.runtime.workers import spread_compiled
 from rbcontrol.search.objectives.base import Evaluation, Objective, Slopes
 from rbcontrol.search.objectives.exact import EffortObjective
 from rbcontrol.search.variables.stand_in import stand_in_plant
 from rbcontrol.stochastic.streams import Streams
 
 # A careful value is the mean of this many runs, with this many times the usual samples.
-_CAREFUL_RUNS, _CAREFUL_SIZE = 3, 2
+_CAREFUL_RUNS, _CAREFUL_SIZE = 4, 1.6
 # A gradient for a mean has this many times the usual samples.
 _MEAN_SIZE = 2
 # While a search moves, the substeps may shift the mean peak by this share.
@@ -116,15 +117,15 @@ class PathObjective(_OnPaths):
 
         return Evaluation(self._value(tail.log_probability) + overdrive, slopes)
 
+    def _careful_run(self, K: Array, number: int) -> float:
+        return self._tail(
+            K, Streams(self.seed).generator(number), _CAREFUL_SIZE, None
+        ).log_probability
+
     def careful_value(self, K: Array) -> float:
         """From several larger runs, whose seeds are the same for every design."""
         try:
-            streams = Streams(self.seed)
-            tails = (
-                self._tail(K, streams.generator(i), _CAREFUL_SIZE, None)
-                for i in range(_CAREFUL_RUNS)
-            )
-            logs = [tail.log_probability for tail in tails]
+            logs = list(spread_compiled(partial(self._careful_run, K), range(_CAREFUL_RUNS)))
         except AnalysisError:
             return math.inf
         return self._value(float(special.logsumexp(logs)) - math.log(len(logs)))
