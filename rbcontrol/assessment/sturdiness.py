@@ -11,6 +11,7 @@ from rbcontrol.assessment.criteria import Criterion, PeakCriterion
 from rbcontrol.assessment.departure_text import Departure, described
 from rbcontrol.assessment.paths.simulation import COARSE, ROUGH, Simulation
 from rbcontrol.assessment.paths.tail import Tail
+from rbcontrol.assessment.samplers import Sampling
 from rbcontrol.assessment.stability.departure_hunt import (
     UNDAMPED,
     departures_of,
@@ -31,8 +32,10 @@ from rbcontrol.stochastic.streams import Streams
 _CLIMBS, _CLIMB_STEPS, _MOST_CLIMBED_STATES = 3, 5, 160
 # The cheap measure of severity names this many rivals, and the careful one chooses among them.
 _RIVALS = 6
-# On paths, the gradient by the departures has this many times the usual samples, and this step.
-_GRADIENT_SIZE, _NUDGE = 2, 1e-4
+# On paths, the gradient by the departures is by this step.
+_NUDGE = 1e-4
+# The mean has a few runs of this size, each on a dozen departures.
+_FOR_THE_MEAN = Sampling(samples=640, target_cov=0.35, budget=40_000)
 _UNSTABLE = Estimate(method="poles", log_probability=0.0, evaluations=1)
 
 
@@ -177,12 +180,12 @@ def _with_sampled_probabilities(
     departures, limits = departures_of(model, law), criterion.thresholds(model)
     paths = partial(Simulation, criterion, limits=limits, coarseness=COARSE)
 
-    def tail_at(point: Array, size: float = 1) -> Tail:
+    def tail_at(point: Array) -> Tail:
         departed = departures.applied(model.nominal(), point)
-        return Tail(paths(departed, law, 0), streams.generator(3), size)
+        return Tail(paths(departed, law, 0), streams.generator(3))
 
     centre = departures.least_late()
-    tail = tail_at(centre, _GRADIENT_SIZE)
+    tail = tail_at(centre)
     nudged = (
         departures.applied(model.nominal(), centre + step) for step in _NUDGE * np.eye(len(centre))
     )
@@ -203,7 +206,7 @@ def _with_sampled_probabilities(
             found, worst=worst.estimate(ROUGH), worst_departure=departures.named(corner)
         )
     mean = paths(model, law, streams.generator(1), departures=departures)
-    return replace(found, mean=mean.estimate(ROUGH))
+    return replace(found, mean=mean.estimate(_FOR_THE_MEAN))
 
 
 def _climb(severities: Callable[[Array], Array], corner: Array, steps: int) -> Array:

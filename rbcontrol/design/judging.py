@@ -33,7 +33,6 @@ from rbcontrol.runtime.progress import Progress, labelled, silent
 from rbcontrol.search.found import Found
 from rbcontrol.search.goal import Goal
 from rbcontrol.search.guards.flaws import reason_to_retune
-from rbcontrol.search.own_start import KEPT_START
 from rbcontrol.search.regulators import best_regulator, tune_regulator
 from rbcontrol.stochastic.streams import Streams
 
@@ -109,6 +108,7 @@ def _judge_baseline(
 def with_rivals(
     design: Design,
     goal: Goal,
+    chosen: Found,
     rivals: Mapping[str, Found | None],
     verification: Sampling | None,
     progress: Progress,
@@ -117,7 +117,7 @@ def with_rivals(
     """Add, as baselines of a nonlinear design, the starts that its search had."""
     baselines = dict(design.baselines)
     for name, found in rivals.items() if goal.on_paths and verification is not None else ():
-        if found is None or (KEPT_START in design.warnings and name == "as given"):
+        if found is None or (found.law is chosen.law and found.model is chosen.model):
             continue
         with suppress(AnalysisError):
             own = replace(goal, model=found.model or goal.model)

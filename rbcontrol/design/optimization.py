@@ -95,7 +95,7 @@ def optimize(
             "tuned on the linear model": found.elastic,
             "as given": start if baselines else None,
         }
-        design = with_rivals(design, goal, rivals, verification, progress, tune)
+        design = with_rivals(design, goal, found, rivals, verification, progress, tune)
         return with_baselines(design, goal, baselines, verification, progress, found)
 
 

@@ -19,7 +19,7 @@ from rbcontrol.reliability.subset_chains import KERNELS, Subsets
 from rbcontrol.runtime.checks import Array, one_of, positive, whole_number
 from rbcontrol.runtime.progress import report_sampling
 from rbcontrol.runtime.threads import one_blas_thread
-from rbcontrol.runtime.workers import spread, spread_compiled
+from rbcontrol.runtime.workers import spread
 from rbcontrol.stochastic.streams import Seed, Streams
 
 _CURVE_POINTS = 1000  # kept of each level
@@ -120,8 +120,7 @@ def subset_simulation(
         most = np.clip(_MERGED_NUMBERS // (subsets.samples * space.dimension), 1, _MOST_MERGED)
         sizes = [len(each) for each in np.array_split(np.arange(more), math.ceil(more / most))]
         total = len(runs) + len(sizes)
-        mapped = spread_compiled if getattr(space, "is_compiled", False) else spread
-        for each in mapped(run, list(enumerate(sizes, len(runs)))):
+        for each in spread(run, list(enumerate(sizes, len(runs)))):
             runs.append(each)
             report_sampling(len(runs), total)
     return _pooled(runs, subsets, stopping, space, streams)

@@ -9,18 +9,10 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import (
-    FIRST_COMPLETED,
-    BrokenExecutor,
-    CancelledError,
-    Future,
-    ThreadPoolExecutor,
-    wait,
-)
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
 from contextlib import contextmanager, suppress
 from contextvars import Context, ContextVar
 from dataclasses import dataclass
-from functools import partial
 from itertools import chain, islice
 from typing import Any, TypeVar
 
@@ -35,8 +27,6 @@ R = TypeVar("R")
 Workers = Any
 
 MOST_WORKERS = 256
-# Each thread holds a level of paths, which can be hundreds of megabytes.
-_MOST_THREADS = 4
 _CONNECT_SECONDS = 4
 _IDLE_CLUSTER_SECONDS = 600
 _MOST_RESTARTS = 2
@@ -189,8 +179,6 @@ def _on_same_version(version: str, function: Callable[..., Any], *arguments: Any
 
 
 _pool: ContextVar[_Processes | _Cluster | None] = ContextVar("pool", default=None)
-# Whether the cores are spoken for: by workers that were asked for, or by the task that is running.
-_ARE_CORES_TAKEN = ContextVar("are_cores_taken", default=False)
 
 
 @contextmanager
@@ -198,7 +186,6 @@ def use_workers(workers: Workers) -> Iterator[None]:
     """Within this block, spread work over a number of local processes or a `distributed.Client`.
 
     Sweeps, comparisons, multi-starts and batches of samples use them. No result changes.
-    Without this, nonlinear paths share up to four cores. `use_workers(1)` keeps them to one.
     """
     if workers is None:
         yield
@@ -209,12 +196,11 @@ def use_workers(workers: Workers) -> Iterator[None]:
     else:
         count = whole_number(workers, "workers (or a distributed.Client)", 1, MOST_WORKERS)
         pool = _Processes(count) if count > 1 else None
-    token, taken = _pool.set(pool), _ARE_CORES_TAKEN.set(True)
+    token = _pool.set(pool)
     try:
         yield
     finally:
         _pool.reset(token)
-        _ARE_CORES_TAKEN.reset(taken)
         if pool is not None:
             pool.close()
 
@@ -287,9 +273,7 @@ def _is_lost_worker(error: Exception) -> bool:
 
 @one_blas_thread
 def _alone(function: Callable[[T], R], task: T) -> R:
-    context = Context()
-    context.run(_ARE_CORES_TAKEN.set, True)
-    return context.run(function, task)
+    return Context().run(function, task)
 
 
 def spread(function: Callable[[T], R], tasks: Iterable[T]) -> Iterator[R]:
@@ -301,16 +285,3 @@ def spread(function: Callable[[T], R], tasks: Iterable[T]) -> Iterator[R]:
         while following in early:
             yield early.pop(following)
             following += 1
-
-
-def spread_compiled(function: Callable[[T], R], tasks: Iterable[T]) -> Iterator[R]:
-    """`spread`, for tasks that spend their time in kernels. Without workers, threads run them."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    if _ARE_CORES_TAKEN.get() or (cores or 1) == 1:
-        yield from spread(function, tasks)
-        return
-    executor = ThreadPoolExecutor(min(cores or 1, _MOST_THREADS))
-    try:
-        yield from executor.map(partial(_alone, function), tasks)
-    finally:
-        executor.shutdown(cancel_futures=True)

@@ -99,7 +99,9 @@ class _Descent:
             slack += search.penalty(start.point).value
         for share in self.schedule.shares:
             point = moved if share == 1 else start.point + share * (moved - start.point)
-            trial = search.reviewed(search.judged(search.within_effort(point)))
+            trial = search.judged(search.within_effort(point))
+            if number % self.schedule.hunt_every == 0:
+                trial = search.reviewed(trial)
             self.met.append(trial)
             if trial.height < start.height + slack * mean_unit(start.score):
                 self.current = trial

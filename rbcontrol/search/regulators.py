@@ -13,7 +13,7 @@ from rbcontrol.runtime.progress import Progress, silent
 from rbcontrol.search.driver import Start, minimize
 from rbcontrol.search.found import Found, keeping_best
 from rbcontrol.search.goal import Goal
-from rbcontrol.search.problem import Search, Status
+from rbcontrol.search.problem import Search, Status, Trial
 from rbcontrol.search.solvers.base import Solver
 from rbcontrol.search.solvers.lattice import RETREATS, Lattice
 from rbcontrol.search.solvers.momentum import Momentum
@@ -24,8 +24,9 @@ from rbcontrol.search.verdicts import concluded, unbounded
 
 # The noises that an LQG assumes on the exact model, as shares of each reading.
 _ASSUMED_NOISES = (0.3, 0.03, 0.003)
-# On paths, the elastic model's best commands are tried at about these multiples.
-_PATH_FACTORS = (0.3, 1.0, 3.0, 10.0)
+# On paths these exponents are scanned, from timid to bold, until one is this much worse than the
+# best in log(probability).
+_SCANNED_EXPONENTS, _SCANNED_NOISES, _PAST_THE_BEST = (4, *range(2, -7, -1)), (0.0, -1.25), 0.5
 
 
 def regulator_starts(
@@ -34,7 +35,7 @@ def regulator_starts(
     vary_noise: bool = False,
     numbers: TunedNumbers | None = None,
 ) -> list[Start]:
-    """Return a start for each regulator, near its best whole decade on the exact, elastic model.
+    """Return a start for each regulator, near its best whole decade.
 
     With one regulator, an error in designing it is raised. Of several, such a one is left out.
     """
@@ -47,6 +48,10 @@ def regulator_starts(
             if len(regulators) == 1:
                 raise
             continue
+        search = Search.of(goal, Variables(goal.model, weights, numbers), search)
+        if goal.on_paths:
+            starts += _scanned(search, weights)
+            continue
         exact = Search.of(goal.exact(), Variables(goal.model, weights), exact)
         # Of equal scores, the largest weight comes first: it asks the least of the actuators.
         exponents = np.arange(WEIGHT_RANGE[1], WEIGHT_RANGE[0] - 1, -1)
@@ -54,10 +59,7 @@ def regulator_starts(
         if over := [each for each in trials if each.status == Status.OVER_EFFORT]:
             trials.append(exact.judged(exact.within_effort(over[0].point)))
         best = min(trials, key=lambda trial: trial.rank)
-        search = Search.of(goal, Variables(goal.model, weights, numbers), search)
-        if goal.on_paths:
-            starts += _on_paths(search, best.point)
-        elif best.status != Status.UNSTABLE:
+        if best.status != Status.UNSTABLE:
             point = _retreated(search, search.variables.point(best.point))
             starts.append(Start(search, search.judged(point)))
     return starts
@@ -69,13 +71,21 @@ def _retreated(search: Search, point: Array) -> Array:
     return next(filter(search.is_allowed, timid), point)
 
 
-def _on_paths(search: Search, own: Array) -> list[Start]:
-    """Yielding can call for a far bolder or more timid weight than the elastic model does."""
-    variables = search.variables
-    bolder = (variables.quieter(variables.point(own), factor) for factor in _PATH_FACTORS)
-    points = (_retreated(search, search.within_effort(each)) for each in bolder)
-    trials = map(search.judged, {point.tobytes(): point for point in points}.values())
-    return [Start(search, min(trials, key=lambda trial: trial.rank))]
+def _scanned(search: Search, weights: RegulatorWeights) -> list[Start]:
+    """Return the best whole decade on paths, if any is allowed. The elastic model is no guide."""
+    trials: list[Trial] = []
+    for noise in _SCANNED_NOISES[: len(weights.lower)]:
+        line: list[Trial] = []
+        for exponent in _SCANNED_EXPONENTS:
+            point = search.variables.point(weights.at_weight(exponent, noise))
+            if search.is_allowed(point):
+                line.append(search.judged(point))
+            elif line:
+                break
+            if line and line[-1].score > min(each.score for each in line) + _PAST_THE_BEST:
+                break
+        trials += line
+    return [Start(search, min(trials, key=lambda trial: trial.rank))] if trials else []
 
 
 def tune_regulator(

@@ -42,7 +42,26 @@ def tune(
     with keeping_best():
         on_elastic = labelled(progress, "Elastic start")
         elastic = _on_linear_model(goal.on_elastic_model(), controller, on_elastic)
-    return _on_paths(goal, controller, [elastic.law], progress, numbers)._replace(elastic=elastic)
+    found = _on_paths(goal, controller, [elastic.law], progress, numbers)
+    if numbers is None and isinstance(controller, Feedback):
+        found = _or_elastic(goal, found, elastic)
+    return found._replace(elastic=elastic)
+
+
+def _or_elastic(goal: Goal, found: Found, elastic: Found) -> Found:
+    """Where the nonlinearity hardly tells, noisy steps cannot improve on an exact gradient."""
+    effort, is_guarded = goal.effort(elastic.law), goal.model.tolerances.tune != "never"
+    if effort is not None and effort(elastic.law.gains).value > math.log(goal.max_effort or 1):
+        return found
+    merit = replace(goal, tolerant=found.retuning is not None).log_probability(elastic.law)
+    if merit >= found.merit or (is_guarded and flaws(goal, elastic.law)):
+        return found
+    kept = found._replace(law=elastic.law, log_probability=merit, warnings=())
+    if found.retuning is not None:
+        plain = goal.log_probability(elastic.law)
+        retuning = replace(found.retuning, after=math.exp(plain))
+        kept = kept._replace(log_probability=plain, log_mean=merit, retuning=retuning)
+    return kept.warned(*verdicts.no_help(goal, kept.log_probability))
 
 
 def tune_beside(goal: Goal, controller: Controller, neighbour: Found) -> Found:

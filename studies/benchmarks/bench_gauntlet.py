@@ -44,7 +44,9 @@ def run(number):
     ]
     seconds = (time.perf_counter() - began) / len(SEEDS)
     (baseline,) = designs[0].baselines.values()
-    unstable = sum(unstable_corners(design, CORNERS, FRESH) for design in designs)
+    unstable = sum(
+        unstable_corners(each.model, each.controller, CORNERS, FRESH) for each in designs
+    )
     means, theirs = np.array([probability(design) for design in designs]), probability(baseline)
     print(
         f"{number:2} {case.name}: {' '.join(f'{mean:.2e}' for mean in means)} against {theirs:.2e};"

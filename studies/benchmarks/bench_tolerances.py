@@ -46,7 +46,9 @@ def office():
         most=0,
     )
     show(
-        "Office: unstable among 1,000 fresh corners", unstable_corners(design, 1000, FRESH), most=0
+        "Office: unstable among 1,000 fresh corners",
+        unstable_corners(design.model, design.controller, 1000, FRESH),
+        most=0,
     )
     theirs = fresh_mean(design.baselines["best LQG"], 1000, FRESH)
     show(
@@ -66,7 +68,11 @@ def late_office():
 
 def tower():
     design = tuned(HARD / "tower.toml", baselines=["lqr-or-lqg"])
-    show("Tower: unstable among 1,000 fresh corners", unstable_corners(design, 1000, FRESH), most=0)
+    show(
+        "Tower: unstable among 1,000 fresh corners",
+        unstable_corners(design.model, design.controller, 1000, FRESH),
+        most=0,
+    )
     ours, theirs = (fresh_mean(each, 400, FRESH) for each in (design, design.baselines["best LQG"]))
     show("Tower: best sturdy LQG over the design", theirs / ours, least=1, note=f"{ours:.3g}")
 

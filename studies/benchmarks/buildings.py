@@ -120,12 +120,9 @@ def departed(model, rng, corner):
     return replace(model.nominal(), structure=frame, actuators=actuators)
 
 
-def unstable_corners(design, count, seed):
+def unstable_corners(model, law, count, seed):
     rng, drift = np.random.default_rng(seed), [rb.Response("drift", 1)]
-    loops = (
-        rb.closed_loop(departed(design.model, rng, True), design.controller, drift)
-        for _ in range(count)
-    )
+    loops = (rb.closed_loop(departed(model, rng, True), law, drift) for _ in range(count))
     return sum(loop.poles().real.max() >= 0 for loop in loops)
 
 

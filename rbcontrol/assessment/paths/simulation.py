@@ -27,7 +27,7 @@ from rbcontrol.reliability.passage.time_grid import ResponseScales
 from rbcontrol.reliability.sampling import Stopping, skewed_interval
 from rbcontrol.runtime.checks import Array
 from rbcontrol.runtime.progress import report_sampling, unreported
-from rbcontrol.runtime.workers import spread_compiled
+from rbcontrol.runtime.workers import spread
 from rbcontrol.stochastic.hazard_curve import HazardCurve
 from rbcontrol.stochastic.streams import Seed, Streams
 
@@ -184,9 +184,7 @@ class Simulation:
         more = _FIRST_RUNS
         while more > 0:
             total = len(runs) + more
-            for each in spread_compiled(
-                self._run, [(one, number) for number in range(len(runs), total)]
-            ):
+            for each in spread(self._run, [(one, number) for number in range(len(runs), total)]):
                 runs.append(each)
                 report_sampling(len(runs), total)
             values = np.array([weight * found.probability for weight, found in runs])

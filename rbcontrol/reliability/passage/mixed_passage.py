@@ -22,8 +22,6 @@ class MixedPassage:
     that of one earthquake of those that the curve counts.
     """
 
-    is_compiled = True
-
     def __init__(
         self,
         nominal: SimulatedPassage,

@@ -45,8 +45,6 @@ class SimulatedPassage:
     own `tolerance` on the shift of the mean peak.
     """
 
-    is_compiled = True  # so threads can share it
-
     @one_blas_thread
     def __init__(
         self,

@@ -22,14 +22,14 @@ from rbcontrol.loops.nonlinear_loop import nonlinear_plant
 from rbcontrol.models.model import Model
 from rbcontrol.models.responses import Response
 from rbcontrol.runtime.checks import Array
-from rbcontrol.runtime.workers import spread_compiled
+from rbcontrol.runtime.workers import spread
 from rbcontrol.search.objectives.base import Evaluation, Objective, Slopes
 from rbcontrol.search.objectives.exact import EffortObjective
 from rbcontrol.search.variables.stand_in import stand_in_plant
 from rbcontrol.stochastic.streams import Streams
 
 # A careful value is the mean of this many runs, with this many times the usual samples.
-_CAREFUL_RUNS, _CAREFUL_SIZE = 4, 1.6
+_CAREFUL_RUNS, _CAREFUL_SIZE = 2, 2
 # A gradient for a mean has this many times the usual samples.
 _MEAN_SIZE = 2
 # While a search moves, the substeps may shift the mean peak by this share.
@@ -125,7 +125,7 @@ class PathObjective(_OnPaths):
     def careful_value(self, K: Array) -> float:
         """From several larger runs, whose seeds are the same for every design."""
         try:
-            logs = list(spread_compiled(partial(self._careful_run, K), range(_CAREFUL_RUNS)))
+            logs = list(spread(partial(self._careful_run, K), range(_CAREFUL_RUNS)))
         except AnalysisError:
             return math.inf
         return self._value(float(special.logsumexp(logs)) - math.log(len(logs)))

@@ -22,7 +22,7 @@ class Schedule:
     then gets up to `rounds` more, and at least `least_rounds` in all. It has converged when
     `patience` rounds together gain less than the solver's tolerance. A move is taken whole, or
     else cut to the next of `shares`, if it loses less than the `slack`. Descents that draw
-    nothing at random can race in `parallel`.
+    nothing at random can race in `parallel`. The guards hunt in one of `hunt_every` rounds.
     """
 
     stage: str
@@ -35,6 +35,7 @@ class Schedule:
     shares: tuple[float, ...] = (1.0,)
     slack: float = 0.0
     parallel: bool = False
+    hunt_every: int = 1
 
 
 class Solver(ABC):

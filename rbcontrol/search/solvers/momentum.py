@@ -25,18 +25,19 @@ from rbcontrol.search.solvers.bfgs import Bfgs, movable
 _SCHEDULE = Schedule(
     "Tuning on the nonlinear paths",
     raced_starts=3,
-    race_rounds=6,
-    rounds=44,
+    race_rounds=5,
+    rounds=37,
     hopeless=2.5,
     shares=(1.0, 0.3),
     slack=1.0,  # several times the noise of a value
+    hunt_every=2,
 )
 # Up to this many variables need fewer rounds: the first for up to two, and else the second.
-_FEW_VARIABLES, _FEW_ROUNDS = 8, (9, 24)
+_FEW_VARIABLES, _FEW_ROUNDS = 8, (7, 21)
 # The share of the direction that is kept from round to round.
 _MOMENTUM = 0.6
 # The first length of a step, and its range: in the controller's metric, and in shares of ranges.
-_CONTROLLER_LENGTHS, _NUMBER_LENGTHS = (0.3, 0.03, 1.5), (0.15, 0.02, 0.4)
+_CONTROLLER_LENGTHS, _NUMBER_LENGTHS = (0.2, 0.04, 0.8), (0.15, 0.02, 0.4)
 # A length changes by e to this power times the amount by which the gradients' cosine exceeds this.
 _ADAPTING, _USUAL_COSINE = 0.45, 0.0
 # Over this last share of the rounds the steps shrink to this share, and are averaged.

@@ -34,7 +34,7 @@ class Sqp(Solver):
     def __init__(self, goal: Goal) -> None:
         self.schedule = _ON_MEMBERS if goal.is_mean else _ON_EXACT_MODEL
         self.least_gain = _CONVERGED_MEAN if goal.is_mean else _CONVERGED
-        if goal.local:
+        if goal.local or goal.elastic:  # an elastic optimum is only a start
             self.schedule = replace(self.schedule, raced_starts=1)
 
     def tolerance(self, search: Search, score: float) -> float:

@@ -34,7 +34,9 @@ _LEAST_CURVATURE = 1e-9
 _MOST_COUPLED_GAINS = 2500
 
 
-def curvature(plant: Plant, K: Array, thresholds: Array, free: Array, scale: Array) -> Metric:
+def curvature(
+    plant: Plant, K: Array, thresholds: Array, free: Array, scale: Array, ridge: float = _RIDGE
+) -> Metric:
     """Return the metric of the `free` gains of a stable loop, relative to its most used limit."""
     by_commands, by_signals = _spectra(plant, K, thresholds)
     own = (np.einsum("fii->if", by_commands) @ np.einsum("fjj->fj", by_signals)).real[free]
@@ -47,7 +49,7 @@ def curvature(plant: Plant, K: Array, thresholds: Array, free: Array, scale: Arr
     matrix = pairs.real.reshape(rows, rows, columns, columns).transpose(0, 2, 1, 3)
     root = np.sqrt(own)
     matrix = matrix[free][:, free] / np.outer(root, root)
-    np.fill_diagonal(matrix, 1 + _RIDGE)
+    np.fill_diagonal(matrix, 1 + ridge)
     factor = scipy.linalg.cho_factor(matrix, check_finite=False)
     return Metric(
         lambda step: root * (matrix @ (root * step)),

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.linalg
 
 from rbcontrol.errors import InputError
-from rbcontrol.loops.feedback import DynamicFeedback, Feedback
+from rbcontrol.loops.feedback import DynamicFeedback, Feedback, ObserverFeedback
 from rbcontrol.loops.plant import Plant
 from rbcontrol.loops.regulators import reference_covariance
 from rbcontrol.models.model import Model
@@ -30,6 +30,9 @@ _STEP_SHARE, _LEAST_COMMAND = 0.25, 0.3
 _LEAST_SIGNAL, _LEAST_COMPONENT = 1e-3, 1e-4
 # Near failure, an actuator that saturates does about this share of what it is asked.
 _SATURATED_SHARE = 0.3
+# A sampled gradient is noisy along directions that the responses hardly feel, so its metric has a
+# higher ridge: this for static gains, and that for a controller whose own poles could wander.
+_PATH_RIDGES = (1e-3, 0.1)
 
 
 class Gains(ControllerVariables):
@@ -119,12 +122,14 @@ class Gains(ControllerVariables):
         return np.clip(np.sinh(x) * self.scale[self.free], self.lower, self.upper) + 0.0
 
     def metric(self, point: Array, model: Model, free: Array) -> Metric:
-        K, moving, plant = self.gains(point), self.gains(free) != 0, self.plant
-        if self.on_paths:
-            plant = stand_in_plant(model, self.frame, self.limits, _SATURATED_SHARE)
-            if not plant.is_stable(K):
-                plant = stand_in_plant(model, self.frame, self.limits)
-        return curvature(plant, K, self.limits.values, moving, self.scale)
+        K, moving, thresholds = self.gains(point), self.gains(free) != 0, self.limits.values
+        if not self.on_paths:
+            return curvature(self.plant, K, thresholds, moving, self.scale)
+        plant = stand_in_plant(model, self.frame, self.limits, _SATURATED_SHARE)
+        if not plant.is_stable(K):
+            plant = stand_in_plant(model, self.frame, self.limits)
+        has_states = isinstance(self.frame, DynamicFeedback | ObserverFeedback)
+        return curvature(plant, K, thresholds, moving, self.scale, _PATH_RIDGES[has_states])
 
     def basis(self, point: Array) -> Array:
         """For each row of K, steps in its free gains that change the command by like amounts.

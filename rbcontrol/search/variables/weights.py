@@ -47,8 +47,8 @@ class RegulatorWeights(ControllerVariables):
         self._laws: dict[tuple[float, ...], Feedback] = {}
         self.frame = _static(self.law(self.at_weight(0.0), model))
 
-    def at_weight(self, exponent: float) -> Array:
-        return np.array([exponent, _FIRST_NOISE][: len(self.lower)])
+    def at_weight(self, exponent: float, noise: float = _FIRST_NOISE) -> Array:
+        return np.array([exponent, noise], float)[: len(self.lower)]
 
     def regulator(self, point: Array) -> Regulator:
         regulator = replace(self.base, weight=10.0 ** float(point[0]))
