@@ -88,9 +88,12 @@ class Sampling:
             return min(samples, most_in_level(problem.dimension))
         return samples
 
-    def run(self, problem: Problem, rng: Seed) -> Estimate:
-        """The estimate of the sampler that `method` names, which may not be "auto"."""
-        options: dict[str, Any] = {}
+    def run(self, problem: Problem, rng: Seed, *, max_levels: int | None = None) -> Estimate:
+        """The estimate of the sampler that `method` names, which may not be "auto".
+
+        `max_levels` is that of subset simulation.
+        """
+        options: dict[str, Any] = {} if max_levels is None else {"max_levels": max_levels}
         sampler = SAMPLERS[self.method]
         samples = self.samples or self.usual_samples(problem)
         if self.dt is not None and not isinstance(problem, SimulatedPassage):  # which has its own

@@ -54,7 +54,7 @@ def tune_gains(
         progress("Searching globally", 0, 1)
         starts.append(Start(search, evolved_start(search, [each.trial for each in starts])))
         warnings = (verdicts.NO_PYGMO,) * (load_pygmo() is None)
-    outcome = minimize(starts, _solver(goal, search.variables.size), progress)
+    outcome = minimize(starts, _solver(search), progress)
     if outcome.trial.status == Status.UNSTABLE:
         raise AnalysisError(verdicts.NO_STABLE_GAINS)
     if outcome.trial.status == Status.OVER_EFFORT:
@@ -63,9 +63,9 @@ def tune_gains(
     return found._replace(classical=classical, warnings=warnings + found.warnings)
 
 
-def _solver(goal: Goal, size: int) -> Solver:
-    if goal.on_paths:
-        return Momentum(goal, size)
+def _solver(search: Search) -> Solver:
+    if (goal := search.goal).on_paths:
+        return Momentum(search)
     return QuasiNewton(goal) if goal.is_mean else Sqp(goal)
 
 

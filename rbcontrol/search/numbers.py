@@ -24,7 +24,7 @@ from rbcontrol.search.verdicts import concluded
 from rbcontrol.stochastic.sobol import fixed_sobol_points
 
 # Without control, this many points of the ranges are tried besides the model's own and the middle.
-_TRIED_POINTS, _TRIED_ON_PATHS = 16, 4
+_TRIED_POINTS, _TRIED_ON_PATHS = 16, 8
 # A controller with states of its own follows the model. An LQG that assumes this noise stands in.
 _STAND_IN_NOISE = 0.3
 
@@ -52,7 +52,7 @@ def tune_passive(goal: Goal, numbers: TunedNumbers, progress: Progress = silent)
             *fixed_sobol_points(_TRIED_POINTS, numbers.size)[:count],
         ]
         points += map(numbers.allowed, others)
-    solver = Momentum(goal, numbers.size) if goal.on_paths else Sqp(first)
+    solver = Momentum(search) if goal.on_paths else Sqp(first)
     starts = [Start(search, search.judged(point)) for point in points]
     best = minimize(starts, solver, progress).trial
     if not best.usable:

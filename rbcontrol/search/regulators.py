@@ -101,7 +101,7 @@ def tune_regulator(
         return None
     solver: Solver = Lattice(goal)
     if goal.on_paths:
-        solver = Momentum(goal, starts[0].search.variables.size)
+        solver = Momentum(starts[0].search)
     elif numbers is not None:
         solver = Sqp(goal)
     search, best, _ = minimize(starts, solver, progress)

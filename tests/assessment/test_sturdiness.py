@@ -158,11 +158,6 @@ def test_an_unstable_controller_is_warned_of():
     assert any("itself unstable" in text for text in design.warnings)
 
 
-def test_a_nonlinear_model_is_tried_for_stability_alone():
-    found = trial(one_story(nonlinear=[rb.ElastoPlastic(0.05)]), [[0, 3]]).sturdiness
-    assert found.stable and found.mean is None
-
-
 def test_no_probability_is_quoted_below_what_is_known_of_instability():
     model = one_story(uncertain=[rb.Uncertain("structure.stiffnesses", 0.02, "lognormal")])
     design = trial(model, [[0, 3]])

@@ -57,6 +57,17 @@ def test_a_stored_checkpoint_resumes(tmp_path):
         assert resumed.table[name] == pytest.approx(fresh[name])
 
 
+def test_a_stored_checkpoint_of_elastic_figures_is_kept_and_corrected(tmp_path):
+    checkpoint = FORMAT_1 / "yielding_sweep" / "checkpoint.jsonl"
+    shutil.copy(checkpoint, tmp_path)
+    resumed = rb.run(FORMAT_1 / "yielding_sweep.toml", tmp_path)
+    assert (tmp_path / checkpoint.name).read_bytes().startswith(checkpoint.read_bytes())
+    assert set(resumed.table["method"]) == {"subset-simulation"}
+    kept = (tmp_path / checkpoint.name).read_bytes()
+    assert rb.run(FORMAT_1 / "yielding_sweep.toml", tmp_path).table == resumed.table
+    assert (tmp_path / checkpoint.name).read_bytes() == kept
+
+
 def test_the_study_in_a_stored_result_runs_again():
     stored = rb.load_result(FORMAT_1 / "design")
     assert rb.run(stored.data["study"]).gains == pytest.approx(np.array(stored.gains), rel=0.02)

@@ -111,8 +111,7 @@ def test_out_of_reach_it_agrees_with_the_linear_samplers(controller, envelope):
 
 def test_the_approximation_says_what_it_assumed():
     model, criterion = bouc_wen()
-    warnings = " ".join(rb.analyze(model, None, criterion, verification=None).estimate.warnings)
-    assert "leaves out yielding" in warnings
+    assert "leaves out yielding" in rb.outcrossing(criterion.problem(model)).warnings[0]
     with pytest.raises(rb.InputError, match="start from rest"):
         replace(criterion, start="stationary").problem(model)
 

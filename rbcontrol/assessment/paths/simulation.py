@@ -39,6 +39,8 @@ ESTIMATED, ROUGH = Sampling(target_cov=0.14), Sampling(target_cov=0.25)
 # Rough estimates and searches take steps this much longer. That lowers a probability by up to
 # about a tenth, which is well within their sampling error.
 COARSE = 2.0
+# They also give up after this many levels, below which a probability is of no interest.
+_COARSE_LEVELS = 10
 # A run to a c.o.v. above this one has half of the usual samples, or a quarter if it is rough.
 _CAREFUL_COV = 0.1
 # A default budget allows this many multiplications, about a minute's worth, for a c.o.v. of 5 %.
@@ -93,6 +95,7 @@ class Simulation:
             coarseness=coarseness,
             tolerance=tolerance,
         )
+        self._levels = _COARSE_LEVELS if coarseness > 1 else None
         self.population: Population | None = None
         if model.uncertain or departures is not None:
             guides = elastic_stand_ins(limits, model)
@@ -163,16 +166,17 @@ class Simulation:
         methods += ("asymptotic-sampling", "adapted-sampling")
         sampling = replace(self._bounded(sampling.among(methods, "a nonlinear model")), dt=None)
         is_plain = self.population is None and self.curve is None
-        found = sampling.run(
-            self.nominal if is_plain else self.mixture(0), self.streams.generator()
-        )
+        problem = self.nominal if is_plain else self.mixture(0)
+        found = sampling.run(problem, self.streams.generator(), max_levels=self._levels)
         return found, [(1.0, found)]
 
     def _run(self, task: tuple[Sampling, int]) -> tuple[float, Estimate]:
         sampling, number = task
         mixture = self.mixture(number)
         with unreported():
-            return mixture.weight, sampling.run(mixture, self.streams.generator(1, number))
+            return mixture.weight, sampling.run(
+                mixture, self.streams.generator(1, number), max_levels=self._levels
+            )
 
     def _pooled(
         self, sampling: Sampling, given: int | None

@@ -16,11 +16,11 @@ import numpy as np
 
 from rbcontrol.models.ranges import INSIDE, TunedNumbers
 from rbcontrol.runtime.checks import Array
-from rbcontrol.search.goal import Goal
 from rbcontrol.search.objectives.base import Evaluation, Objective
 from rbcontrol.search.problem import Search, Status, Trial
 from rbcontrol.search.solvers.base import Schedule, Solver
 from rbcontrol.search.solvers.bfgs import Bfgs, movable
+from rbcontrol.search.variables.weights import RegulatorWeights
 
 _SCHEDULE = Schedule(
     "Tuning on the nonlinear paths",
@@ -32,8 +32,8 @@ _SCHEDULE = Schedule(
     slack=1.0,  # several times the noise of a value
     hunt_every=2,
 )
-# Up to this many variables need fewer rounds: the first for up to two, and else the second.
-_FEW_VARIABLES, _FEW_ROUNDS = 8, (7, 21)
+# A regulator's weights need only this many rounds, and up to so many other variables that many.
+_REGULATOR_ROUNDS, _FEW_VARIABLES, _FEW_ROUNDS = 8, 8, 25
 # The share of the direction that is kept from round to round.
 _MOMENTUM = 0.6
 # The first length of a step, and its range: in the controller's metric, and in shares of ranges.
@@ -81,12 +81,15 @@ class _Heading:
 
 
 class Momentum(Solver):
-    def __init__(self, goal: Goal, size: int) -> None:
-        """`size` counts the variables."""
-        rounds = _SCHEDULE.rounds if size > _FEW_VARIABLES else _FEW_ROUNDS[size > 2]
-        self.schedule = replace(_SCHEDULE, rounds=rounds)
-        if size <= _FEW_VARIABLES:
-            self.schedule = replace(self.schedule, raced_starts=2, race_rounds=3)
+    def __init__(self, search: Search) -> None:
+        goal, variables, rounds = search.goal, search.variables, _SCHEDULE.rounds
+        self.schedule = _SCHEDULE
+        if variables.size <= _FEW_VARIABLES:
+            is_regulator = (
+                isinstance(variables.controller, RegulatorWeights) and not variables.numbers
+            )
+            rounds = _REGULATOR_ROUNDS if is_regulator else _FEW_ROUNDS
+            self.schedule = replace(_SCHEDULE, raced_starts=2, race_rounds=3, rounds=rounds)
         if goal.local:
             self.schedule = replace(self.schedule, raced_starts=1, rounds=rounds // 3)
         self.of_model, self.of_controller = _Heading(_NUMBER_LENGTHS), _Heading(_CONTROLLER_LENGTHS)
