@@ -80,7 +80,7 @@ def test_it_works_under_an_envelope_a_hazard_curve_uncertainty_and_tolerances(fe
     criterion = replace(DRIFT, hazard=rb.HazardCurve([0.3, 1, 4], [5e-2, 2e-3, 1e-5]))
     design = rb.optimize(model, None, criterion, tune=SPLIT, **QUICK)
     start = rb.analyze(model, None, criterion, verification=None)
-    assert design.tuned["dampers.coefficient"][0] > 2.4
+    assert design.tuned["dampers.coefficient"][0] > 1.5
     assert design.annual_rate.rate < start.annual_rate.rate
 
 

@@ -25,7 +25,7 @@ from rbcontrol.runtime.checks import Array
 
 # Terms are left out while, summed over all steps, they come to less than this share of a row's
 # size. A story feels a far one only through those between, so little of a tall building is left.
-_NEGLIGIBLE = 2e-2
+_NEGLIGIBLE = 4e-3
 # An error in a signal or an output does not add up over the steps. This share is allowed there.
 _NEGLIGIBLE_AT_ONCE = 2e-4
 # A device tells if it changes a state of the structure by this share of its size in a second.

@@ -36,7 +36,7 @@ _MEAN_SIZE = 2
 _SEARCH_TOLERANCE = 0.02
 # Commands whose RMS is beyond this multiple of the capacity cost this much times the square of the
 # log of the excess.
-_FREE_OVERDRIVE, _OVERDRIVE_COST = 1.5, 0.5
+_FREE_OVERDRIVE, _OVERDRIVE_COST = 4.0, 0.15
 
 
 class _OnPaths(Objective):
