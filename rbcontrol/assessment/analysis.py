@@ -51,9 +51,9 @@ _MOOT_SHARE, _PILOT_SAMPLES, _MOOT_BUDGET = 1e-3, 1000, 150_000
 class Retuning:
     """Why a design was tuned for the tolerances, and what that cost.
 
-    `before` and `after` are probabilities without departures, by the approximation that the
-    search used: of the optimum that ignores the tolerances, and of this design. `before` is None
-    for a design that started from a neighbour which had been tuned for them.
+    `before` and `after` are probabilities without departures, by the search's own
+    method: of the optimum that ignores the tolerances, and of this design. `before` is None
+    for a design that was tuned for them from the start.
     """
 
     reason: str

@@ -28,11 +28,14 @@ class Replay:
     histories: Array
     names: tuple[str, ...]
     warnings: tuple[str, ...]
+    is_residual: Array | bool = False
 
     @property
     def peaks(self) -> Array:
-        """The largest size of each response; infinite if the run diverged."""
-        return np.nan_to_num(np.abs(self.histories).max(axis=0), nan=np.inf, posinf=np.inf)
+        """The largest size of each response, or a residual one's last; infinite if it diverged."""
+        sizes = np.abs(self.histories)
+        peaks = np.where(self.is_residual, sizes[-1], sizes.max(axis=0))
+        return np.nan_to_num(peaks, nan=np.inf, posinf=np.inf)
 
 
 def require_components(model: Model, record: Record) -> None:
@@ -98,4 +101,4 @@ def replay(
         warnings = (
             f"The response to {record.name or 'the record'} still changes with the time step.",
         )
-    return Replay(record.times, histories, system.names, warnings)
+    return Replay(record.times, histories, system.names, warnings, system.is_residual)

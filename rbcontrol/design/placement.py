@@ -23,7 +23,7 @@ from rbcontrol.runtime.threads import one_blas_thread
 from rbcontrol.runtime.workers import spread
 from rbcontrol.search.found import Found
 from rbcontrol.search.goal import Goal, make_goal
-from rbcontrol.search.tuning import tune
+from rbcontrol.search.tuning import tune, tune_briefly
 from rbcontrol.stochastic.streams import Seed
 
 _MOST_EXHAUSTIVE = 60
@@ -63,7 +63,8 @@ def best_placement(
     """Choose `count` of the model's actuators, tuning the controller for each choice.
 
     Up to 60 choices are all tried. Beyond that, actuators are added one at a time and then
-    swapped while that helps, which may miss the best. The other arguments are as for `optimize`.
+    swapped while that helps, which may miss the best. On a nonlinear model each choice is tuned
+    briefly, and only the best in full. The other arguments are as for `optimize`.
 
     Returns a `Placement`: the `chosen` actuators, their `design`, and all that were `tried`.
     """
@@ -116,8 +117,13 @@ def best_placement(
             best, before = best_of([best, *swaps]), best
             if best == before:
                 break
-    if (found := tuned[best]) is None:
-        raise AnalysisError(f"No choice of {count} actuator(s) gives a stable loop. Choose more.")
+        if (found := tuned[best]) is None:
+            raise AnalysisError(
+                f"No choice of {count} actuator(s) gives a stable loop. Choose more."
+            )
+        if base.on_paths:
+            whole = tune(_keeping(base, best), controller, progress)
+            found = min(whole, found, key=lambda each: each.merit)
     if not exhaustive:
         partly = "Not every placement was tried, so a better one may exist."
         found = found.warned(partly)
@@ -152,6 +158,6 @@ def _keeping(goal: Goal, choice: Choice) -> Goal:
 
 def _tuned(base: Goal, controller: Controller, choice: Choice) -> Found | None:
     try:
-        return tune(_keeping(base, choice), controller)
+        return tune_briefly(_keeping(base, choice), controller)
     except AnalysisError:
         return None

@@ -12,7 +12,7 @@ from rbcontrol.assessment.analysis import Retuning
 from rbcontrol.assessment.criteria import PeakCriterion
 from rbcontrol.errors import AnalysisError, InputError
 from rbcontrol.loops.closed_loop import Controller, as_controller
-from rbcontrol.loops.feedback import Feedback, NoControl
+from rbcontrol.loops.feedback import Feedback, NoControl, StateFeedback
 from rbcontrol.loops.reduction import onto_reduced
 from rbcontrol.loops.regulators import LQG, Regulator
 from rbcontrol.models.ranges import TunedNumbers
@@ -22,8 +22,9 @@ from rbcontrol.search.found import Found, keeping_best
 from rbcontrol.search.gains import tune_gains
 from rbcontrol.search.goal import Goal
 from rbcontrol.search.guards.flaws import ALWAYS, flaws, reason_to_retune
-from rbcontrol.search.regulators import required_regulator
+from rbcontrol.search.regulators import best_regulator, required_regulator
 from rbcontrol.search.small_observer import is_tuned_whole
+from rbcontrol.search.starts import damper_imitations
 
 # An LQG whose weight alone costs this factor to make sturdy gets advice on its noise.
 _COSTLY = 5.0
@@ -62,6 +63,18 @@ def _or_elastic(goal: Goal, found: Found, elastic: Found) -> Found:
         retuning = replace(found.retuning, after=math.exp(plain))
         kept = kept._replace(log_probability=plain, log_mean=merit, retuning=retuning)
     return kept.warned(*verdicts.no_help(goal, kept.log_probability))
+
+
+def tune_briefly(goal: Goal, controller: Controller) -> Found:
+    """Return a controller that is good enough to rank rival goals by. Only paths are cut short."""
+    if not goal.on_paths:
+        return tune(goal, controller)
+    own, guides = _tunable(goal, controller), list[Feedback]()
+    if isinstance(own, Feedback):
+        elastic = best_regulator(goal.exact(), sensed=not isinstance(own, StateFeedback))
+        guides = [elastic.law] if elastic else []
+        guides += damper_imitations(goal.model, guides[0] if guides else None)
+    return _on_paths(replace(goal, local=True), own, guides, silent)
 
 
 def tune_beside(goal: Goal, controller: Controller, neighbour: Found) -> Found:

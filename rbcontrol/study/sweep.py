@@ -168,9 +168,10 @@ def _run_task(margins: SweepMargins, task: Sweep, retune: bool, work: Task) -> d
 def _loop_cells(margins: SweepMargins, index: int, point: Point, outcome: Outcome) -> Row:
     assert outcome.law is not None
     cells: Row = {"effort": outcome.effort if math.isfinite(outcome.effort) else None}
-    if not point.model.is_linear:
-        is_elastic = elastic_warnings(outcome.verification or outcome.estimate)
-        cells[_BEHAVIOUR] = "elastic" if is_elastic else "nonlinear"
+    if not (point.model.is_linear and margins.plan.study.file.model.is_linear):
+        cells[_BEHAVIOUR] = "linear" if point.model.is_linear else "nonlinear"
+        if elastic_warnings(outcome.verification or outcome.estimate):
+            cells[_BEHAVIOUR] = "elastic"
     return cells | margins.cells(index, point.model, outcome.law)
 
 
