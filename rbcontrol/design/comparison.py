@@ -5,13 +5,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import combinations
 
-from rbcontrol.assessment.analysis import (
-    VERIFIED,
-    Design,
-    analyze,
-    distinguishable,
-    require_problem,
-)
+from rbcontrol.assessment.agreement import distinguishable
+from rbcontrol.assessment.analysis import VERIFIED, Design, analyze, require_problem
 from rbcontrol.assessment.criteria import Criterion
 from rbcontrol.assessment.samplers import Sampling
 from rbcontrol.design.judging import judge, tuned_values

@@ -6,14 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from rbcontrol.assessment.analysis import (
-    BASELINES,
-    VERIFIED,
-    Design,
-    assess,
-    distinguishable,
-    elastic_warnings,
-)
+from rbcontrol.assessment.agreement import distinguishable
+from rbcontrol.assessment.analysis import BASELINES, VERIFIED, Design, assess, elastic_warnings
 from rbcontrol.assessment.criteria import PeakCriterion
 from rbcontrol.assessment.paths.simulation import ROUGH
 from rbcontrol.assessment.samplers import Sampling
@@ -120,7 +114,7 @@ def with_rivals(
         if found is None or (found.law is chosen.law and found.model is chosen.model):
             continue
         with suppress(AnalysisError):
-            own = replace(goal, model=found.model or goal.model)
+            own = goal.of(found)
             rival = _judge_baseline(own, found, verification, labelled(progress, name.capitalize()))
             baselines[name] = replace(rival, tuned=tuned_values(tune, rival.model))
     return replace(design, baselines=baselines)
@@ -210,7 +204,10 @@ def _beaten_within_tolerances(design: Design, baselines: dict[str, Design]) -> t
     for name, other in baselines.items():
         theirs = other.sturdiness.mean if other.sturdiness else None
         wins = design.best_estimate.log_probability < other.best_estimate.log_probability
-        if wins and theirs is not None and theirs.probability * _CLEARLY < ours.probability:
+        if not wins or theirs is None:
+            continue
+        is_clear = ours.cov is None or distinguishable(theirs, ours)
+        if is_clear and theirs.probability * _CLEARLY < ours.probability:
             text = f"This design beats {name} without departures, but not in the mean over the "
             mend = ' To tune for that mean, set tune = "always" in the tolerances.'
             return (f"{text}tolerances.{'' if design.retuning else mend}",)

@@ -1,6 +1,5 @@
 """The gains that make failure least likely, verified and set beside the baselines."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -83,7 +82,7 @@ def optimize(
     require_problem(model, criterion, tunes_model=tune is not None)
     for name in baselines:
         one_of(name, "A baseline", ALL_BASELINES)
-    with keeping_design(model, criterion, rng, tune) as keep:
+    with keeping_design(model, criterion, rng, tune, controller) as keep:
         goal, found, start = searched(
             model, controller, criterion, tune, max_effort, reduction, rng, progress
         )
@@ -113,10 +112,8 @@ def searched(
     numbers = None if tune is None else TunedNumbers(model, tune)
     if numbers is not None:
         criterion = replace(criterion, limits=fixed(criterion.limits, model))
-    given, controller = (
-        make_goal(model, criterion, rng, max_effort),
-        as_controller(controller, model),
-    )
+    given = make_goal(model, criterion, rng, max_effort)
+    controller = as_controller(controller, model)
     if numbers is None:
         goal, found = _gains(given, controller, reduction, progress)
     else:
@@ -125,11 +122,10 @@ def searched(
         found = found.warned(_NOT_REDUCED)
     if (start := own_start(given, controller)) is None:
         return goal, found, None
-    full = replace(goal, model=replace(goal.model, projection=None))
     if goal.model.projection is not None:
-        found = found._replace(
-            log_probability=full.log_probability(onto_full(found.law, goal.model))
-        )
+        full = replace(goal, model=replace(goal.model, projection=None))
+        in_full = full.log_probability(onto_full(found.law, goal.model))
+        found = found._replace(log_probability=in_full)
     found = no_worse_than(start, found, given, numbers)
     return (given if found.law is start.law and found.model is model else goal), found, start
 
@@ -141,8 +137,10 @@ def _with_numbers(
     reduction: Reduction | None,
     progress: Progress,
 ) -> tuple[Goal, Found]:
-    """On paths, all is tuned together. Else the numbers are, for the exact model, and then the
-    controller for those; and the numbers move once more if the aim is a mean.
+    """Return the goal on the tuned model, and its optimum.
+
+    On paths, all is tuned together. Else the numbers are tuned for the exact model, and then the
+    controller for those. The numbers move once more if the aim is a mean.
     """
     if isinstance(controller, NoControl):
         if reduction is not None or goal.max_effort is not None:
@@ -150,8 +148,7 @@ def _with_numbers(
         tolerant = replace(goal, tolerant=goal.model.tolerances.tune == "always")
         found = tune_passive(tolerant, numbers, progress)
         if tolerant.tolerant:
-            plain = replace(goal, model=found.model or goal.model).log_probability(found.law)
-            found = found._replace(log_probability=plain, log_mean=found.log_probability)
+            found = goal.without_departures(found)
     elif goal.on_paths:
         found = tuning.tune(goal, controller, progress, numbers)
         found = found._replace(classical=None)  # which is of the model as it was given
@@ -166,12 +163,8 @@ def _with_numbers(
             for_its_mean, found._replace(model=model, classical=None), numbers, progress
         )
         if found.retuning is not None:
-            plain = replace(goal, model=found.model or model).log_probability(found.law)
-            retuning = replace(found.retuning, after=math.exp(plain))
-            found = found._replace(
-                log_probability=plain, log_mean=found.log_probability, retuning=retuning
-            )
-    return replace(goal, model=found.model or goal.model), found
+            found = goal.without_departures(found)
+    return goal.of(found), found
 
 
 def _gains(

@@ -163,7 +163,7 @@ def _or_regulator(found: Found, outcome: Outcome, law: Feedback, classical: Foun
 def _or_idle(found: Found, outcome: Outcome) -> Found:
     """Return the gains that command the least, if no gain helps and those are allowed."""
     search, best, _ = outcome
-    goal = replace(search.goal, model=found.model or search.goal.model)
+    goal = search.goal.of(found)
     if not (useless := verdicts.no_help(goal, found.log_probability)):
         return found
     idle = search.judged(search.variables.quieter(best.point, 0.0))

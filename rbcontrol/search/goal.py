@@ -21,6 +21,7 @@ from rbcontrol.loops.reduction import Reduction
 from rbcontrol.models.model import Model
 from rbcontrol.models.responses import Response
 from rbcontrol.runtime.checks import positive
+from rbcontrol.search.found import Found
 from rbcontrol.search.objectives.base import Objective
 from rbcontrol.search.objectives.choice import mean_objective_for, objective_for
 from rbcontrol.search.objectives.exact import EffortObjective
@@ -102,6 +103,18 @@ class Goal:
         objective = self.objective(law)
         value = objective.careful_value(law.required_gains(objective.plant))
         return min(objective.log_probability(value), 0.0) if value < math.inf else 0.0
+
+    def of(self, found: Found) -> Self:
+        """Return this goal on the model that has the design's own numbers."""
+        return replace(self, model=found.model or self.model)
+
+    def without_departures(self, found: Found) -> Found:
+        """Return a design whose probability was the mean over the tolerances, with both of them."""
+        plain = replace(self.of(found), tolerant=False).log_probability(found.law)
+        retuning = found.retuning and replace(found.retuning, after=math.exp(plain))
+        return found._replace(
+            log_probability=plain, log_mean=found.log_probability, retuning=retuning
+        )
 
     def on_elastic_model(self) -> Self:
         """Return the goal whose optimum is a start for this one. A capacity becomes a limit."""

@@ -94,6 +94,6 @@ def for_mean(goal: Goal, found: Found, numbers: TunedNumbers, progress: Progress
     with keeping_best():
         best = minimize([Start(search, start)], Sqp(goal), progress).trial
     if best.status != Status.ALLOWED:
-        return found
+        return found._replace(log_probability=search.log_probability(start))
     moved = search.found(best)
     return found._replace(model=moved.model, log_probability=moved.log_probability)

@@ -19,6 +19,8 @@ from rbcontrol.search.verdicts import trifle
 KEPT_START = (
     "The search found nothing better than the design that it started from, so that is kept."
 )
+# In log(probability).
+_ROUND_OFF = 1e-3
 
 
 def own_start(goal: Goal, controller: Feedback | Regulator) -> Found | None:
@@ -41,7 +43,7 @@ def no_worse_than(start: Found, found: Found, goal: Goal, numbers: TunedNumbers 
 
     The `goal` is on the start's model. `found` has its probability on the full model.
     """
-    if found.log_probability <= start.log_probability + (0.0 if goal.on_paths else trifle(goal)):
+    if found.log_probability <= start.log_probability + _ROUND_OFF:
         return found
     objection = _objection(start.law, goal, numbers)
     tolerant = replace(goal, tolerant=True)

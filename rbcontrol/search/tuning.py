@@ -18,7 +18,7 @@ from rbcontrol.loops.regulators import LQG, Regulator
 from rbcontrol.models.ranges import TunedNumbers
 from rbcontrol.runtime.progress import Progress, labelled, silent
 from rbcontrol.search import verdicts
-from rbcontrol.search.found import Found, keeping_best
+from rbcontrol.search.found import Found
 from rbcontrol.search.gains import tune_gains
 from rbcontrol.search.goal import Goal
 from rbcontrol.search.guards.flaws import ALWAYS, flaws, reason_to_retune
@@ -40,9 +40,8 @@ def tune(
     controller = _tunable(goal, controller)
     if not goal.on_paths:
         return _on_linear_model(goal, controller, progress)
-    with keeping_best():
-        on_elastic = labelled(progress, "Elastic start")
-        elastic = _on_linear_model(goal.on_elastic_model(), controller, on_elastic)
+    on_elastic = labelled(progress, "Elastic start")
+    elastic = _on_linear_model(goal.on_elastic_model(), controller, on_elastic)
     found = _on_paths(goal, controller, [elastic.law], progress, numbers)
     if numbers is None and isinstance(controller, Feedback):
         found = _or_elastic(goal, found, elastic)
@@ -59,9 +58,7 @@ def _or_elastic(goal: Goal, found: Found, elastic: Found) -> Found:
         return found
     kept = found._replace(law=elastic.law, log_probability=merit, warnings=())
     if found.retuning is not None:
-        plain = goal.log_probability(elastic.law)
-        retuning = replace(found.retuning, after=math.exp(plain))
-        kept = kept._replace(log_probability=plain, log_mean=merit, retuning=retuning)
+        kept = goal.without_departures(kept)
     return kept.warned(*verdicts.no_help(goal, kept.log_probability))
 
 
@@ -169,9 +166,7 @@ def _optimum(
     if isinstance(controller, Feedback):
         return tune_gains(goal, controller, progress, guides=guides, numbers=numbers)
     found = required_regulator(goal, controller, progress, numbers)
-    useless = verdicts.no_help(
-        replace(goal, model=found.model or goal.model), found.log_probability
-    )
+    useless = verdicts.no_help(goal.of(found), found.log_probability)
     return found._replace(warnings=useless or found.warnings)
 
 
@@ -183,14 +178,10 @@ def _for_tolerances(
     numbers: TunedNumbers | None = None,
 ) -> Found:
     found = _optimum(replace(goal, tolerant=True), controller, guides, progress, numbers)
-    goal = replace(goal, model=found.model or goal.model, tolerant=False)
-    return _if_flawed(goal, controller, found)._replace(
-        log_probability=goal.log_probability(found.law), log_mean=found.log_probability
-    )
+    return goal.without_departures(_if_flawed(goal, controller, found))
 
 
 def _if_flawed(goal: Goal, controller: Feedback | Regulator, found: Found) -> Found:
-    goal = replace(goal, model=found.model or goal.model)
-    if not flaws(goal, found.law):
+    if not flaws(goal.of(found), found.law):
         return found
-    return found.warned(verdicts.none_is_sturdy(goal, controller, found.law))
+    return found.warned(verdicts.none_is_sturdy(goal.of(found), controller, found.law))

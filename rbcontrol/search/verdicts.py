@@ -1,7 +1,6 @@
 """What a search has to tell its user. No advice names what the study has done already."""
 
 import math
-from dataclasses import replace
 
 from rbcontrol.loops.feedback import Feedback, NoControl
 from rbcontrol.loops.regulators import LQG, Regulator
@@ -39,10 +38,7 @@ def concluded(search: Search, trial: Trial) -> Found:
     found, goal = search.found(trial), search.goal
     if not goal.on_paths:
         return found
-    assert found.model is not None
-    return found._replace(
-        log_probability=replace(goal, model=found.model).log_probability(found.law)
-    )
+    return found._replace(log_probability=goal.of(found).log_probability(found.law))
 
 
 def _limits_force(goal: Goal) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import rbcontrol as rb
-from rbcontrol.assessment.analysis import beside_instability
+from rbcontrol.assessment.agreement import beside_instability
 from rbcontrol.assessment.departure_text import described
 from rbcontrol.assessment.stability.margins import margins
 from rbcontrol.assessment.stability.pole_hunt import (

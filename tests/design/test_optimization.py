@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import rbcontrol as rb
-from rbcontrol.assessment.analysis import disagreement
+from rbcontrol.assessment.agreement import disagreement
 from tests.cases import five_story, five_story_problem, within_sampling_error
 
 

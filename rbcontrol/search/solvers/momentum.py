@@ -34,12 +34,14 @@ _SCHEDULE = Schedule(
 )
 # A regulator's weights need only this many rounds, and up to so many other variables that many.
 _REGULATOR_ROUNDS, _FEW_VARIABLES, _FEW_ROUNDS = 8, 8, 25
+# Such searches race for this many rounds. A local search has this share of the rounds.
+_FEW_RACE_ROUNDS, _LOCAL_SHARE = 3, 1 / 3
 # The share of the direction that is kept from round to round.
 _MOMENTUM = 0.6
 # The first length of a step, and its range: in the controller's metric, and in shares of ranges.
 _CONTROLLER_LENGTHS, _NUMBER_LENGTHS = (0.2, 0.04, 0.8), (0.15, 0.02, 0.4)
-# A length changes by e to this power times the amount by which the gradients' cosine exceeds this.
-_ADAPTING, _USUAL_COSINE = 0.45, 0.0
+# A length changes by e to this power times the cosine between the gradient and the direction.
+_ADAPTING = 0.45
 # Over this last share of the rounds the steps shrink to this share, and are averaged.
 _LAST_SHARE, _LAST_LENGTH = 0.35, 0.35
 # Among numbers with a total, each moves as the root of its share, plus this much.
@@ -74,7 +76,7 @@ class _Heading:
         else:
             earlier = solve(self.mean)
             cosine = unit @ earlier / math.sqrt(max(float(self.mean @ earlier), 1e-300))
-            self.length *= math.exp(_ADAPTING * (cosine - _USUAL_COSINE))
+            self.length *= math.exp(_ADAPTING * cosine)
             self.length = float(np.clip(self.length, *self.range))
             self.mean = _MOMENTUM * self.mean + (1 - _MOMENTUM) * unit
         return -self.length * solve(self.mean), size
@@ -89,9 +91,13 @@ class Momentum(Solver):
                 isinstance(variables.controller, RegulatorWeights) and not variables.numbers
             )
             rounds = _REGULATOR_ROUNDS if is_regulator else _FEW_ROUNDS
-            self.schedule = replace(_SCHEDULE, raced_starts=2, race_rounds=3, rounds=rounds)
+            self.schedule = replace(
+                _SCHEDULE, raced_starts=2, race_rounds=_FEW_RACE_ROUNDS, rounds=rounds
+            )
         if goal.local:
-            self.schedule = replace(self.schedule, raced_starts=1, rounds=rounds // 3)
+            self.schedule = replace(
+                self.schedule, raced_starts=1, rounds=int(_LOCAL_SHARE * rounds)
+            )
         self.of_model, self.of_controller = _Heading(_NUMBER_LENGTHS), _Heading(_CONTROLLER_LENGTHS)
         self.last_points: list[Array] = []
         self.aim: Array | None = None  # the last move, which the driver may have cut back
