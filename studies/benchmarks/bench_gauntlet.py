@@ -29,7 +29,7 @@ def probability(design):
     # Plain draws would miss the rare parameters that rule this mean, and the report's own mean is
     # too rough to compare seeds by. This is the importance sampler with eight times its samples.
     goal = replace(make_goal(design.model, design.criterion, FRESH), tolerant=True)
-    average = goal.mean_objective(design.controller).robust
+    average = goal.objective(design.controller).robust
     return average.estimate(design.gains, np.random.default_rng(FRESH)).probability
 
 

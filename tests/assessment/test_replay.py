@@ -38,7 +38,7 @@ def test_a_yielding_story_caps_the_acceleration():
         rb.ShearBuilding([1], [60], [0]), rb.WhiteNoise(1.0), nonlinear=[rb.ElastoPlastic(0.01)]
     )
     found = rb.replay(model, None, RECORD, [rb.Response("acceleration", 1)])
-    assert found.peaks == pytest.approx(0.6)
+    assert found.peaks == pytest.approx(0.6, rel=2e-4)  # the error of the time step
     assert not found.warnings
 
 

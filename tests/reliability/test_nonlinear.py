@@ -85,9 +85,9 @@ def test_slack_cables_halve_the_added_force():
     drift, force = problem.histories(np.random.default_rng(0).normal(size=(1, problem.dimension)))[
         0
     ].T
-    assert force == pytest.approx(
-        2 * (np.maximum(20 + 2124 * drift, 0) - np.maximum(20 - 2124 * drift, 0)), abs=1e-6
-    )
+    pulls = 2 * (np.maximum(20 + 2124 * drift, 0) - np.maximum(20 - 2124 * drift, 0))
+    # The command sees a drift that is extrapolated within the step.
+    assert force == pytest.approx(pulls, abs=2e-4 * np.abs(pulls).max())
     assert np.abs(2124 * drift).max() > 40
 
 

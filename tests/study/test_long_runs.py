@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import socket
 import subprocess
@@ -86,7 +87,8 @@ def test_the_same_table_from_one_worker_two_workers_and_dask(
     ):
         process = start(path, tmp_path / str(number), *options)
         _, errors = process.communicate(timeout=200)
-        assert (process.returncode, errors) == (0, "")  # off a terminal, progress is quiet
+        assert process.returncode == 0
+        assert all(re.match(r"\[\d+ (s|min)\] ", line) for line in errors.splitlines())  # progress
         assert table_of(tmp_path / str(number)) == serial[name]
 
 
