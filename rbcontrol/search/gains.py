@@ -22,7 +22,7 @@ from rbcontrol.search.solvers.base import Solver
 from rbcontrol.search.solvers.momentum import Momentum
 from rbcontrol.search.solvers.quasi_newton import QuasiNewton
 from rbcontrol.search.solvers.sqp import Sqp
-from rbcontrol.search.starts import damper_imitations, starting_gains
+from rbcontrol.search.starts import damper_imitations, gentle_lqg, starting_gains
 from rbcontrol.search.variables.base import Variables
 from rbcontrol.search.variables.gains import Gains
 
@@ -83,6 +83,7 @@ def gain_starts(
         guides += [each.law for each in filter(None, [best_regulator(goal.exact(), sensed=False)])]
     if goal.on_paths and not goal.local:
         guides += damper_imitations(goal.model, classical and classical.law)
+        guides += gentle_lqg(elastic) if is_tuned_whole(law) else []
     spaces = []
     if not goal.is_exact and is_tuned_whole(law):
         for small in _small_observers(goal, law, guides, classical):

@@ -19,7 +19,7 @@ from rbcontrol.loops.feedback import (
 )
 from rbcontrol.loops.mechanics import Mechanics
 from rbcontrol.loops.plant import Plant
-from rbcontrol.loops.regulators import reference_covariance
+from rbcontrol.loops.regulators import LQG, reference_covariance
 from rbcontrol.models.devices.actuators import Actuator
 from rbcontrol.models.model import Model
 from rbcontrol.models.structures.structure import Structure
@@ -30,6 +30,8 @@ from rbcontrol.search.goal import Goal
 _CORNER_SPREAD = 1.5
 # Imitated dashpots have these shares of the coefficient that would lock their place.
 _DAMPER_SHARES = (0.4, 0.1)
+# The weight of a gentle LQG, and the noise that it assumes.
+_GENTLE_WEIGHT, _GENTLE_NOISE = 10.0, 0.01
 
 
 def starting_gains(goal: Goal, law: Feedback, guides: Sequence[Feedback]) -> list[Array]:
@@ -84,6 +86,17 @@ def damper_imitations(model: Model, lqg: Feedback | None) -> list[Feedback]:
         K = K @ np.eye(K.shape[1], lqg.gains.shape[1])
         laws += [replace(lqg, gains=share * K) for share in _DAMPER_SHARES]
     return laws
+
+
+def gentle_lqg(goal: Goal) -> list[Feedback]:
+    """Return an LQG that does a little, if there is one.
+
+    Where no LQG helps, the best is all but idle, and shows no way to tune its own states.
+    """
+    with suppress(AnalysisError):
+        family = LQG(cost="limits", assumed_noise=_GENTLE_NOISE).family(goal.model, goal.limits)
+        return [family(_GENTLE_WEIGHT)]
+    return []
 
 
 def _signal_sizes(plant: Plant) -> tuple[Array, float]:

@@ -121,3 +121,17 @@ def test_a_better_start_that_is_not_allowed_is_named_first(few_rounds, law):
     design = rb.optimize(damped(8, 8, law=law), None, limited(0.04), tune=SPLIT, **QUICK)
     assert design.tuned["dampers.coefficient"].sum() == pytest.approx(4)
     assert "more likely to fail" in design.warnings[0] and "ranges in tune" in design.warnings[0]
+
+
+def test_a_descent_that_drifts_uphill_by_small_steps_goes_back(monkeypatch):
+    def astray(solver, search, point, gradient, share):
+        if solver.of_model.range[1] < momentum._NUMBER_LENGTHS[2]:
+            return point  # it has been restrained
+        first = max(point[0] - 0.04, 0.01) if len(solver.recent) > 1 else 0.9
+        return np.array([first, 1 - first])
+
+    monkeypatch.setattr(momentum.Momentum, "_stepped", astray)
+    start = damped(0.2, 3.8)
+    design = rb.optimize(start, None, DRIFT, tune=SPLIT, **QUICK)
+    assert design.tuned["dampers.coefficient"][0] > 2
+    assert counted(design.model, None) < counted(start, None) / 2

@@ -17,7 +17,7 @@ import numpy as np
 from rbcontrol.models.ranges import INSIDE, TunedNumbers
 from rbcontrol.runtime.checks import Array
 from rbcontrol.search.objectives.base import Evaluation, Objective
-from rbcontrol.search.problem import Search, Status, Trial
+from rbcontrol.search.problem import Search, Status, Trial, descent_unit
 from rbcontrol.search.solvers.base import Schedule, Solver
 from rbcontrol.search.solvers.bfgs import Bfgs, movable
 from rbcontrol.search.variables.weights import RegulatorWeights
@@ -48,8 +48,14 @@ _LAST_SHARE, _LAST_LENGTH = 0.35, 0.35
 _LEAST_SHARE = 0.02
 # The guards bend a step in this many quasi-Newton steps. It is then halved at most so often.
 _BENDING_STEPS, _HALVINGS = 6, 4
+# While more than this share of its cost is left, a step is blocked, and is bent up to so often.
+_BLOCKED, _BENDINGS = 0.9, 4
+# Each halving and each blocked try leaves this share of the length of later steps.
+_CUT_BACK = 0.9
 # A descent's standing is the mean of this many heights.
 _STANDING_ROUNDS = 3
+# A descent whose standing has risen this much above its best goes back there.
+_RELAPSE = 0.45
 # Within this much of log(cap), a step may not raise the effort.
 _NEAR_CAP = 0.03
 
@@ -64,6 +70,15 @@ class _Heading:
     def shorten(self) -> None:
         """After a step that lost much, start afresh with shorter ones."""
         self.length, self.mean = max(self.length / 2, self.range[0]), None
+
+    def cut_back(self) -> None:
+        """Gradients agree while the guards hold a descent still, but that earns no longer step."""
+        self.length = max(_CUT_BACK * self.length, self.range[0])
+
+    def restrain(self) -> None:
+        """After many steps that lost much together, never take such long ones again."""
+        self.shorten()
+        self.range = self.range[0], self.length
 
     def step(self, gradient: Array, solve: Callable[[Array], Array]) -> tuple[Array, float]:
         """Return the next step, and the gradient's size. `solve` inverts the metric."""
@@ -101,6 +116,8 @@ class Momentum(Solver):
         self.of_model, self.of_controller = _Heading(_NUMBER_LENGTHS), _Heading(_CONTROLLER_LENGTHS)
         self.last_points: list[Array] = []
         self.aim: Array | None = None  # the last move, which the driver may have cut back
+        self.recent: list[Trial] = []
+        self.record: Trial | None = None  # the point of the best standing, with that as its score
 
     def fresh(self) -> Self:
         return copy.deepcopy(self)
@@ -117,6 +134,11 @@ class Momentum(Solver):
         return float(np.mean(heights[-_STANDING_ROUNDS:]))
 
     def move(self, search: Search, members: Objective, start: Trial, number: int) -> Array:
+        if (record := self._relapsed_from(start)) is not None:
+            self.of_model.restrain()
+            self.of_controller.restrain()
+            self.recent, self.last_points, self.aim = [], [], None
+            return record.point
         total = self.schedule.race_rounds + self.schedule.rounds
         ending = (number / total - 1) / _LAST_SHARE + 1
         if ending > 0 and start.status == Status.ALLOWED:
@@ -135,8 +157,25 @@ class Momentum(Solver):
             if search.is_stable(moved) and (start.status != Status.ALLOWED or search.holds(moved)):
                 break
             moved = (start.point + moved) / 2
+            self.of_controller.cut_back()
         self.aim = moved = search.within_effort(moved)
         return moved
+
+    def _relapsed_from(self, trial: Trial) -> Trial | None:
+        """Note the trial, and return the record if the descent has drifted far above that.
+
+        Steps that the guards bend can each lose less than the noise, and all together lose much.
+        """
+        if not self.recent or trial is not self.recent[-1]:
+            self.recent.append(trial)
+        if len(self.recent) < _STANDING_ROUNDS:
+            return None
+        standing, record = self.standing([each.height for each in self.recent]), self.record
+        if record is not None and standing > record.score + _RELAPSE * descent_unit(record.score):
+            return record
+        if trial.status == Status.ALLOWED and (record is None or standing < record.score):
+            self.record = trial._replace(score=standing)
+        return None
 
     def _stepped(self, search: Search, point: Array, gradient: Array, share: float) -> Array:
         """Return the point after `share` of a step, as the guards bend it."""
@@ -180,9 +219,13 @@ class Momentum(Solver):
 
         moved[own] = aim
         if search.guards.guards and (at_aim := cost(aim).value) > 0:
-            first = aim if at_aim < cost(point[own]).value else point[own]
-            bfgs = Bfgs(controller.lower, controller.upper)
-            moved[own] = bfgs.descend(cost, first, metric_of, _BENDING_STEPS)
+            at_rest, bfgs = cost(point[own]).value, Bfgs(controller.lower, controller.upper)
+            moved[own] = aim if at_aim < at_rest else point[own]
+            for _ in range(_BENDINGS):
+                moved[own] = bfgs.descend(cost, moved[own], metric_of, _BENDING_STEPS)
+                if cost(moved[own]).value < _BLOCKED * at_rest:
+                    break
+                self.of_controller.cut_back()
         return moved
 
 
