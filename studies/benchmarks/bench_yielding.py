@@ -112,21 +112,20 @@ def risk(old, scratch):
     show(f"{study.name}, time over {RELEASE}'s", now / then, most=0.167, note=note)
 
 
-def intervals(old, scratch, seeds=60):
-    """Each estimate against a verification of its own."""
+def intervals(old, scratch, seeds=20):
+    """Estimates with many seeds against one verification, of two buildings at three strengths."""
     file, held = load_study(FRAME).file, []
     force = demands(rb.analyze(file.model, None, file.criterion, verification=None))[0].force
     show("The first damper's 1 % force, off 907 kN by", abs(force / 907 - 1), most=0.05)
     for name in ("yielding_dampers", "isolated_hospital"):
         file = load_study(SHARED_STUDIES / f"{name}.toml").file
-        for seed in range(seeds):
-            shaking = replace(
-                file.model.excitation, rms=file.model.excitation.rms * (0.7 + seed % 4 / 8)
-            )
-            model, law = replace(file.model, excitation=shaking), None
-            low, high = file.criterion.estimate(model, law, seed).interval
-            verified = file.criterion.verify(model, law, rb.Sampling(), None, 1000 + seed)
-            held.append(low <= verified.probability <= high)
+        for factor in (0.8, 1.0, 1.2):
+            shaking = replace(file.model.excitation, rms=factor * file.model.excitation.rms)
+            model = replace(file.model, excitation=shaking)
+            verified = file.criterion.verify(model, None, rb.Sampling(), None, 1000 + len(held))
+            for seed in range(len(held), len(held) + seeds):
+                low, high = file.criterion.estimate(model, None, seed).interval
+                held.append(low <= verified.probability <= high)
     show(
         "Estimates whose interval holds the verification",
         np.mean(held),

@@ -1,6 +1,6 @@
 """Sixteen seeded nonlinear buildings, each tuned with three seeds and judged on fresh paths.
 
-It takes about an hour on one core. To run some only, give their numbers, such as 0 7 12.
+It takes about half an hour on one core. To run some only, give their numbers, such as 0 7 12.
 """
 
 import sys
