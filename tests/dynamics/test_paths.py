@@ -46,7 +46,7 @@ def loop(law, *limits):
 def test_the_gradient_agrees_with_differences_on_the_same_paths(
     monkeypatch, law, limits, tolerance
 ):
-    monkeypatch.setattr(adjoint, "_MOST_TAPED", 2**17)  # so that the tape comes in stretches
+    monkeypatch.setattr(adjoint, "_MOST_TAPED", 2**14)  # so that there are many stages
     model, controller, criterion = loop(law, *limits)
     simulation, rng = Simulation(criterion, model, controller, 0, dt=0.02), np.random.default_rng(0)
     passage, K = simulation.nominal, controller.gains

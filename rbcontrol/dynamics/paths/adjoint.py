@@ -1,22 +1,23 @@
-"""Derivatives of a system's paths, by one sweep back along each. The inputs must be white noise."""
+"""Derivatives of a system's paths, by one sweep back along each. The inputs must be white noise.
+
+A tape of whole paths would not stay in the cache. So a first run keeps one frame for each stage,
+and each stage is taped again just before the sweep passes through it.
+"""
 
 import math
-from itertools import pairwise
 
 import numpy as np
 
 from rbcontrol.dynamics.lanes import LANES, PARTIAL_SUMS, aligned_zeros
 from rbcontrol.dynamics.paths.kernels import Adjoint, Watch, backward, forward
 from rbcontrol.dynamics.paths.scheme import Sparse
-from rbcontrol.dynamics.paths.stepper import NO_HISTORY, Stepper
+from rbcontrol.dynamics.paths.stepper import NO_HISTORY, Stages, Stepper
 from rbcontrol.dynamics.paths.system import NonlinearGradient
 from rbcontrol.errors import AnalysisError
 from rbcontrol.runtime.checks import Array
 
-# A tape holds at most this many numbers. Longer paths are taped in stretches, which are run twice.
-_MOST_TAPED = 2**24
-# The time of a path's peak is found to one part in this many.
-_PEAK_TIMES = 20
+# A path has this many stages, or more where the tape of one would hold over so many numbers.
+_STAGES, _MOST_TAPED = 32, 2**24
 
 
 class _Sweeps:
@@ -35,29 +36,26 @@ class _Sweeps:
             aligned_zeros(len(wanted.columns), PARTIAL_SUMS),
             np.zeros(len(system.outputs)),
         )
+        steps = len(square_weights)
         fitting = max(_MOST_TAPED // (size * LANES * stepper.substeps), 1)
-        self.stretch = min(fitting, len(square_weights))
-        self.tape = aligned_zeros((self.stretch * stepper.substeps + 1) * size, LANES)
+        length = min(fitting, math.ceil(steps / _STAGES))
+        self.ends = np.append(np.arange(length, steps, length), steps)
+        self.tape = aligned_zeros((length * stepper.substeps + 1) * size, LANES)
 
-    def add(self, lanes: Array, weights: Array, steps: int) -> None:
-        """Add one block over its first `steps` steps. `weights` are those of its peaks."""
-        program, tape, adjoint = self.stepper.program, self.tape, self.adjoint
-        size, peaks, seeds = program.frame.size, np.zeros(LANES), np.zeros(LANES)
-        stretches = list(pairwise([*range(0, steps, self.stretch), steps]))
-        firsts = [np.zeros((size, LANES))]
-        for start, end in stretches:
-            tape[:size] = firsts[-1]
-            last = forward(program, self.watch, lanes, start, end, tape, peaks, NO_HISTORY)
-            firsts.append(tape[last : last + size].copy())
-        seeds[: len(weights)] = weights
+    def add(self, lanes: Array, stages: Stages, weights: Array) -> None:
+        """Add one block over as many stages as it has. `weights` are those of its peaks."""
+        program, watch, tape, adjoint = self.stepper.program, self.watch, self.tape, self.adjoint
+        size, used = stages.frames.shape[1:]
+        peaks, seeds = np.zeros((2, LANES))
+        peaks[:used], seeds[:used] = stages.peaks[-1], weights
         adjoint.table[:], adjoint.elements[:, :3] = 0.0, 0.0
-        for (start, end), first in zip(stretches[::-1], firsts[-2::-1], strict=True):
-            if end < steps:
-                tape[:size] = first
-                forward(program, self.watch, lanes, start, end, tape, peaks, NO_HISTORY)
-            backward(
-                program, self.watch, adjoint, start, end, tape, peaks, seeds, self.square_weights
-            )
+        for stage in reversed(range(len(stages.peaks))):
+            start, end = self.ends[stage - 1] if stage else 0, self.ends[stage]
+            tape[:size] = 0.0
+            if stage:
+                tape[:size, :used] = stages.frames[stage - 1]
+            forward(program, watch, lanes, start, end, tape, np.zeros(LANES), NO_HISTORY)
+            backward(program, watch, adjoint, start, end, tape, peaks, seeds, self.square_weights)
 
     def gradient(self) -> NonlinearGradient:
         size, (starts, columns, _) = self.stepper.program.frame.size, self.adjoint.wanted
@@ -83,22 +81,16 @@ def peak_gradient(
     The arguments are those of `Stepper.peaks`. A path that diverges is left out. Nothing after its
     peak matters, so paths that peak at like times share a block, which ends there.
     """
-    watch, steps = (
-        stepper.watch(len(factors), thresholds, double),
-        len(factors) + stepper.quiet_steps,
-    )
-    stride = 2 * math.ceil(steps / (2 * _PEAK_TIMES))
-    ends = np.append(np.arange(stride, steps, stride), steps)
-    rising = stepper.rising_peaks(inputs, factors, watch, strengths, ends)
-    needed = ends[np.argmax(rising == rising[-1], axis=0)]
-    kept = np.flatnonzero(rising[-1] > 0)
+    watch = stepper.watch(len(factors), thresholds, double)
+    sweeps = _Sweeps(stepper, watch, np.zeros(len(factors) + stepper.quiet_steps))
+    peaks, frames = stepper.stages(inputs, factors, watch, strengths, sweeps.ends)
+    needed = 1 + np.argmax(peaks == peaks[-1], axis=0)
+    kept = np.flatnonzero(peaks[-1] > 0)
     order = kept[np.argsort(-needed[kept], kind="stable")]
-    sweeps, own = (
-        _Sweeps(stepper, watch, np.zeros(steps)),
-        None if strengths is None else strengths[order],
-    )
+    own = None if strengths is None else strengths[order]
     for some, _, lanes in stepper.blocks(inputs[order], factors, own):
-        sweeps.add(lanes, weights[order[some]], int(needed[order[some]].max()))
+        paths, count = order[some], needed[order[some]].max()
+        sweeps.add(lanes, Stages(peaks[:count, paths], frames[:count, :, paths]), weights[paths])
     return sweeps.gradient(), sweeps.adjoint.shares
 
 
@@ -107,6 +99,7 @@ def square_gradient(
 ) -> NonlinearGradient:
     """Return the derivative of the sum of all squared outputs, with a weight for each step."""
     sweeps = _Sweeps(stepper, stepper.watch(len(factors), 1.0, True), weights)
-    for _, _, lanes in stepper.blocks(inputs, factors, None):
-        sweeps.add(lanes, np.zeros(0), len(weights))
+    for some, used, lanes in stepper.blocks(inputs, factors, None):
+        stages = stepper.stages(inputs[some], factors, sweeps.watch, None, sweeps.ends)
+        sweeps.add(lanes, stages, np.zeros(used))
     return sweeps.gradient()

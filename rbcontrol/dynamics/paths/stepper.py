@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,16 @@ from rbcontrol.runtime.checks import Array
 # A path with a state beyond this has diverged.
 _DIVERGED = 1e100
 NO_HISTORY = np.zeros((0, 0, LANES))
+
+
+class Stages(NamedTuple):
+    """`peaks` are (stages, paths), and NaN if a path diverges. `frames` are (stages, rows, paths).
+
+    Both are as they stand at the end of each stage.
+    """
+
+    peaks: Array
+    frames: Array
 
 
 class Stepper:
@@ -72,23 +83,23 @@ class Stepper:
             lay_out(inputs[some], factors, scales, lanes)
             yield some, used, lanes
 
-    def rising_peaks(
+    def stages(
         self, inputs: Array, factors: Array, watch: Watch, strengths: Array | None, ends: Array
-    ) -> Array:
-        """(ends, paths): the peak up to each of some steps; NaN if the path diverged by the last.
-
-        All of those steps but the last must be even.
-        """
+    ) -> Stages:
+        """Run the paths, and keep where they stand at each of the steps `ends`."""
         size = self.program.frame.size
-        table, found = aligned_zeros(2 * size, LANES), np.empty((len(ends), len(inputs)))
+        table = aligned_zeros(2 * size, LANES)
+        found = Stages(np.empty((len(ends), len(inputs))), np.empty((len(ends), size, len(inputs))))
         for some, used, lanes in self.blocks(inputs, factors, strengths):
             table[:], peaks = 0.0, np.zeros(LANES)
-            for row, (start, end) in zip(found, pairwise([0, *ends]), strict=True):
+            for stage, (start, end) in enumerate(pairwise([0, *ends])):
                 last = forward(self.program, watch, lanes, start, end, table, peaks, NO_HISTORY)
-                row[some] = peaks[:used]
-            # NaN and infinity never leave a state, so the last frame tells.
-            states = table[last : last + self.system.states, :used]
-            found[:, some][:, ~(np.abs(states).max(axis=0) < _DIVERGED)] = np.nan
+                table[:size] = table[last : last + size]
+                found.peaks[stage, some] = peaks[:used]
+                found.frames[stage, :, some] = table[:size, :used]
+        # NaN and infinity never leave a state, so the last frame tells.
+        states = found.frames[-1, : self.system.states]
+        found.peaks[:, ~(np.abs(states).max(axis=0) < _DIVERGED)] = np.nan
         return found
 
     def peaks(
@@ -101,7 +112,7 @@ class Stepper:
     ) -> Array:
         """Each path's largest output over its threshold; NaN if the path diverged."""
         watch, end = self.watch(len(factors), thresholds, double), len(factors) + self.quiet_steps
-        return self.rising_peaks(inputs, factors, watch, strengths, np.array([end]))[0]
+        return self.stages(inputs, factors, watch, strengths, np.array([end])).peaks[0]
 
     def block_histories(self, inputs: Array, factors: Array) -> Iterator[Array]:
         """(steps, outputs, paths) of one block at a time, each in the memory of the last."""
