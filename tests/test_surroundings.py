@@ -64,6 +64,46 @@ def test_a_damaged_full_or_switched_off_compiler_cache(tmp_path):
     assert python("-B", "-c", full * (os.name == "posix") + run, **cache) == "0.3989\n"
 
 
+INLINED = """
+from constant import OFFSET
+from rbcontrol.runtime.kernels import inlined
+
+@inlined
+def scaled(x):
+    return {} * x + OFFSET
+"""
+CALLER = """
+from rbcontrol.runtime.kernels import kernel
+from callee import scaled
+
+@kernel
+def at(x):
+    return scaled(x)
+
+print(at(1.0), sum(at.built.stats.cache_hits.values()))
+"""
+WITHOUT_PRIVATE_NAMES = """
+from rbcontrol.runtime import numba_internals
+numba_internals.import_module = lambda name: __import__("a_module_that_is_gone")
+"""
+
+
+@pytest.mark.parametrize("first", ["", WITHOUT_PRIVATE_NAMES], ids=["private", "public"])
+def test_a_changed_inlined_function_or_constant_changes_the_next_run(tmp_path, first):
+    (script := tmp_path / "script.py").write_text(first + CALLER)
+
+    def run(factor, offset):
+        (tmp_path / "callee.py").write_text(INLINED.format(factor))
+        (tmp_path / "constant.py").write_text(f"OFFSET = {offset}")
+        return python("-B", script, NUMBA_CACHE_DIR=str(tmp_path / "cache")).split()
+
+    assert run(2, 0) == ["2.0", "0"]
+    assert run(3, 0) == ["3.0", "0"]
+    if not first:
+        assert run(3, 1) == ["4.0", "0"]
+    assert run(2, 0) == ["2.0", "1"]
+
+
 def test_a_closed_pipe_ends_quietly():
     arguments = [sys.executable, "-c", "from rbcontrol.cli.main import app; app()", "examples"]
     with subprocess.Popen(arguments, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:

@@ -1,14 +1,43 @@
-"""Compiled kernels. Numba is imported, and each kernel compiled, only when it is first called."""
+"""Compiled kernels. Numba is imported, and each kernel compiled, only when it is first called.
+
+Numba drops a cached kernel only when the kernel's own file changes, although it holds code and
+constants from others. It names its cache files after the function, so that name gets a digest of
+all that the kernel is made from.
+"""
 
 import functools
+import hashlib
 import threading
 from collections.abc import Callable
+from pathlib import Path
 from types import FunctionType
 from typing import Any, TypeVar, cast
+
+import numpy as np
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 _BUILDING = threading.RLock()
+_DIGEST_LENGTH = 12
+
+
+@functools.cache
+def _source(path: str) -> bytes:
+    """Read once, at import, so that an upgrade meanwhile cannot lend its name to the old code."""
+    try:
+        return Path(path).read_bytes()
+    except OSError:  # then Numba has no cache either
+        return b""
+
+
+_SETUP = b"".join(
+    _source(str(Path(__file__).with_name(f"{name}.py")))
+    for name in ("kernels", "compiling", "numba_internals")
+)
+
+
+def _is_record(value: object) -> bool:
+    return isinstance(value, type) and hasattr(value, "_fields")
 
 
 class _Deferred:
@@ -17,7 +46,22 @@ class _Deferred:
     def __init__(self, function: Any, maker: str, **options: Any) -> None:
         self.function, self.maker, self.options = function, maker, options
         self.built: Any = None
+        self.source = _source(function.__code__.co_filename)
         functools.update_wrapper(self, function)
+
+    @functools.cached_property
+    def digest(self) -> str:
+        """Of its file, the constants and record types that it sees, and all that it calls."""
+        names, found = self.function.__globals__, hashlib.sha256(_SETUP + self.source)
+        for name, value in names.items():
+            if isinstance(value, _Deferred):
+                if name in self.function.__code__.co_names and value is not self:
+                    found.update(value.digest.encode())
+            elif isinstance(value, int | float | np.number | np.ndarray):
+                found.update(np.asarray(value).tobytes())
+            elif _is_record(value):
+                found.update(repr(value._fields).encode())
+        return found.hexdigest()[:_DIGEST_LENGTH]
 
     def build(self) -> Any:
         from rbcontrol.runtime import compiling
@@ -31,11 +75,12 @@ class _Deferred:
                         names[name] = names[name].build()
                 copy = functools.update_wrapper(FunctionType(code, names), self.function)
                 del copy.__wrapped__
+                copy.__qualname__ += f"_{self.digest}"
                 self.built = getattr(compiling, self.maker)(copy, **self.options)
         return self.built
 
     def __call__(self, *arguments: Any) -> Any:
-        if self.options.get("no_cpython_wrapper"):
+        if self.options.get("inner"):
             raise TypeError(f"Only a kernel can call {self.function.__name__}.")
         return (self.built or self.build())(*arguments)
 
@@ -47,18 +92,17 @@ def kernel(function: F) -> F:
 
 def lean_kernel(function: F) -> F:
     """A kernel that makes no arrays. Without their bookkeeping it compiles much faster."""
-    return cast(F, _Deferred(function, "cached", _nrt=False))
+    return cast(F, _Deferred(function, "cached", lean=True, nogil=True))
 
 
 def inner(function: F) -> F:
     """A lean kernel that only other kernels call."""
-    return cast(F, _Deferred(function, "compiled", _nrt=False, no_cpython_wrapper=True))
+    return cast(F, _Deferred(function, "compiled", lean=True, inner=True))
 
 
 def inlined(function: F) -> F:
     """An inner kernel that is compiled into its caller, so that the caller's loop can vectorize."""
-    options = {"_nrt": False, "no_cpython_wrapper": True, "forceinline": True}
-    return cast(F, _Deferred(function, "compiled", **options))
+    return cast(F, _Deferred(function, "compiled", lean=True, inner=True, forceinline=True))
 
 
 def intrinsic(typing: Callable[..., Any]) -> Any:

@@ -1,8 +1,8 @@
 """Scrambled Sobol points, which cover the unit cube evenly.
 
 Importing scipy.stats takes longer than a small study does. So the usual sizes are built here, from
-a table: row 0 is the first point of SciPy's Sobol(64, rng=1992), in 30 bits, and row k + 1 is the
-direction that its point 2^k brings in.
+a table that `make_table` gives. Its direction numbers are those of Joe and Kuo, "Constructing Sobol
+sequences with better two-dimensional projections", as SciPy scrambles them.
 """
 
 import functools
@@ -14,6 +14,17 @@ from scipy import special
 from rbcontrol.runtime.checks import Array
 
 _BITS, _SEED = 30, 1992
+_TABLE_DOUBLINGS, _TABLE_COLUMNS = 15, 64
+
+
+def make_table() -> Array:
+    """Return the contents of sobol_directions.npy.
+
+    Row 0 is the first point, and row k + 1 is the direction that point 2^k brings in.
+    """
+    points = _from_scipy(2**_TABLE_DOUBLINGS, _TABLE_COLUMNS, _SEED)
+    bits, firsts = (points * 2**_BITS).astype(np.uint32), 2 ** np.arange(_TABLE_DOUBLINGS)
+    return np.vstack([bits[0], bits[firsts] ^ bits[firsts - 1]])
 
 
 @functools.cache

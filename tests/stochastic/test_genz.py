@@ -8,7 +8,7 @@ from rbcontrol.runtime.kernels import kernel
 from rbcontrol.stochastic.fast_normal import density, distribution, quantile
 from rbcontrol.stochastic.genz import NO_LIMIT, GenzBox
 from rbcontrol.stochastic.genz_order import choose_order
-from rbcontrol.stochastic.sobol import fixed_sobol_points
+from rbcontrol.stochastic.sobol import _table, fixed_sobol_points, make_table
 from rbcontrol.stochastic.streams import standard_normals
 
 
@@ -65,6 +65,10 @@ def test_the_table_of_sobol_directions_gives_even_points():
     points = fixed_sobol_points(1024, 64)
     assert not np.any(np.sort(np.floor(1024 * points), axis=0).T - np.arange(1024))
     assert len(np.unique(np.floor(32 * points[:, :2]), axis=0)) == 1024
+
+
+def test_the_table_of_sobol_directions_is_what_its_lines_make():
+    assert np.array_equal(make_table(), _table())
 
 
 def test_fast_normals_are_independent_and_normal_far_into_the_tails():
