@@ -4,10 +4,12 @@ It needs the hard studies, which are not shipped, and takes about half an hour. 
 only, name them, such as: paths gradients.
 """
 
+import os
 import sys
 import tempfile
 from dataclasses import replace
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 from releases import SHARED_STUDIES, TODAY, checked_out, python, seconds
@@ -39,6 +41,11 @@ print(abs(np.divide(*np.mean(peaks, axis=0)) - 1))
 """
 
 
+# The cost of a path, and of its gradient, is that on one core. Whole studies use all cores.
+on_one_core = patch.dict(os.environ, OMP_NUM_THREADS="1")
+
+
+@on_one_core
 def paths(old, scratch):
     turns = [
         [np.array(python(root, scratch, PATHS, FRAME).split(), float) for root in (TODAY, old)]
@@ -68,6 +75,7 @@ def gradient_cost(name, model, law, criterion):
     show(f"Paths with their gradient over paths, {name}", both / alone, most=4, note=note)
 
 
+@on_one_core
 def gradients(old, scratch):
     file = load_study(SHARED_STUDIES / "yielding_active.toml").file
     tall = rb.ShearBuilding(np.full(20, 400.0), np.linspace(2e6, 6e5, 20), np.full(20, 6000.0))

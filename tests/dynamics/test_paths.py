@@ -10,6 +10,7 @@ from rbcontrol.dynamics.paths.stepper import Stepper
 from rbcontrol.loops.closed_loop import fixed_law
 from rbcontrol.loops.nonlinear_loop import nonlinear_loop
 from rbcontrol.models.parameters import all_parameters, with_values
+from rbcontrol.runtime import threads
 from tests.yielding import DRIFT, frame
 
 LIMITS = [rb.Limit("drift", 0.06), rb.Limit("acceleration", 9)]
@@ -156,3 +157,12 @@ def test_paths_do_not_depend_on_the_units(seed):
         return passage.margins(np.random.default_rng(0).standard_normal((8, passage.dimension)))
 
     assert margins(*10 ** rng.uniform(-3, 3, 2)) == pytest.approx(margins(1, 1), abs=1e-7)
+
+
+def test_threads_change_no_digit(monkeypatch):
+    passage = DRIFT.simulation(frame(rb.ElastoPlastic(0.015, 0.05)))
+    normals, margins = np.random.default_rng(0).standard_normal((150, passage.dimension)), []
+    for count in (1, 3):
+        monkeypatch.setattr(threads, "_thread_count", lambda count=count: count)
+        margins.append(passage.margins(normals))
+    assert np.array_equal(*margins)

@@ -1,5 +1,6 @@
 """Time stepping of a `NonlinearSystem` from rest."""
 
+import math
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
@@ -11,6 +12,7 @@ from rbcontrol.dynamics.paths.kernels import Program, Watch, forward, lay_out
 from rbcontrol.dynamics.paths.scheme import Scheme, Sparse
 from rbcontrol.dynamics.paths.system import NonlinearSystem
 from rbcontrol.runtime.checks import Array
+from rbcontrol.runtime.threads import in_threads
 
 # A path with a state beyond this has diverged.
 _DIVERGED = 1e100
@@ -69,13 +71,17 @@ class Stepper:
         )
 
     def blocks(
-        self, inputs: Array, factors: Array, strengths: Array | None
+        self, inputs: Array, factors: Array, strengths: Array | None, share: range | None = None
     ) -> Iterator[tuple[slice, int, Array]]:
-        """Each block's paths, their number, and their inputs in lanes, with the quiet steps."""
+        """Each block's paths, their number, and their inputs in lanes, with the quiet steps.
+
+        A `share` has the numbers of the blocks that are wanted.
+        """
         inputs, system = np.require(inputs, float, ["C", "W"]), self.system
         lanes = aligned_zeros(len(factors) + self.quiet_steps, inputs.shape[2], LANES)
         scales = np.ones((inputs.shape[2], LANES))
-        for first in range(0, len(inputs), LANES):
+        for number in range(math.ceil(len(inputs) / LANES)) if share is None else share:
+            first = number * LANES
             some, used = slice(first, first + LANES), min(LANES, len(inputs) - first)
             if strengths is not None:
                 scales[: system.ground, :used] = scales[system.inputs :, :used] = strengths[some]
@@ -88,15 +94,19 @@ class Stepper:
     ) -> Stages:
         """Run the paths, and keep where they stand at each of the steps `ends`."""
         size = self.program.frame.size
-        table = aligned_zeros(2 * size, LANES)
         found = Stages(np.empty((len(ends), len(inputs))), np.empty((len(ends), size, len(inputs))))
-        for some, used, lanes in self.blocks(inputs, factors, strengths):
-            table[:], peaks = 0.0, np.zeros(LANES)
-            for stage, (start, end) in enumerate(pairwise([0, *ends])):
-                last = forward(self.program, watch, lanes, start, end, table, peaks, NO_HISTORY)
-                table[:size] = table[last : last + size]
-                found.peaks[stage, some] = peaks[:used]
-                found.frames[stage, :, some] = table[:size, :used]
+
+        def run(share: range) -> None:
+            table = aligned_zeros(2 * size, LANES)
+            for some, used, lanes in self.blocks(inputs, factors, strengths, share):
+                table[:], peaks = 0.0, np.zeros(LANES)
+                for stage, (start, end) in enumerate(pairwise([0, *ends])):
+                    last = forward(self.program, watch, lanes, start, end, table, peaks, NO_HISTORY)
+                    table[:size] = table[last : last + size]
+                    found.peaks[stage, some] = peaks[:used]
+                    found.frames[stage, :, some] = table[:size, :used]
+
+        in_threads(run, math.ceil(len(inputs) / LANES))
         # NaN and infinity never leave a state, so the last frame tells.
         states = found.frames[-1, : self.system.states]
         found.peaks[:, ~(np.abs(states).max(axis=0) < _DIVERGED)] = np.nan
