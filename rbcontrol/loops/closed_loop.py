@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from rbcontrol.dynamics.bilinear import to_continuous
+from rbcontrol.dynamics.bilinear import continuous_controller
 from rbcontrol.dynamics.control_systems import is_control_system, matrices, time_step
 from rbcontrol.dynamics.system import LinearSystem
 from rbcontrol.errors import InputError
@@ -39,7 +39,7 @@ def as_controller(controller: Controller, model: Model) -> Feedback | Regulator:
             raise InputError(
                 f"The controller is in discrete time. Give the model sample_rate_hz={1 / dt:g}."
             )
-        return DynamicFeedback.from_block(to_continuous(matrices(controller), dt))
+        return DynamicFeedback.from_block(continuous_controller(matrices(controller), dt))
     if is_control_system(controller):
         return DynamicFeedback.from_control(controller)
     raise InputError(

@@ -1,7 +1,7 @@
 """Linear feedback laws. Each is u = −K y for its own choice of y."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -189,18 +189,6 @@ class ObserverFeedback(Feedback):
         commands = -self.gains @ C
         direct = np.zeros((inputs, B.shape[1] - inputs))
         return Block(A + B[:, :inputs] @ commands, B[:, inputs:], commands, direct)
-
-
-def with_command_factors(law: Feedback, model: Model, factors: Array) -> Plant:
-    """The law's plant, once for each row of `factors` on what the actuators do.
-
-    The controller does not know of the factors. They may be complex, for a shift of phase.
-    """
-    plant = law._open_loop(model, ())
-    columns = np.hstack([np.ones((len(factors), plant.free_columns)), factors])[:, None, :]
-    return law._around(
-        replace(plant, rates=plant.rates * columns, measured=plant.measured * columns)
-    )
 
 
 def controller_alone(law: Feedback, model: Model) -> Plant:

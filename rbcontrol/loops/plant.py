@@ -21,6 +21,9 @@ class Plant:
 
     `rates` gives ẋ, `outputs` the responses z, and `measured` the y of u = −K y. The first
     `structure_states` states are the structure's. All three may have a leading axis of samples.
+
+    With `dt`, it is the image by Tustin's rule of a plant that is sampled at that step. A loop on
+    it is stable just where the sampled one is.
     """
 
     rates: Array
@@ -29,6 +32,7 @@ class Plant:
     inputs: int
     structure_states: int
     names: tuple[str, ...]
+    dt: float | None = None
 
     @property
     def states(self) -> int:
@@ -78,7 +82,7 @@ class Plant:
     def well_posed(self, K: Array) -> Array:
         """False where the least lag in the instant loop through the sensors would be unstable."""
         difference = self._return_difference(K)
-        if difference is None:
+        if difference is None or self.dt is not None:  # a sampled loop has no instant part
             return np.array(True)
         return np.asarray((np.linalg.eigvals(difference).real > 1e-9).all(axis=-1))
 

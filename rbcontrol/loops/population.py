@@ -118,7 +118,11 @@ class Population:
         return other
 
     def plants(self, factors: Array, model: Model | None = None) -> Plant:
-        """The open loops. A row that is not `physical` is given the nominal parameters.
+        """The open loops of the `models`."""
+        return self.law.plant(self.models(factors, model), self.responses)
+
+    def models(self, factors: Array, model: Model | None = None) -> Model:
+        """One model with many samples. A row that is not `physical` has the nominal parameters.
 
         A `model` takes the place of the population's own.
         """
@@ -126,7 +130,7 @@ class Population:
         if self.variables:
             own = np.where(self.physical(factors)[:, None], own, 1.0)
             model = varied(model, self.parameters, own[:, self.columns])
-        return self.law.plant(self._departed(model, points), self.responses)
+        return self._departed(model, points)
 
     def member(self, factors: Array, model: Model | None = None) -> Model | None:
         """The model of one row of factors; None if it cannot exist."""

@@ -1,15 +1,17 @@
 """The true sampled loop: a continuous plant, a discrete controller, and commands that are held.
 
-Its states are [x; the held u; the controller's c], just before a reading is taken.
+The controller is made discrete by Tustin's rule. So the same rule turns the sampled plant into a
+continuous image, on which the controller as it was designed is stable just where the true loop is.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import scipy.linalg
 
-from rbcontrol.dynamics.bilinear import to_discrete
-from rbcontrol.dynamics.block import Block
+from rbcontrol.dynamics.bilinear import to_continuous, to_discrete
+from rbcontrol.dynamics.block import Block, above, beside
 from rbcontrol.dynamics.discretize import discretize
 from rbcontrol.dynamics.stability import balance
 from rbcontrol.loops.assembly import assemble
@@ -33,8 +35,52 @@ def discrete_controller(model: Model, law: Feedback) -> Block:
     return to_discrete(law.realization(), 1 / model.sample_rate_hz)
 
 
+def _holding(plant: Plant, time: float) -> Array:
+    """Return the transition of [x; u] while u is held, for each sample of the plant."""
+    A, _, B = plant.split(plant.rates)
+    rates = above([beside([A, B]), np.zeros((plant.inputs, plant.states + plant.inputs))])
+    scale = balance(rates.reshape(-1, *rates.shape[-2:])[0])[1]
+    units = scale[:, None] / scale
+    return scipy.linalg.expm(rates / units * time) * units
+
+
+def installed_plant(model: Model, law: Feedback, factors: Array | None = None) -> Plant:
+    """Return the plant on which the law's gains are stable just where the installed loop is.
+
+    There is one sample for each row of `factors` on what the actuators do, which the controller
+    does not know of. They may be complex, for a shift of phase.
+    """
+    plant = installed_open_loop(model, law)
+    if factors is not None:
+        columns = np.hstack([np.ones((len(factors), plant.free_columns)), factors])[:, None, :]
+        plant = replace(plant, rates=plant.rates * columns, measured=plant.measured * columns)
+    return law._around(plant)
+
+
+def installed_open_loop(model: Model, law: Feedback, late: float = 0.0) -> Plant:
+    """Return the plant from the commands to the readings; its image, if the model is sampled.
+
+    A sampled command can be `late` by a share of a step, below 1.
+    """
+    plant = unheld_plant(model, law)
+    return plant if model.sample_rate_hz is None else _image(plant, 1 / model.sample_rate_hz, late)
+
+
+def _image(plant: Plant, dt: float, late: float) -> Plant:
+    """Its states are x and the command that is held, just before a reading. It has no noise."""
+    states, (C, _, D) = plant.states, plant.split(plant.measured)
+    with_new = _holding(plant, (1 - late) * dt)
+    with_old = _holding(plant, late * dt) if late else np.eye(states + plant.inputs)
+    step = with_new[..., :states] @ with_old[..., :states, :]
+    direct = np.zeros(plant.gain_shape[::-1])
+    image = to_continuous(Block(step, with_new[..., states:], beside([C, D]), direct), dt)
+    rates = beside([image.A, image.B])
+    nothing = np.zeros((0, rates.shape[-1]))
+    return replace(plant, rates=rates, outputs=nothing, measured=beside([image.C, image.D]), dt=dt)
+
+
 class SampledLoop:
-    """`step` takes the states over one period `dt`, and `by_noise` adds the readings' noise."""
+    """`step` takes [x; the held u; the controller's c] from just before one reading to the next."""
 
     def __init__(self, plant: Plant, controller: Block, dt: float) -> None:
         self.plant, self.dt, (states, inputs) = plant, dt, (plant.states, plant.inputs)
@@ -50,14 +96,8 @@ class SampledLoop:
 
     def _holding(self, time: float) -> Array:
         """The transition while nothing is read."""
-        A, _, B = self.plant.split(self.plant.rates)
-        rates = np.pad(np.hstack([A, B]), (0, len(self.update) - len(A) - B.shape[1]))
-        balanced, scale = balance(np.pad(rates, ((0, B.shape[1]), (0, 0))))
-        return scipy.linalg.expm(balanced * time) * scale[:, None] / scale
-
-    def growth(self) -> float:
-        """The largest real part of a pole, in 1/s."""
-        return float(np.log(np.abs(np.linalg.eigvals(self.step)).max() + 1e-300) / self.dt)
+        held = _holding(self.plant, time)
+        return scipy.linalg.block_diag(held, np.eye(len(self.update) - len(held)))
 
     def rms(self) -> Array:
         """Of the outputs of a stable loop, in the middle of a step.
@@ -81,15 +121,10 @@ class SampledLoop:
         return np.sqrt(np.abs(np.sum(rows @ P * rows, axis=1)))
 
 
-def sampled_growths(model: Model, law: Feedback) -> Array:
-    """`SampledLoop.growth` of a model, or of each sample of one that has many."""
-    assert model.sample_rate_hz is not None
-    plants, controller = unheld_plant(model, law), discrete_controller(model, law)
-    count = max(len(rows) if rows.ndim > 2 else 1 for rows in (plants.rates, plants.measured))
-    loops = (
-        SampledLoop(plants.sample(i), controller, 1 / model.sample_rate_hz) for i in range(count)
-    )
-    return np.array([loop.growth() for loop in loops])
+def is_stable_installed(model: Model, law: Feedback) -> bool:
+    """Return whether the true loop is stable, sampled or not."""
+    plant = installed_plant(model, law)
+    return plant.is_stable(law.required_gains(plant))
 
 
 def is_sampled(model: Model, law: Feedback) -> bool:

@@ -48,7 +48,7 @@ _FIRST_COLUMNS = (
 )
 
 # The column that says which model a probability is of, where the study's is nonlinear.
-_BEHAVIOUR = "behaviour"
+_BEHAVIOUR, _LOOP = "behaviour", "loop"
 _UNTRIED = "These gains are from a checkpoint, and were never tried against the tolerances."
 
 # The index of each point, and the gains to start from.
@@ -110,14 +110,19 @@ def run_sweep(
     return _saved(margins, task, retune, checkpoint)
 
 
-def _valid_rows(plan: SweepPlan, checkpoint: Checkpoint) -> Iterator[tuple[int, Row]]:
-    """Earlier releases estimated and tuned a nonlinear model as if it were elastic.
+def _is_sampled(plan: SweepPlan) -> bool:
+    varied = any(axis.path.lower() == "controller.sample_rate" for axis in plan.axes)
+    return varied or plan.study.file.model.sample_rate_hz is not None
 
-    Such rows stay in the checkpoint, but are computed again.
+
+def _valid_rows(plan: SweepPlan, checkpoint: Checkpoint) -> Iterator[tuple[int, Row]]:
+    """Earlier releases took a nonlinear model as elastic, and a sampled loop as continuous.
+
+    Rows that do not say otherwise stay in the checkpoint, but are computed again.
     """
-    is_linear = plan.study.file.model.is_linear
+    marks = [_BEHAVIOUR] * (not plan.study.file.model.is_linear) + [_LOOP] * _is_sampled(plan)
     for index, row in checkpoint.rows():
-        if is_linear or row["status"] != "ok" or row.get(_BEHAVIOUR):
+        if row["status"] != "ok" or all(row.get(mark) for mark in marks):
             yield index, row
 
 
@@ -172,6 +177,8 @@ def _loop_cells(margins: SweepMargins, index: int, point: Point, outcome: Outcom
         cells[_BEHAVIOUR] = "linear" if point.model.is_linear else "nonlinear"
         if elastic_warnings(outcome.verification or outcome.estimate):
             cells[_BEHAVIOUR] = "elastic"
+    if _is_sampled(margins.plan):
+        cells[_LOOP] = "sampled"
     return cells | margins.cells(index, point.model, outcome.law)
 
 

@@ -42,7 +42,7 @@ def test_the_sampled_loop_is_that_of_python_control():
     responses = CRITERION.thresholds(model).responses
     unheld = unheld_plant(model, design.controller, responses)
     loop = SampledLoop(unheld, discrete_controller(model, design.controller), 0.01)
-    assert loop.growth() == pytest.approx(np.log(np.abs(by_hand.poles()).max()) / 0.01)
+    assert max(abs(np.linalg.eigvals(loop.step))) == pytest.approx(max(abs(by_hand.poles())))
     assert loop.rms() == pytest.approx(design.rms, rel=0.01) and not design.warnings
 
     again = rb.analyze(frame(), exported, CRITERION, verification=None)

@@ -7,7 +7,7 @@ from rbcontrol.dynamics.stability import is_stable
 from rbcontrol.loops.departures import Departures
 from rbcontrol.loops.feedback import Feedback, NoControl
 from rbcontrol.loops.population import Population
-from rbcontrol.loops.sampled import is_sampled, sampled_growths
+from rbcontrol.loops.sampled import is_sampled
 from rbcontrol.models.model import Model
 from rbcontrol.runtime.checks import Array
 from rbcontrol.stochastic.streams import Streams
@@ -18,7 +18,6 @@ _RANDOM_CORNERS, _INNER_POINTS, _MOVES = 80, 16, 12
 _STIFFNESS_LEVELS = 7
 # Beyond this many states a hunt shrinks with the square, down to the corners where all move alike.
 _SMALL_LOOP = 80
-_SAMPLED_AT_ONCE = 32
 # Damping below this is round-off.
 UNDAMPED = 1e-10
 
@@ -30,10 +29,12 @@ def hunt_departures(
     generator: np.random.Generator,
     suspects: Array | None = None,
     effort: float = 1.0,
+    sampled: bool = False,
 ) -> Tried:
     """Look for instability within the tolerances, with any uncertain parameters at their means.
 
     The `suspects` are tried too. `effort` multiplies the random corners, and its root the moves.
+    The loop is the true `sampled` one, or else the continuous one that the probabilities are of.
     """
     population = Population(model.nominal(), law, (), departures)
     K, omega = law.required_gains(population.nominal), slow_frequency(NoControl().plant(model, ()))
@@ -51,7 +52,7 @@ def hunt_departures(
         starts.append(departures.one_by_one())
     points = np.unique(np.vstack(starts), axis=0) if departures.size else np.zeros((1, 0))
     moves = min(_MOVES, departures.size) * share * effort**0.5
-    return hunt(Box(population), K, omega, points, round(moves))
+    return hunt(Box(population, sampled), K, omega, points, round(moves))
 
 
 def is_stable_alone(law: Feedback) -> bool:
@@ -70,9 +71,4 @@ def reported_hunt(model: Model, law: Feedback, streams: Streams) -> Tried:
     tried = hunt_departures(model, law, departures, streams.generator(0))
     if not is_sampled(model, law):
         return tried
-    # The hunt follows the continuous stand-in. Each point must hold in the true loop too.
-    pieces = np.array_split(tried.points, 1 + len(tried.points) // _SAMPLED_AT_ONCE)
-    growths = [sampled_growths(departures.applied(model.nominal(), each), law) for each in pieces]
-    is_unstable = np.concatenate(growths) >= 0
-    tried.dampings[is_unstable, 0] = np.minimum(tried.dampings[is_unstable, 0], 0.0)
-    return tried
+    return tried.joined(hunt_departures(model, law, departures, streams.generator(0), sampled=True))

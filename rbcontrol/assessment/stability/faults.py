@@ -16,7 +16,7 @@ from rbcontrol.loops.closed_loop import Controller, at_rate_of, fixed_law
 from rbcontrol.loops.feedback import Feedback, StateFeedback
 from rbcontrol.loops.limits import Thresholds
 from rbcontrol.loops.population import Population
-from rbcontrol.loops.sampled import is_sampled, sampled_growths
+from rbcontrol.loops.sampled import is_sampled, is_stable_installed
 from rbcontrol.loops.signals import commands, readings
 from rbcontrol.models.devices.sensors import Sensor
 from rbcontrol.models.model import Model
@@ -65,7 +65,7 @@ def is_stable_loop(model: Model, law: Feedback) -> bool:
     plant = law.plant(model, ())
     if not plant.is_stable(law.required_gains(plant)):
         return False
-    return not is_sampled(model, law) or bool(sampled_growths(model, law).max() < 0)
+    return not is_sampled(model, law) or is_stable_installed(model, law)
 
 
 def fatal_faults(model: Model, law: Feedback) -> list[str]:

@@ -10,8 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rbcontrol.dynamics.bilinear import true_poles
 from rbcontrol.loops.plant import Plant
 from rbcontrol.loops.population import Population
+from rbcontrol.loops.sampled import installed_plant
 from rbcontrol.runtime.checks import Array
 
 # Poles with more damping than this are not followed. Many are repeated, with useless derivatives.
@@ -33,17 +35,23 @@ def _stand_off(poles: Array, omega: float) -> Array:
     return (_REAL_REACH * omega) ** 2 * np.exp(-((poles.imag / (_NEARLY_REAL * omega)) ** 2))
 
 
-def pole_damping(poles: Array, omega: float) -> Array:
+def pole_damping(poles: Array, omega: float, dt: float | None = None) -> Array:
     """−Re λ / √(|λ|² + Ω²), where Ω is 0 but for poles near the real axis.
 
     That is the damping ratio of a mode. A real pole's would jump from 1 to −1 as it passes
     through 0, and Ω makes it fall in good time. `omega` is the open loop's `slow_frequency`.
+    With `dt`, the poles are the images of a sampled loop's.
     """
+    if dt is not None:
+        poles = true_poles(poles, dt)[0]
     return -poles.real / np.sqrt(np.abs(poles) ** 2 + _stand_off(poles, omega))
 
 
-def damping_slope(poles: Array, omega: float) -> Array:
+def damping_slope(poles: Array, omega: float, dt: float | None = None) -> Array:
     """The complex g for which a change dλ changes `pole_damping` by Re(g dλ)."""
+    if dt is not None:
+        poles, by_images = true_poles(poles, dt)
+        return damping_slope(poles, omega) * by_images
     stand_off = _stand_off(poles, omega)
     size = np.sqrt(np.abs(poles) ** 2 + stand_off)
     by_real = -1 / size + poles.real**2 / size**3
@@ -69,13 +77,19 @@ class Region(ABC):
 
 
 class Box(Region):
-    """The departures of a population that has no uncertain parameters."""
+    """The departures of a population that has no uncertain parameters.
 
-    def __init__(self, population: Population) -> None:
-        self.population = population
+    A `sampled` one has the plants of the true sampled loop.
+    """
+
+    def __init__(self, population: Population, sampled: bool = False) -> None:
+        self.population, self.sampled = population, sampled
 
     def plants(self, points: Array) -> Plant:
-        return self.population.plants(points)
+        population = self.population
+        if self.sampled:
+            return installed_plant(population.models(points), population.law)
+        return population.plants(points)
 
     def lowest(self, slopes: Array) -> Array:
         return (slopes < 0).astype(float)
@@ -106,14 +120,16 @@ class Tried(NamedTuple):
         return self.dampings[:, 0]
 
     def joined(self, other: "Tried") -> "Tried":
-        return Tried(*map(np.concatenate, zip(self, other, strict=True)))
+        kept = min(self.sizes.shape[1], other.sizes.shape[1])
+        both = [(points, a[:, :kept], b[:, :kept]) for points, a, b in (self, other)]
+        return Tried(*map(np.concatenate, zip(*both, strict=True)))
 
 
 def weakest_poles(plant: Plant, K: Array, omega: float) -> tuple[Array, Array]:
     """Each sample's rows of `Tried`. An instant loop that is unstable has a damping of −1."""
     A = plant.dynamics(K)
     poles = np.atleast_2d(np.linalg.eigvals(A))
-    damping = pole_damping(poles, omega)
+    damping = pole_damping(poles, omega, plant.dt)
     if np.isrealobj(A):  # one of each pair is enough
         damping = np.where(poles.imag < 0, np.inf, damping)
     order = np.argsort(damping, axis=1)[:, :_POLES_KEPT]
@@ -168,11 +184,12 @@ def _are_new(points: Array, known: list[Array]) -> Array:
 def _targets(region: Region, K: Array, omega: float, point: Array) -> Array:
     """Where the most endangered poles would, to first order, have their least damping."""
     nudged = point + _NUDGE * np.eye(len(point) + 1, len(point), k=-1)
-    A = region.plants(nudged).dynamics(K)
+    plants = region.plants(nudged)
+    A, dt = plants.dynamics(K), plants.dt
     if A.ndim == 2:
         return nudged[:0]
     poles, right = np.linalg.eig(A[0])
-    damping = pole_damping(poles, omega)
+    damping = pole_damping(poles, omega, dt)
     followed = (damping < _WELL_DAMPED) & (poles.imag >= 0)
     try:
         left = np.linalg.inv(right)[followed]
@@ -180,7 +197,7 @@ def _targets(region: Region, K: Array, omega: float, point: Array) -> Array:
         return nudged[:0]
     # dλ = yᵀ dA x, for a pole's left and right eigenvectors y and x.
     moved = np.sum(left.T * ((A[1:] - A[0]) @ right[:, followed]), axis=1) / _NUDGE
-    slopes = np.nan_to_num((moved * damping_slope(poles[followed], omega)).real.T)
+    slopes = np.nan_to_num((moved * damping_slope(poles[followed], omega, dt)).real.T)
     ends = region.lowest(slopes)
     expected = damping[followed] + np.sum(slopes * (ends - point), axis=1)
     ends = ends[np.argsort(expected)[:_POLES_FOLLOWED]]

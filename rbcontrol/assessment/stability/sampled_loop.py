@@ -9,7 +9,7 @@ from rbcontrol.loops.sampled import (
     SampledLoop,
     discrete_controller,
     is_sampled,
-    sampled_growths,
+    is_stable_installed,
     unheld_plant,
 )
 from rbcontrol.models.model import Model
@@ -20,7 +20,7 @@ _HOLD_ERROR, _NEAR_SHARE = 0.02, 0.7
 
 
 def require_stable_sampled(model: Model, law: Feedback) -> None:
-    if is_sampled(model, law) and sampled_growths(model, law).max() >= 0:
+    if is_sampled(model, law) and not is_stable_installed(model, law):
         raise UnstableError(
             f"Sampled at {model.sample_rate_hz:g} Hz, the loop is unstable. "
             "Raise the sample rate, or check the size and sign of the gains."

@@ -11,9 +11,9 @@ from rbcontrol.assessment.stability.departure_hunt import hunt_departures
 from rbcontrol.assessment.stability.disk_margin import disk_factors
 from rbcontrol.assessment.stability.faults import fatal_faults, faulty_models
 from rbcontrol.assessment.stability.margins import (
-    disk_margin_of,
-    missed_margins,
+    has_margin,
 )
+from rbcontrol.assessment.stability.open_loop import OpenLoop
 from rbcontrol.assessment.stability.pole_hunt import (
     Ball,
     Box,
@@ -25,9 +25,10 @@ from rbcontrol.assessment.stability.pole_hunt import (
     tried_at,
 )
 from rbcontrol.loops.departures import Departures, delayed
-from rbcontrol.loops.feedback import Feedback, NoControl, controller_alone, with_command_factors
+from rbcontrol.loops.feedback import Feedback, NoControl, controller_alone
 from rbcontrol.loops.plant import Plant
 from rbcontrol.loops.population import Population
+from rbcontrol.loops.sampled import installed_plant
 from rbcontrol.models.model import Model
 from rbcontrol.runtime.checks import Array, unchecked_copy
 from rbcontrol.search.goal import Goal
@@ -114,12 +115,14 @@ class WithinTolerances(_Hunted):
         omega: float,
         floor: float,
         generator: np.random.Generator,
+        sampled: bool,
     ) -> None:
         model = goal.model
         departures = Departures(model)
-        box = Box(Population(model.nominal(), law, (), departures))
+        box = Box(Population(model.nominal(), law, (), departures), sampled)
         super().__init__(box, departures.together(), omega, floor)
         self.goal, self.departures, self.generator = goal, departures, generator
+        self.sampled = sampled
 
     def follow(self, model: Model) -> None:
         super().follow(model)
@@ -128,7 +131,9 @@ class WithinTolerances(_Hunted):
     def review(self, law: Feedback, log_probability: float, last: bool) -> bool:
         assert law.gains is not None
         model, effort = self.goal.model, _LAST_EFFORT if last else _ROUND_EFFORT
-        tried = hunt_departures(model, law, self.departures, self.generator, self.points, effort)
+        tried = hunt_departures(
+            model, law, self.departures, self.generator, self.points, effort, self.sampled
+        )
         if last and law.gains.any():  # what the report would find, the search can still mend
             tried = tried.joined(self.goal.reported_hunt(law))
         least = self.learn(law.gains, tried)
@@ -179,7 +184,9 @@ class Faults(Guard):
 
     def follow(self, model: Model) -> None:
         self.model = model
-        plants = [self.law.plant(each, ()) for each in faulty_models(model, self.law).values()]
+        plants = [
+            installed_plant(each, self.law) for each in faulty_models(model, self.law).values()
+        ]
         rates, measured = (
             np.array([p.rates for p in plants]),
             np.array([p.measured for p in plants]),
@@ -209,21 +216,21 @@ class AskedMargin(Guard):
         shares = self.reach * _MARGIN_SHARES
         if self.kind == "delay_margin":
             late = tuple(delayed(actuator, asked * shares) for actuator in model.actuators)
-            return self.law.plant(unchecked_copy(model, actuators=late), ())
+            return installed_plant(unchecked_copy(model, actuators=late), self.law)
         if self.kind == "gain_margin":
             factors = np.outer(asked ** np.append(shares, -shares), np.ones(len(model.actuators)))
         else:
             size = min(self.reach * asked, (2 + asked) / 2)
             factors = disk_factors(size * self.directions / np.abs(self.directions))
-        return with_command_factors(self.law, model, factors)
+        return installed_plant(model, self.law, factors)
 
     def review(self, law: Feedback, log_probability: float, last: bool) -> bool:
         assert law.gains is not None
-        if self.kind not in missed_margins(self.model, law):
+        if has_margin(self.model, law, self.kind):
             return True
         holds = least_damping(self.plant, law.gains, self.omega) > 0
         if self.kind == "disk_margin":
-            worst = disk_margin_of(self.model, law).directions
+            worst = OpenLoop(self.model, law).disk_margin().directions
             self.directions = np.vstack([worst, self.directions])[:_MOST_POINTS]
             holds = holds and least_damping(self._plants(), law.gains, self.omega) > 0
         if holds:

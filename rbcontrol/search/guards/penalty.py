@@ -71,10 +71,12 @@ class Guards:
         if tolerances.tune == "never":
             return
         if goal.tolerant or goal.on_paths:
-            within = WithinTolerances(goal, law, self.omega, floor, generator)
-            if of_regulator:
-                within.required, within.adapts = KEPT_BY_REGULATORS, False
-            self.guards.append(within)
+            # The probabilities are of a continuous stand-in, so that must be stable as well.
+            for sampled in (False, True) if model.sample_rate_hz else (False,):
+                within = WithinTolerances(goal, law, self.omega, floor, generator, sampled)
+                if of_regulator:
+                    within.required, within.adapts = KEPT_BY_REGULATORS, False
+                self.guards.append(within)
         if not tolerances.allow_unstable_controller and controller_alone(law, model).states:
             self.guards.append(StableController(model, law, floor))
         if tolerances.faults:
@@ -123,10 +125,11 @@ class Guards:
             if not guard.plant.well_posed(K).all():
                 return Evaluation(math.inf)
             poles = np.atleast_2d(np.linalg.eigvals(guard.plant.dynamics(K)))
-            shortfalls = np.maximum(1 - pole_damping(poles, self.omega) / guard.floor, 0.0)
+            damping = pole_damping(poles, self.omega, guard.plant.dt)
+            shortfalls = np.maximum(1 - damping / guard.floor, 0.0)
             total += guard.weight * 2 * float(special.huber(1.0, shortfalls).sum())
             by_damping = -guard.weight * 2 * np.minimum(shortfalls, 1.0) / guard.floor
-            seeds = by_damping * damping_slope(poles, self.omega)
+            seeds = by_damping * damping_slope(poles, self.omega, guard.plant.dt)
             for i in np.flatnonzero(shortfalls.any(axis=1)):
                 short.append((guard.plant.sample(int(i)), poles[i], seeds[i]))
 

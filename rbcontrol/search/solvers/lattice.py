@@ -25,7 +25,7 @@ _MOST_MOVES = 24
 # A setting this far behind the best, in log(probability), gets no finer steps.
 _BEHIND = 0.8
 # From a weight that is refused, or scores worse than this, the walk retreats by these decades.
-_HOPELESS, RETREATS = math.log(0.5), (0, 0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8, -1, -2, -4)
+_HOPELESS, RETREATS = math.log(0.5), (0, 0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 10, 12, -1, -2, -4)
 # A step must gain this much on a mean, and the second on the exact model.
 _LEAST_GAIN, _LEAST_EXACT_GAIN = 2e-3, 1e-7
 # Members mislead far from where they were drawn, so a round that gains this much has another.

@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar, Literal
 import numpy as np
 from pydantic import PlainSerializer, PlainValidator
 
-from rbcontrol.dynamics.bilinear import to_continuous
+from rbcontrol.dynamics.bilinear import continuous_controller
 from rbcontrol.dynamics.block import Block
 from rbcontrol.errors import InputError
 from rbcontrol.loops.feedback import (
@@ -157,7 +157,7 @@ class OwnController(Matrices, Computed):
         if self.dt is not None:
             if self.sample_rate is not None:
                 raise InputError("dt sets the sample rate of discrete matrices. Leave one out.")
-            block = to_continuous(block, positive(self.dt, "dt"))
+            block = continuous_controller(block, positive(self.dt, "dt"))
         elif self.sample_rate is not None and poles.real.max() > 0 and np.abs(poles).max() <= 1:
             raise InputError(
                 "These matrices look discrete. If so, give dt in place of sample_rate."
