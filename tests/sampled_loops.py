@@ -24,7 +24,7 @@ def sampled_problem(number):
         controller = rb.OutputFeedback()
     elif number % 8 < 4:
         sensors = [rb.Sensor("acceleration", i, low_pass_hz=25) for i in (1, stories)]
-        controller = rb.LQG(assumed_noise=0.3)
+        controller = rb.LQG(cost="tuned")
     shaking = rb.KanaiTajimi(2.5, 0.6, 0.8)
     model = rb.Model(building, shaking, actuators, sensors, sample_rate_hz=rng.uniform(40, 150))
     limits = [rb.Limit("drift", rms_multiple=1.6), rb.Limit("actuator-force", 600)]

@@ -14,6 +14,7 @@ from rbcontrol.assessment.paths.sizes import SteadyPaths
 from rbcontrol.assessment.samplers import Sampling
 from rbcontrol.assessment.stability.margins import Margins, margins
 from rbcontrol.assessment.stability.sampled_loop import hold_warnings, require_stable_sampled
+from rbcontrol.assessment.stretch import stretch_warnings
 from rbcontrol.assessment.sturdiness import Sturdiness, sturdiness
 from rbcontrol.errors import InputError
 from rbcontrol.loops.closed_loop import Controller, as_controller, at_rate_of, fixed_law
@@ -290,6 +291,7 @@ def probabilities(
     """Without `seek_instability`, it is sought only where failure is rare enough to need it."""
     progress("Estimating", 0, 1)
     warnings = hold_warnings(model, law, criterion.thresholds(model))
+    warnings += stretch_warnings(model, law)
     unstable, is_controlled = None, law.gains is not None and law.gains.any()
     if model.uncertain and seek_instability:
         unstable = instability(model, law, streams.generator(INSTABILITY))

@@ -15,7 +15,8 @@ from rbcontrol.dynamics.system import LinearSystem
 from rbcontrol.errors import RbcontrolError
 from rbcontrol.loops.limits import Thresholds
 from rbcontrol.loops.signals import commands
-from rbcontrol.models.responses import Response
+from rbcontrol.models.devices.actuators import is_elastic
+from rbcontrol.models.responses import Response, Stretched
 from rbcontrol.reliability.passage.hazard import Statistics, hazard
 from rbcontrol.runtime.checks import Array, unchecked_copy
 
@@ -39,11 +40,13 @@ def demands(design: Design) -> list[Demand]:
     """Return the demands on the exact model's devices. Peaks need a duration.
 
     They are by the outcrossing approximation, or by sample paths if the model is nonlinear.
+    A tendon's force always includes its stretch by the drift.
     """
     model = design.model
-    devices = [
-        (name, Response("actuator-force", i), Response("stroke", i))
-        for i, (name, _) in enumerate(commands(model) if design.gains.any() else [], 1)
+    devices: list[tuple[str, Response, Response]] = [
+        (name, Stretched("actuator-force", i), Response("stroke", i))
+        for i, (name, _) in enumerate(commands(model), 1)
+        if design.gains.any() or is_elastic(model.actuators[i - 1])
     ]
     for i, damper in enumerate(model.dampers, 1):
         if any(damper.coefficients()):

@@ -7,6 +7,7 @@ from rbcontrol.assessment.paths.sizes import SteadyPaths
 from rbcontrol.dynamics.batched_lyapunov import solve_lyapunov_batch
 from rbcontrol.dynamics.system import LinearSystem
 from rbcontrol.loops.feedback import Feedback
+from rbcontrol.models.devices.actuators import is_elastic
 from rbcontrol.models.model import Model
 from rbcontrol.models.responses import Response
 from rbcontrol.runtime.checks import Array
@@ -16,10 +17,15 @@ def actuator_forces(model: Model) -> list[Response]:
     return [Response("actuator-force", i + 1) for i in range(len(model.actuators))]
 
 
+def _is_forceless(model: Model, K: Array) -> bool:
+    """Elastic tendons carry force even while they are idle."""
+    return not (K.any() or any(map(is_elastic, model.actuators)))
+
+
 def rms_forces(model: Model, law: Feedback, criterion: Criterion) -> Array:
     """Return each actuator's RMS force; infinite where white noise reaches it."""
     plant = law.plant(model, actuator_forces(model))
-    if not plant.gain_shape[0] or not (K := law.required_gains(plant)).any():
+    if not plant.gain_shape[0] or _is_forceless(model, K := law.required_gains(plant)):
         return np.zeros(len(model.actuators))
     commands = plant.commands(K)
     C, direct = plant.closed(plant.outputs, commands)
@@ -42,7 +48,7 @@ def control_effort(model: Model, law: Feedback, criterion: Criterion) -> float:
 
 def batch_efforts(model: Model, law: Feedback, K: Array) -> Array:
     """Return the effort of each sample of a linear model that has many; NaN if it is unstable."""
-    if not K.any():
+    if _is_forceless(model, K):
         return np.zeros(1)
     plant = law.plant(model, actuator_forces(model))
     commands = plant.commands(K)

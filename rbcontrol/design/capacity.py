@@ -16,6 +16,7 @@ from rbcontrol.loops.closed_loop import Controller
 from rbcontrol.loops.feedback import NoControl
 from rbcontrol.loops.limits import Limit
 from rbcontrol.loops.reduction import Reduction
+from rbcontrol.models.devices.actuators import is_elastic
 from rbcontrol.models.model import Model
 from rbcontrol.runtime.checks import positive
 from rbcontrol.runtime.progress import Progress, silent
@@ -72,7 +73,8 @@ def least_capacity(
     others = [limit for limit in criterion.limits if limit.response != "actuator-force"]
     base = make_goal(model, replace(criterion, limits=others), rng, None, reduction)
     target = math.log(target_probability)
-    if base.log_probability(NoControl()) <= target:
+    # Idle cables carry force too, so they need a capacity even where they meet the target.
+    if not any(map(is_elastic, model.actuators)) and base.log_probability(NoControl()) <= target:
         return Capacity(
             0.0, analyze(model, None, base.criterion, verification=verification, rng=rng)
         )

@@ -9,7 +9,7 @@ from rbcontrol.assessment.agreement import distinguishable
 from rbcontrol.assessment.analysis import VERIFIED, Design, analyze, require_problem
 from rbcontrol.assessment.criteria import Criterion
 from rbcontrol.assessment.samplers import Sampling
-from rbcontrol.design.judging import judge, tuned_values
+from rbcontrol.design.judging import judge, tuned_values, with_idle_cables
 from rbcontrol.design.optimization import searched
 from rbcontrol.errors import AnalysisError, InputError, RbcontrolError
 from rbcontrol.loops.closed_loop import Controller, as_controller, at_rate_of, needs_tuning
@@ -53,7 +53,11 @@ class Comparison:
     warnings: tuple[str, ...]
 
     def __repr__(self) -> str:
-        lines = [f"{name}: {self.designs[name].ranked_by!r}" for name in self.ranking]
+        lines = []
+        for name in self.ranking:
+            lines.append(f"{name}: {self.designs[name].ranked_by!r}")
+            if idle := self.designs[name].baselines.get("no control"):
+                lines.append(f"{name}, idle cables: {idle.ranked_by!r}")
         return "\n".join([*lines, *(f"warning: {warning}" for warning in self.warnings)])
 
 
@@ -73,6 +77,8 @@ def compare(
     effort, and all gains are optimized with it as their cap. The other arguments are as for
     `analyze`. The ranking is without departures; each design has its own trial against them. It is
     by the annual rate where the criterion's hazard curve is to be minimized.
+
+    A layout with elastic tendons has its idle cables as the baseline "no control".
 
     `layouts` maps each name to a `Layout`. Returns a `Comparison`.
     """
@@ -136,15 +142,20 @@ def _judge(
     require_problem(model, criterion, tunes_model=layout.tune is not None)
     controller = as_controller(layout.controller, model)
     is_idle, is_tuned = isinstance(controller, NoControl), layout.tune is not None
+    # A tuned cost has its noise to tune as well, so for it the effort is only a cap.
+    spends = isinstance(controller, Regulator) and not (is_tuned or controller.cost == "tuned")
     try:
-        if effort is not None and isinstance(controller, Regulator) and not is_tuned:
+        if effort is not None and spends:
+            assert isinstance(controller, Regulator)
             controller = _spending(model, controller, criterion, effort)
-        elif is_tuned or needs_tuning(controller) or not (effort is None or is_idle):
+        if is_tuned or needs_tuning(controller) or not (effort is None or is_idle or spends):
             cap = None if is_idle else effort
             goal, found, _ = searched(model, controller, criterion, layout.tune, cap, None, rng)
             design = judge(goal, found, verification)
-            return replace(design, tuned=tuned_values(layout.tune, design.model))
-        return analyze(model, controller, criterion, verification=verification, rng=rng)
+            design = replace(design, tuned=tuned_values(layout.tune, design.model))
+        else:
+            design = analyze(model, controller, criterion, verification=verification, rng=rng)
+        return with_idle_cables(design, verification, rng)
     except InputError as error:
         raise InputError(f"Layout {name}: {error}") from None
     except RbcontrolError as error:

@@ -19,16 +19,17 @@ from rbcontrol.loops.feedback import NoControl, StateFeedback
 from rbcontrol.loops.norm_regulators import H2, HInfinity
 from rbcontrol.loops.reduction import onto_full
 from rbcontrol.loops.regulators import LQG
+from rbcontrol.models.devices.actuators import is_elastic
 from rbcontrol.models.model import Model
 from rbcontrol.models.parameters import find_parameters
 from rbcontrol.models.ranges import Range
 from rbcontrol.runtime.checks import Array
 from rbcontrol.runtime.progress import Progress, labelled, silent
 from rbcontrol.search.found import Found
-from rbcontrol.search.goal import Goal
+from rbcontrol.search.goal import Goal, make_goal
 from rbcontrol.search.guards.flaws import reason_to_retune
 from rbcontrol.search.regulators import best_regulator, tune_regulator
-from rbcontrol.stochastic.streams import Streams
+from rbcontrol.stochastic.streams import Seed, Streams
 
 USUAL_BASELINES = ("no-control", "lqr-or-lqg")
 ALL_BASELINES = (*USUAL_BASELINES, "h2", "h-infinity", "passive")
@@ -99,6 +100,21 @@ def _judge_baseline(
     return replace(design, criterion=criterion)
 
 
+def with_idle_cables(design: Design, verification: Sampling | None, rng: Seed) -> Design:
+    """Add, to a design with elastic tendons, what its cables achieve without control."""
+    if isinstance(design.controller, NoControl) or not any(map(is_elastic, design.model.actuators)):
+        return design
+    try:
+        idle = _judge_baseline(
+            make_goal(design.model, design.criterion, rng), _IDLE, verification, silent
+        )
+    except RbcontrolError as error:
+        return replace(
+            design, warnings=(*design.warnings, f"There is no figure for idle cables. {error}")
+        )
+    return replace(design, baselines=design.baselines | {"no control": idle})
+
+
 def with_rivals(
     design: Design,
     goal: Goal,
@@ -141,7 +157,7 @@ def with_baselines(
             if name == "no-control":
                 if not isinstance(design.controller, NoControl):
                     baselines["no control"] = _judge_baseline(own, _IDLE, verification, stages)
-                if goal.model.dampers:
+                if goal.model.dampers or any(map(is_elastic, goal.model.actuators)):
                     with suppress(RbcontrolError):  # as when only the dampers damp it
                         baselines["bare building"] = _judge_baseline(
                             bare(own), _IDLE, verification, stages
@@ -185,15 +201,18 @@ def _beaten_by_a_start(design: Design, baselines: dict[str, Design]) -> tuple[st
 def _beaten_by_its_kind(design: Design, baselines: dict[str, Design]) -> tuple[str, ...]:
     """The baseline is the best over the cost and the assumed noise too."""
     assert design.regulator is not None
-    other = baselines.get(f"best {_NAMES[design.regulator.kind]}")
+    other = baselines.get(name := f"best {_NAMES[design.regulator.kind]}")
     if other is None or other.regulator is None:
         return ()
     if other.ranked_by.probability * _MUCH_BETTER > design.ranked_by.probability:
         return ()
     theirs = f'cost = "{other.regulator.cost}"'
-    if isinstance(other.regulator, LQG):
+    if isinstance(other.regulator, LQG) and other.regulator.cost != "tuned":
         theirs += f" and assumed_noise = {other.regulator.assumed_noise:.2g}"
-    return (f"Only the weight was tuned here. The baseline does much better with {theirs}.",)
+    return (
+        f"The baseline {name} does much better, with {theirs}. "
+        f'To take its controller from a result, use to_control(baseline="{name}").',
+    )
 
 
 def _beaten_within_tolerances(design: Design, baselines: dict[str, Design]) -> tuple[str, ...]:
@@ -223,8 +242,8 @@ def _sturdy_baseline(
         if name == "lqr-or-lqg":
             found = best_regulator(goal, not isinstance(design.controller, StateFeedback), progress)
         else:
-            regulator = (H2 if name == "h2" else HInfinity)(cost="limits")
-            found = tune_regulator(goal, [regulator], progress, vary_noise=not goal.is_exact)
+            kinds = [(H2 if name == "h2" else HInfinity)(cost=cost) for cost in ("tuned", "limits")]
+            found = tune_regulator(goal, kinds, progress, vary_noise=not goal.is_exact)
         if found is None and not goal.is_exact:
             raise AnalysisError("No weight survives the tolerances.")
         if found is None:

@@ -98,9 +98,15 @@ def best_passive(goal: Goal, progress: Progress = silent) -> tuple[Goal, dict[st
 
 
 def _dashpot(actuator: Actuator, coefficient: float) -> ViscousDamper:
-    base, story = actuator.levels
+    """An elastic tendon's cables stay, as the dashpot's brace."""
+    (base, story), brace = actuator.levels, actuator.added_stiffness
     return ViscousDamper(
-        story, coefficient, base=base, direction=actuator.direction, point=actuator.point
+        story,
+        coefficient,
+        None if brace is None else float(brace),
+        base=base,
+        direction=actuator.direction,
+        point=actuator.point,
     )
 
 

@@ -24,6 +24,7 @@ def is_stable(A: Array) -> bool:
     return bool(np.isfinite(A).all()) and lasting_pole(np.linalg.eigvals(A)) is None
 
 
+@np.errstate(all="ignore")  # a repeated pole can overflow, and then gets vectors of 0
 def eigenvectors(A: Array, poles: Array) -> tuple[Array, Array]:
     """Rows yᵀ and xᵀ with yᵀ x = 1, left and right, for a few known poles, by inverse iteration."""
     left, right = np.empty((2, len(poles), len(A)), complex)

@@ -9,9 +9,10 @@ from rbcontrol.errors import InputError
 from rbcontrol.loops.departures import delayed
 from rbcontrol.loops.mechanics import structure_block
 from rbcontrol.loops.plant import Plant
+from rbcontrol.loops.reliefs import Relief
 from rbcontrol.models.devices.actuators import Tendon
 from rbcontrol.models.model import Model
-from rbcontrol.models.responses import OF_YIELDING, Response, check_index
+from rbcontrol.models.responses import OF_YIELDING, Response, Stretched, check_index
 from rbcontrol.runtime.checks import Array, unchecked_copy
 
 
@@ -75,10 +76,24 @@ def assemble(model: Model, responses: Sequence[Response], *, sensed: bool) -> Pl
     own, loads = wiring.eye[: structure.order], above([*ground, *pushes])
     motions = times(structure.C, own) + times(structure.D, loads)
 
+    def action_in(response: Response) -> Array:
+        lost = (
+            action
+            for each, action in zip(model.actuators, actions, strict=True)
+            if isinstance(each, Relief)
+            and each.number == response.index
+            and response.kind in each.kinds
+        )
+        return sum(lost, actions[response.index - 1])
+
     def signal(response: Response) -> Array:
-        if response in structural:
-            return _per_motion(model, response) * motions[..., structural[response], None, :]
-        return as_factor(per_action(model, response)) * actions[response.index - 1]
+        if response not in structural:
+            return as_factor(per_action(model, response)) * action_in(response)
+        motion = motions[..., structural[response], None, :]
+        if not has_stretch(model, response):
+            return _per_motion(model, response) * motion
+        stretch = -as_factor(model.actuators[response.index - 1].projection) * motion
+        return as_factor(per_action(model, response)) * (action_in(response) + stretch)
 
     readings = []
     for sensor, block, noise in zip(sensors, filters, noises, strict=True):
@@ -101,11 +116,21 @@ def structural_responses(model: Model, responses: Sequence[Response]) -> list[Re
 
 
 def _structural(model: Model, response: Response) -> bool:
-    """Whether the response is a motion of the structure, not a multiple of an actuator's action."""
+    """Whether the response has a motion of the structure in it, or only an actuator's action."""
     if not response.of_actuator:
         return True
     check_index(response.index, len(model.actuators), "actuator")
-    return response.kind == "stroke" and not isinstance(model.actuators[response.index - 1], Tendon)
+    if isinstance(model.actuators[response.index - 1], Tendon):
+        return has_stretch(model, response)
+    return response.kind == "stroke"
+
+
+def has_stretch(model: Model, response: Response) -> bool:
+    """Whether the response is a tendon's force or tension that the drift adds to."""
+    if not response.of_actuator or response.kind == "stroke":
+        return False
+    actuator = model.actuators[response.index - 1]
+    return isinstance(actuator, Tendon) and (actuator.elastic or isinstance(response, Stretched))
 
 
 def _per_motion(model: Model, response: Response) -> float | Array:

@@ -1,13 +1,13 @@
 """Limits on responses, and their expansion to one threshold for each scalar response."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 
 from rbcontrol.errors import InputError
 from rbcontrol.loops.feedback import NoControl
-from rbcontrol.models.devices.actuators import Tendon
+from rbcontrol.models.devices.actuators import Tendon, is_elastic
 from rbcontrol.models.model import Model
 from rbcontrol.models.responses import (
     DIRECTIONS,
@@ -30,7 +30,8 @@ class Limit:
 
     `stories` picks stories or the floors on top of them. `numbers` picks actuators, dampers or
     outputs. Without `direction`, every direction of shaking counts. In place of `threshold`,
-    `rms_multiple` sets each to that many times its nominal RMS without control.
+    `rms_multiple` sets each to that many times its nominal RMS without control, and without
+    the stiffness of elastic tendons.
 
     `threshold` is in the response's own unit: one number, or a list with one for each story or
     number. A "single" `barrier` limits the positive side alone.
@@ -138,7 +139,7 @@ def expand(limits: Sequence[Limit], model: Model, peak_factor: float = 1.0) -> T
         if limit.threshold is not None:
             values += list(np.repeat(limit.threshold, len(found) // np.size(limit.threshold)))
         elif found:
-            plant = NoControl().plant(model, found)
+            plant = NoControl().plant(model if found[0].of_actuator else _frame(model), found)
             rms = plant.system(np.zeros(plant.gain_shape)).rms()
             if not rms.all():
                 raise InputError(
@@ -154,6 +155,14 @@ def expand(limits: Sequence[Limit], model: Model, peak_factor: float = 1.0) -> T
     if not responses:
         raise InputError("No limit applies to this model. Add one, for example on drift.")
     return Thresholds(tuple(responses), np.array(values), tuple(barriers))
+
+
+def _frame(model: Model) -> Model:
+    """Without what elastic tendons add, so that all layouts of them get the same thresholds."""
+    if not any(map(is_elastic, model.actuators)):
+        return model
+    actuators = [replace(e, elastic=False) if is_elastic(e) else e for e in model.actuators]
+    return replace(model, actuators=actuators)
 
 
 def limit_on(response: Response, threshold: float, barrier: str) -> Limit:

@@ -25,9 +25,12 @@ class Mechanics:
 
     Rows are over the structure's degrees of freedom as given, and then the damper masses.
     `on_states` turns them into rows over the displacements that M, C and K are of.
+    K includes the elastic tendons among the `actuators`.
     """
 
-    def __init__(self, structure: Structure, dampers: Sequence[Damper]) -> None:
+    def __init__(
+        self, structure: Structure, dampers: Sequence[Damper], actuators: Sequence[Actuator] = ()
+    ) -> None:
         self.structure, self.dampers = structure, dampers
         self.M, self.C, self.K = structure.matrices()
         self.influence = structure.influence_matrix()
@@ -37,6 +40,18 @@ class Mechanics:
         self.columns = self.given + len(self.with_mass)
         if dampers:
             self._attach_dampers()
+        for number, actuator in enumerate(actuators, 1):
+            if (stiffness := actuator.added_stiffness) is not None:
+                self._attach_cables(number, self.line(actuator), stiffness)
+
+    def _attach_cables(self, number: int, line: Array, stiffness: float | Array) -> None:
+        if self._yields_at_once(line[None], line[None]):
+            raise InputError(
+                f"Elastic tendon {number} is fixed to a point that has no mass. Give that point "
+                "its real mass."
+            )
+        stretch = self.on_states(line)
+        self.K = self.K + as_factor(stiffness) * np.outer(stretch, stretch)
 
     def _attach_dampers(self) -> None:
         own = len(self.influence)
@@ -231,7 +246,7 @@ def _full_block(model: Model, responses: Sequence[Response], integrated: bool = 
     """`integrated` puts for each acceleration the velocity that it is the rate of, and else 0."""
     if isinstance(model.structure, StateSpaceStructure):
         return _own_block(model.structure, model, responses)
-    mechanics = Mechanics(model.structure, model.dampers)
+    mechanics = Mechanics(model.structure, model.dampers, model.actuators)
     braces = [mechanics.damper_stroke(number) for number in mechanics.braced]
     lines = np.reshape([*map(mechanics.line, model.actuators), *braces], (-1, mechanics.columns))
     rows = np.reshape(

@@ -12,7 +12,8 @@ from rbcontrol.errors import InputError
 from rbcontrol.loops.assembly import per_action, with_hold
 from rbcontrol.loops.feedback import Feedback
 from rbcontrol.loops.plant import Plant
-from rbcontrol.models.devices.actuators import ForceActuator, Tendon
+from rbcontrol.loops.reliefs import Relief, most_stretch, reliefs
+from rbcontrol.models.devices.actuators import ForceActuator, Tendon, is_elastic
 from rbcontrol.models.model import Model
 from rbcontrol.models.responses import RESIDUALS, Response
 from rbcontrol.models.shaking.excitation import WhiteNoise
@@ -86,21 +87,28 @@ def nonlinear_plant(
     With `given_ground`, the first inputs are the ground accelerations, not unit white noises.
     A story's correction acts as a force across it. An actuator's takes the place of its command,
     and the controller is not told of that. However large the gains, a saturated actuator then
-    pushes with just its capacity between the steps too.
+    pushes with just its capacity between the steps too. An elastic tendon's takes the place of
+    its stretch.
     """
     model = with_hold(model)  # which the stories, as further actuators, must not get
-    stories, count = model.story_laws(), len(model.actuators)
+    stories, count, twins = model.story_laws(), len(model.actuators), reliefs(model)
     extended = unchecked_copy(
         model,
-        actuators=(*model.actuators, *(ForceActuator(story) for story in stories)),
+        actuators=(*model.actuators, *(ForceActuator(story) for story in stories), *twins),
         excitation=WhiteNoise(1.0) if given_ground else model.excitation,
     )
-    plant = law._open_loop(extended, [*responses, *(Response("drift", each) for each in stories)])
+    signals = [Response("drift", each) for each in stories]
+    signals += [Response("tendon-tension", each.number) for each in twins]
+    plant = law._open_loop(extended, [*responses, *signals])
     free, eye = plant.free_columns, np.eye(plant.rates.shape[1])
-    limited = [i for i, each in enumerate(model.actuators) if each.command_limits() is not None]
+    limited = [
+        i
+        for i, each in enumerate(model.actuators)
+        if each.command_limits() is not None and not is_elastic(each)
+    ]
 
-    kinds, constants = [], np.zeros((len(stories) + len(limited), 3))
-    added = eye[:, free:][:, [*range(count, count + len(stories)), *limited]]
+    kinds, constants = [], np.zeros((len(signals) + len(limited), 3))
+    added = eye[:, free:][:, [*range(count, count + len(signals)), *limited]]
     residuals = np.zeros((len(plant.outputs), free + len(constants) + count))
     for e, (story, story_law) in enumerate(stories.items()):
         assert isinstance(model.structure, ShearBuilding)
@@ -113,17 +121,21 @@ def nonlinear_plant(
                 # The drift at which the story carries no force.
                 length = model.structure.height(story) if "ratio" in response.kind else 1.0
                 residuals[i, free + e] = share / length
-    for e, i in enumerate(limited, len(stories)):
-        kinds.append(elements.LIMITER)
-        constants[e, :2] = model.actuators[i].command_limits()
+    limits = [each.limits for each in twins] + [
+        model.actuators[i].command_limits() for i in limited
+    ]
+    kinds += [elements.LIMITER] * len(limits)
+    constants[len(stories) :, :2] = np.reshape(limits, (-1, 2))
 
     columns = np.hstack([eye[:, :free], added, eye[:, free : free + count]])
     columns[:, free + len(kinds) + np.array(limited, int)] = 0.0
+    kept = len(responses) + len(stories)
+    felt = _join_reliefs(twins, plant.outputs[kept:], columns)
     asked = np.eye(columns.shape[1])[free + len(kinds) :][limited]
     plant = replace(
         plant,
         rates=plant.rates @ columns,
-        outputs=np.vstack([plant.outputs @ columns + residuals, asked]),
+        outputs=np.vstack([plant.outputs[:kept] @ columns + residuals[:kept], felt, asked]),
         measured=plant.measured @ columns,
         inputs=count,
         names=(*plant.names, *(f"actuator {i + 1} command" for i in limited)),
@@ -132,12 +144,25 @@ def nonlinear_plant(
         law._around(plant),
         np.array(kinds, np.int64),
         constants,
-        len(limited),
+        len(limits),
         model.structure.directions,
         given_ground,
         np.array([_ceiling(model, response) for response in responses]),
         np.array([response.kind in RESIDUALS for response in responses], bool),
     )
+
+
+def _join_reliefs(twins: Sequence[Relief], tensions: Array, columns: Array) -> Array:
+    """Return the stretch that each relief feels, and change its row of `columns`, the last ones.
+
+    Its correction is the stretch that is left, so its own stroke is that less what it feels.
+    """
+    felt = np.zeros((len(twins), columns.shape[1]))
+    for n, twin in enumerate(twins):
+        own = len(columns) - len(twins) + n
+        felt[n] = tensions[n, :own] @ columns[:own] / twin.stiffness
+        columns[own] -= felt[n]
+    return felt
 
 
 def _ceiling(model: Model, response: Response) -> float:
@@ -147,7 +172,9 @@ def _ceiling(model: Model, response: Response) -> float:
         return np.inf
     if response.kind == "stroke" and not isinstance(actuator, Tendon):
         return np.inf
-    action = actuator.capacity / actuator.force_per_command
+    action = actuator.action_limits()[1]
+    if is_elastic(actuator) and response.kind != "actuator-force":
+        action = most_stretch(actuator) if response.kind == "tendon-tension" else np.inf
     return float((1 - _ROUND_OFF) * action * per_action(model, response))
 
 

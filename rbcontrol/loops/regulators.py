@@ -1,17 +1,21 @@
 """Classical controllers that one weight tunes: LQR and LQG."""
 
+import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from rbcontrol.dynamics.block import Block
 from rbcontrol.dynamics.lyapunov import solve_lyapunov
 from rbcontrol.dynamics.riccati import lqr
+from rbcontrol.dynamics.system import LinearSystem
 from rbcontrol.errors import InputError
+from rbcontrol.loops.assembly import structural_responses
 from rbcontrol.loops.feedback import Feedback, ObserverFeedback, OutputFeedback, StateFeedback
+from rbcontrol.loops.limit_weights import LEAST_SHARE, limit_weights
 from rbcontrol.loops.limits import Thresholds, elastic_stand_ins
 from rbcontrol.loops.mechanics import Mechanics, on_kept_states
 from rbcontrol.loops.plant import Plant
@@ -20,7 +24,7 @@ from rbcontrol.models.model import Model
 from rbcontrol.models.structures.structure import Structure
 from rbcontrol.runtime.checks import Array, Numbers, definite, finite_array, one_of, positive, store
 
-COSTS = ("energy", "limits")
+COSTS = ("energy", "limits", "tuned")
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +33,9 @@ class Regulator(ABC):
 
     With cost "energy" these are xᵀKx and Σ k u² for tendons of stiffness k (for a force u,
     u² times the structure's flexibility along its line). With "limits" they are the sums of
-    (response / threshold)² and of (command / its limit)². Leave `weight` out to have it tuned.
+    (response / threshold)² and of (command / its limit)². With "tuned" each of those terms has
+    its own factor, by how near its limit is, so that the best `weight` is near 1.
+    Leave `weight` out to have it tuned; with "tuned", an LQG's `assumed_noise` then is too.
     """
 
     weight: float | None = None
@@ -48,28 +54,56 @@ class Regulator(ABC):
         """The law as a function of the weight."""
 
     def cost_rows(
-        self, model: Model, plant: Plant, limits: Thresholds | None
+        self,
+        model: Model,
+        plant: Plant,
+        limits: Thresholds | None,
+        law_for: Callable[[Array, Array], Feedback],
     ) -> tuple[Array, Array]:
-        """Rows over [x | w | u] whose squares are the response cost; each command's unit cost."""
+        """Rows over [x | w | u] whose squares are the response cost; each command's unit cost.
+
+        `law_for` designs this regulator on the plant, for two such costs.
+        """
         if not plant.inputs:
             raise InputError(f"{self.kind} needs at least one actuator.")
         if self.cost == "energy":
             return _energy_cost(model, plant)
         if limits is None:
-            raise InputError("cost = 'limits' needs limits. Give them, or use cost = 'energy'.")
+            raise InputError(
+                f"cost = '{self.cost}' needs limits. Give them, or use cost = 'energy'."
+            )
         rows = plant.outputs / limits.values[:, None]
         of_actuator = np.array([response.of_actuator for response in limits.responses])
         # A limit that follows a command at rest is a limit on that command.
         slow = 1e-6 * np.abs(np.linalg.eigvals(plant.split(plant.rates)[0])).max()
-        reach = np.abs(plant.response(rows[of_actuator], slow)).max(axis=0, initial=0.0)
-        unlimited = 1 / plant.command_scale(rows, np.ones(len(rows)))
-        return rows[~of_actuator], np.where(reach > 1e-6 * unlimited, reach, unlimited) ** 2
+        reaches = np.abs(plant.response(rows, slow)) * of_actuator[:, None]
+        reach, unlimited = reaches.max(axis=0), 1 / plant.command_scale(rows, np.ones(len(rows)))
+        unit_costs = np.where(reach > 1e-6 * unlimited, reach, unlimited) ** 2
+        if self.cost == "limits":
+            return rows[~of_actuator], unit_costs
+        moving = structural_responses(model, limits.responses)
+        is_command = np.array([response not in moving for response in limits.responses])
+        least_costs = LEAST_SHARE * unit_costs * ~reaches[is_command].any(axis=0)
+
+        def costs(weights: Array) -> tuple[Array, Array]:
+            weighted = np.sqrt(weights)[:, None] * rows
+            return weighted[~is_command], (weights * is_command) @ reaches**2 + least_costs
+
+        def loop_under(weights: Array) -> LinearSystem:
+            law = law_for(*costs(weights))
+            whole = law._around(replace(plant, outputs=rows))
+            commands = whole.commands(law.required_gains(whole))
+            # White noise that reaches an output at once is left out here, and refused later.
+            C = whole.closed(whole.outputs, commands)[0]
+            return LinearSystem(*whole.closed(whole.rates, commands), C)
+
+        return costs(limit_weights(loop_under, len(rows)))
 
 
 def _energy_cost(model: Model, plant: Plant) -> tuple[Array, Array]:
     if not isinstance(model.structure, Structure):
-        raise InputError("A state-space structure has no strain energy. Use cost = 'limits'.")
-    mechanics = Mechanics(model.structure, model.dampers)
+        raise InputError("A state-space structure has no strain energy. Use cost = 'tuned'.")
+    mechanics = Mechanics(model.structure, model.dampers, model.actuators)
     root = np.linalg.cholesky(definite(mechanics.K, "For the energy cost, K")).T
     unit_costs = [
         actuator.stiffness
@@ -119,10 +153,12 @@ class LQR(Regulator):
             A, _, B = plant.split(plant.rates[:states])
             Q = on_kept_states(on_kept_states(Q, model).T, model)
             return lambda weight: StateFeedback(lqr(A[:, :states], B, Q, weight * R))
-        rows, unit_costs = self.cost_rows(model, plant, limits)
-        return lambda weight: StateFeedback(
-            regulator_gains(plant, rows, weight * np.diag(unit_costs), states)
-        )
+
+        def law_for(rows: Array, unit_costs: Array) -> Feedback:
+            return StateFeedback(regulator_gains(plant, rows, np.diag(unit_costs), states))
+
+        rows, unit_costs = self.cost_rows(model, plant, limits, law_for)
+        return lambda weight: law_for(rows, weight * unit_costs)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -141,29 +177,41 @@ class LQG(Regulator):
         super().__post_init__()
         store(self, assumed_noise=positive(self.assumed_noise, "assumed_noise"))
 
-    def open_loop(
-        self, model: Model, limits: Thresholds | None
-    ) -> tuple[Plant, Array, Array, Array]:
-        """The plant, the two costs, and the intensity of the noise assumed on each reading."""
+    def open_loop(self, model: Model, limits: Thresholds | None) -> "Posed":
+        """Return the problem that this regulator solves."""
         limits = limits and elastic_stand_ins(limits, model)
         plant = OutputFeedback().plant(model, () if limits is None else limits.responses)
-        A, E, _ = plant.split(plant.rates)
-        C = plant.split(plant.measured)[0]
+        A, E, B = plant.split(plant.rates)
+        C, F, D = plant.split(plant.measured)
         P, omega = reference_covariance(A, E)
         variance = np.sum(C @ P * C, axis=1)
         assumed = self.assumed_noise**2 * np.where(variance > 0, variance, 1.0) / omega
-        return plant, *self.cost_rows(model, plant, limits), assumed
+
+        @functools.cache
+        def observer() -> Block:
+            L = lqr(A.T, C.T, E @ E.T, F @ F.T + np.diag(assumed), E @ F.T).T
+            direct = np.zeros((len(A), sum(plant.gain_shape)))
+            return Block(A - L @ C, np.hstack([B - L @ D, L]), np.eye(len(A)), direct)
+
+        def law_for(rows: Array, unit_costs: Array) -> Feedback:
+            gains = regulator_gains(plant, rows, np.diag(unit_costs), len(A))
+            return ObserverFeedback(gains, observer=observer())
+
+        return Posed(plant, *self.cost_rows(model, plant, limits, law_for), assumed, law_for)
 
     def family(self, model: Model, limits: Thresholds | None) -> Callable[[float], Feedback]:
-        plant, rows, unit_costs, assumed = self.open_loop(model, limits)
-        A, E, B = plant.split(plant.rates)
-        C, F, D = plant.split(plant.measured)
-        L = lqr(A.T, C.T, E @ E.T, F @ F.T + np.diag(assumed), E @ F.T).T
-        direct = np.zeros((len(A), sum(plant.gain_shape)))
-        observer = Block(A - L @ C, np.hstack([B - L @ D, L]), np.eye(len(A)), direct)
-        return lambda weight: ObserverFeedback(
-            regulator_gains(plant, rows, weight * np.diag(unit_costs), len(A)), observer=observer
-        )
+        posed = self.open_loop(model, limits)
+        return lambda weight: posed.lqg_for(posed.rows, weight * posed.unit_costs)
+
+
+class Posed(NamedTuple):
+    """The plant, the two costs, the intensity of the noise assumed on each reading, and its LQG."""
+
+    plant: Plant
+    rows: Array
+    unit_costs: Array
+    assumed: Array
+    lqg_for: Callable[[Array, Array], Feedback]
 
 
 def reference_covariance(A: Array, E: Array) -> tuple[Array, float]:

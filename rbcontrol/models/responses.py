@@ -115,6 +115,11 @@ class Response:
         return text if self.point is None else f"{text} at ({self.point[0]:g}, {self.point[1]:g})"
 
 
+@dataclass(frozen=True)
+class Stretched(Response):
+    """A tendon's force or tension with the drift's stretch, also if the tendon is not elastic."""
+
+
 def check_index(index: int, count: int, counted: str) -> None:
     if index > count:
         valid = f"they are numbered from 1 to {count}" if count else "the model has none"

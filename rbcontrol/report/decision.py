@@ -20,7 +20,9 @@ _RIVALS = {
 def with_baselines(design: SavedDesign) -> dict[str, SavedJudgement]:
     """By the names that a reader sees."""
     idle = "no control, dampers kept" if design.model.dampers else "no control"
-    others = {
+    if any(each.elastic for each in design.model.actuators):
+        idle = "no control, cables idle"
+    others: dict[str, SavedJudgement] = {
         idle if name == "no control" else name: each for name, each in design.baselines.items()
     }
     return {"this design": design} | others
@@ -84,7 +86,12 @@ def sentence(contents: Contents) -> str:
 def decision_table(contents: Contents) -> Table | None:
     match body := contents.body:
         case SavedComparison():
-            return _table("Layout", {name: body.layouts[name] for name in body.ranking})
+            designs: dict[str, SavedJudgement] = {}
+            for name in body.ranking:
+                designs[name] = body.layouts[name]
+                if idle := body.layouts[name].baselines.get("no control"):
+                    designs[f"{name}, cables idle"] = idle
+            return _table("Layout", designs)
         case SavedDesign():
             return _table("Design", with_baselines(body))
     return None

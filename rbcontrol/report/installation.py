@@ -8,6 +8,9 @@ from rbcontrol.report.wording import number
 from rbcontrol.results.contents import Header
 from rbcontrol.results.designs import SavedDesign, SavedJudgement
 
+# Results of this version sized a tendon by its stroke alone.
+_WITHOUT_STRETCH = "0.1.0"
+
 
 def assumption_chapters(header: Header) -> list[Chapter]:
     rows = [list(line) for line in header.assumptions]
@@ -48,6 +51,9 @@ def _demands(designs: Mapping[str, SavedDesign], header: Header) -> list[Table]:
     nonlinear = [design.model.nonlinear for design in designs.values() if design.demands]
     model = "exact" if any(nonlinear) else "exact, linear"
     caption = f"Demands along each device's line, in the {model} model."
+    is_tendon = any(a.kind == "tendon" for d in designs.values() for a in d.model.actuators)
+    if is_tendon and header.versions["rbcontrol"] != _WITHOUT_STRETCH:
+        caption += " A tendon's force is that of all its cables, with their stretch by the drift."
     methods = {
         False: "by the outcrossing approximation, with the power erring on the high side",
         True: "by sample paths where the model is nonlinear",

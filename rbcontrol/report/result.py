@@ -17,7 +17,7 @@ from rbcontrol.errors import InputError, RbcontrolError
 from rbcontrol.files.text import PathName
 from rbcontrol.reliability.estimate import Estimate
 from rbcontrol.results.contents import Contents
-from rbcontrol.results.controllers import SavedStateSpace
+from rbcontrol.results.controllers import SavedController, SavedStateSpace
 from rbcontrol.results.designs import SavedDesign
 from rbcontrol.results.storage import write_atomically
 from rbcontrol.runtime.checks import Array, suggest
@@ -112,50 +112,72 @@ class Result:
         """Write `report.html` and the figures."""
         return self._drawn(lambda contents: _page().write_report(contents, Path(folder)))
 
-    def _controller(self, saved: SavedStateSpace) -> Block:
-        if not self._design.is_controlled:
-            raise InputError("This design has no controller.")
-        order, (commands, signals) = len(saved.A), np.shape(saved.D)
-        shapes = (order, order), (order, signals), (commands, order), (commands, signals)
-        matrices = zip((saved.A, saved.B, saved.C, saved.D), shapes, strict=True)
-        return Block(*(np.array(rows, float).reshape(shape) for rows, shape in matrices))
+    def _controller(self, baseline: str | None) -> tuple[SavedController, Array]:
+        """Return the design's controller and its gains, or those of a baseline."""
+        design = self._design
+        if baseline is None:
+            if not design.is_controlled:
+                raise InputError("This design has no controller.")
+            return design.controller, self.gains
+        if baseline not in design.baselines:
+            advice = suggest(baseline, design.baselines)
+            raise InputError(f"This result has no baseline '{baseline}'. {advice}")
+        if (saved := design.baselines[baseline]).controller is not None:
+            return saved.controller, np.array(saved.gains, float)
+        raise InputError(
+            f"No controller is saved for '{baseline}'. Either it has none, or the result is of "
+            "version 0.1, and the study must be run again."
+        )
 
-    def _signals(self) -> tuple[list[str], list[str]]:
+    def _signals(self, saved: SavedController) -> tuple[list[str], list[str]]:
         """The names of the readings and of the commands."""
-        saved = self._design.controller
         commands, readings = np.shape(saved.state_space.D)
         inputs = saved.columns[:readings]
         if saved.kind == "observer-feedback":  # whose gains are on an estimate
             inputs = [sensor.name for sensor in self._design.model.sensors]
         return inputs, saved.rows[:commands]
 
-    def to_control(self) -> Any:
+    def to_control(self, *, baseline: str | None = None) -> Any:
         """The controller as a `control.StateSpace` from y to u, minus sign included.
 
-        It is discrete if the study has a sample rate.
+        It is discrete if the study has a sample rate. A `baseline`, such as "best LQG", gives
+        that one's controller instead.
         """
-        saved = self._design.controller
-        block = self._controller(saved.discrete or saved.state_space)
-        return control_system(block, *self._signals(), saved.discrete.dt if saved.discrete else 0)
+        saved = self._controller(baseline)[0]
+        block, dt = (
+            _block(saved.discrete or saved.state_space),
+            saved.discrete.dt if saved.discrete else 0,
+        )
+        return control_system(block, *self._signals(saved), dt)
 
-    def to_mat(self, path: PathName) -> None:
+    def to_mat(self, path: PathName, *, baseline: str | None = None) -> None:
         """Save for MATLAB: the gains K, the controller's A, B, C and D, its signals and the units.
 
         With a sample rate, Ad, Bd, Cd and Dd are the discrete controller, for steps of dt.
+        `baseline` is as for `to_control`.
         """
         import scipy.io
 
-        stream, units, saved = io.BytesIO(), self._contents.header.units, self._design.controller
-        found: dict[str, Any] = {"K": self.gains, **self._controller(saved.state_space)._asdict()}
+        stream, units, (saved, K) = (
+            io.BytesIO(),
+            self._contents.header.units,
+            self._controller(baseline),
+        )
+        found: dict[str, Any] = {"K": K, **_block(saved.state_space)._asdict()}
         if saved.discrete is not None:
-            discrete = self._controller(saved.discrete)._asdict()
-            found |= {f"{name}d": each for name, each in discrete.items()} | {
-                "dt": saved.discrete.dt
-            }
-        for key, names in zip(("inputs", "outputs"), self._signals(), strict=True):
+            found |= {f"{name}d": each for name, each in _block(saved.discrete)._asdict().items()}
+            found["dt"] = saved.discrete.dt
+        for key, names in zip(("inputs", "outputs"), self._signals(saved), strict=True):
             found[key] = np.array(names, object)
         scipy.io.savemat(stream, found | {"units": f"{units.force}, {units.length}, s"})
         write_atomically(Path(path), stream.getvalue())
+
+
+def _block(saved: SavedStateSpace) -> Block:
+    order, (commands, signals) = len(saved.A), np.shape(saved.D)
+    shapes = (order, order), (order, signals), (commands, order), (commands, signals)
+    matrices = zip((saved.A, saved.B, saved.C, saved.D), shapes, strict=True)
+    return Block(*(np.array(rows, float).reshape(shape) for rows, shape in matrices))
 
 
 @contextmanager

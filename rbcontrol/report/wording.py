@@ -113,7 +113,10 @@ def governing_limit(design: SavedDesign) -> str:
 def controller_name(design: SavedDesign) -> str:
     controller = design.controller
     if (regulator := controller.regulator) is not None:
-        return f"{regulator.kind.upper()} with weight {number(regulator.weight)}"
+        name = f"{regulator.kind.upper()} with weight {number(regulator.weight)}"
+        if regulator.cost == "tuned" and regulator.assumed_noise is not None:
+            name += f" and assumed noise {number(regulator.assumed_noise)}"
+        return name
     if controller.kind == "none":
         return "its dampers alone" if design.model.dampers else "no control"
     return (

@@ -3,6 +3,7 @@
 from rbcontrol.assessment.analysis import Design
 from rbcontrol.files.units import FORCE, TIME, Dimension, Units
 from rbcontrol.loops.feedback import DynamicFeedback, Feedback, ObserverFeedback
+from rbcontrol.loops.regulators import LQG
 from rbcontrol.loops.sampled import discrete_controller
 from rbcontrol.loops.signals import Signal, commands, measurements, plant_states
 from rbcontrol.models.model import Model
@@ -28,6 +29,7 @@ class SavedRegulator(Saved):
     kind: str
     weight: float | None
     cost: str
+    assumed_noise: float | None = None
 
 
 class SavedController(Saved):
@@ -60,6 +62,8 @@ def saved_controller(design: Design, units: Units) -> SavedController:
         return saved
     given = design.regulator
     regulator = SavedRegulator(kind=given.kind, weight=given.weight, cost=given.cost)
+    if isinstance(given, LQG):
+        regulator = regulator.adding(assumed_noise=given.assumed_noise)
     return saved.adding(regulator=regulator)
 
 

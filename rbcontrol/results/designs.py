@@ -5,6 +5,7 @@ from rbcontrol.assessment.demands import PROBABILITY, demands
 from rbcontrol.assessment.stability.margins import structural_poles
 from rbcontrol.files.path_units import unit_at
 from rbcontrol.files.units import Units
+from rbcontrol.loops.feedback import NoControl
 from rbcontrol.reliability.passage.outcrossing import limit_shares
 from rbcontrol.results.base import Number, Saved
 from rbcontrol.results.controllers import SavedController, saved_controller
@@ -68,6 +69,13 @@ class SavedFrontPoint(SavedJudgement):
     gains: list[list[Number]]
 
 
+class SavedBaseline(SavedJudgement):
+    """One without control has no gains or controller."""
+
+    gains: list[list[Number]] = []
+    controller: SavedController | None = None
+
+
 class SavedLimit(Saved):
     """`share` is of the approximate failure rate."""
 
@@ -115,7 +123,7 @@ class SavedDesign(SavedJudgement):
     limits: list[SavedLimit]
     model: SavedModel
     poles: list[SavedPole]
-    baselines: dict[str, SavedJudgement]
+    baselines: dict[str, SavedBaseline]
     instability: SavedEstimate | None
     warnings: list[str]
     retuning: SavedRetuning | None = None
@@ -165,6 +173,13 @@ def saved_front_point(design: Design, units: Units) -> SavedFrontPoint:
     return SavedFrontPoint(**saved_judgement(design, units).given(), gains=design.gains.tolist())
 
 
+def _saved_baseline(design: Design, units: Units) -> SavedBaseline:
+    saved = SavedBaseline(**saved_judgement(design, units).given())
+    if isinstance(design.controller, NoControl):
+        return saved
+    return saved.adding(gains=design.gains.tolist(), controller=saved_controller(design, units))
+
+
 def saved_design(design: Design, units: Units) -> SavedDesign:
     model = saved_model(design.model, units)
     return SavedDesign(
@@ -175,7 +190,7 @@ def saved_design(design: Design, units: Units) -> SavedDesign:
         limits=_saved_limits(design, units),
         model=model,
         poles=saved_poles(structural_poles(design.model, design.controller)),
-        baselines={name: saved_judgement(other, units) for name, other in design.baselines.items()},
+        baselines={name: _saved_baseline(other, units) for name, other in design.baselines.items()},
         instability=saved_estimate(design.instability),
         retuning=None if design.retuning is None else SavedRetuning.of(design.retuning),
         demands=[

@@ -6,7 +6,7 @@ from rbcontrol.assessment.doubts import main_periods
 from rbcontrol.assessment.stability.margins import structural_poles
 from rbcontrol.files.units import ACCELERATION, MASS, Units
 from rbcontrol.loops.feedback import NoControl
-from rbcontrol.models.devices.actuators import Actuator
+from rbcontrol.models.devices.actuators import Actuator, is_elastic
 from rbcontrol.models.model import Model
 from rbcontrol.models.responses import Response, response_dimension
 from rbcontrol.models.shaking.spectrum_shaking import SpectrumShaking
@@ -32,6 +32,7 @@ class SavedActuator(Saved):
     kind: str
     levels: tuple[int, int] | None
     damper: int | None
+    elastic: bool = False
 
 
 class SavedSensor(Saved):
@@ -145,11 +146,12 @@ def saved_poles(poles: Array) -> list[SavedPole]:
 
 
 def _saved_actuator(actuator: Actuator) -> SavedActuator:
-    return SavedActuator(
+    saved = SavedActuator(
         kind=actuator.kind,
         levels=None if actuator.story is None else actuator.levels,
         damper=actuator.driven_damper,
     )
+    return saved.adding(elastic=True) if is_elastic(actuator) else saved
 
 
 def unit_of(response: Response, units: Units) -> str:

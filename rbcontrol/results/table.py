@@ -82,6 +82,13 @@ def design_cells(design: Design) -> Row:
     }
 
 
+def layout_cells(name: str, design: Design) -> Row:
+    cells = {"layout": name} | design_cells(design)
+    if idle := design.baselines.get("no control"):
+        cells["idle_probability"] = idle.best_estimate.probability
+    return cells
+
+
 def tabulated(rows: Iterable[Row]) -> SavedTable:
     """Rows with any keys, as shared columns and lists of cells."""
     columns: dict[str, None] = {}

@@ -43,7 +43,9 @@ def regulator_starts(
     search = exact = None
     for regulator in regulators:
         try:
-            weights = RegulatorWeights(goal.model, regulator, goal.limits, vary_noise)
+            weights = RegulatorWeights(
+                goal.model, regulator, goal.limits, vary_noise or regulator.cost == "tuned"
+            )
         except RbcontrolError:
             if len(regulators) == 1:
                 raise
@@ -142,7 +144,12 @@ def best_regulator(goal: Goal, sensed: bool, progress: Progress = silent) -> Fou
     """Return the best LQG on the model's sensors, or LQR, over weights, costs and noises."""
     regulators: list[Regulator] = [LQG(cost=cost) if sensed else LQR(cost=cost) for cost in COSTS]
     if sensed and goal.is_exact:
-        regulators = [LQG(cost=c, assumed_noise=noise) for c in COSTS for noise in _ASSUMED_NOISES]
+        fixed = [
+            LQG(cost=c, assumed_noise=noise)
+            for c in ("energy", "limits")
+            for noise in _ASSUMED_NOISES
+        ]
+        regulators = [LQG(cost="tuned"), *fixed]
     with keeping_best():
         found = tune_regulator(goal, regulators, progress, vary_noise=not goal.is_exact)
     return found and found._replace(warnings=())

@@ -72,7 +72,10 @@ def damper_imitations(model: Model, lqg: Feedback | None) -> list[Feedback]:
     """
     if not isinstance(model.structure, Structure):
         return []
-    mechanics, omega = Mechanics(model.structure, model.dampers), first_frequency(model)
+    mechanics, omega = (
+        Mechanics(model.structure, model.dampers, model.actuators),
+        first_frequency(model),
+    )
     rows = []
     for actuator in model.actuators:
         force = actuator.force_per_command * actuator.projection * actuator.effectiveness

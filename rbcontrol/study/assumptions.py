@@ -1,6 +1,7 @@
 """What a study takes for granted, in words and in its own units."""
 
 from rbcontrol.files.units import ACCELERATION, TIME, Units
+from rbcontrol.models.devices.actuators import Tendon
 from rbcontrol.models.shaking.spectrum_shaking import SpectrumShaking
 from rbcontrol.report.sturdiness import tolerances_text
 from rbcontrol.report.wording import rounded
@@ -9,6 +10,18 @@ from rbcontrol.study.schema.root import StudyFile
 
 _HIDDEN = {"kind", "fit", "periods", "accelerations", "duration", "start"}
 _STATED_ACCELERATIONS = ("ground_acceleration", "sds", "sd1")
+_TENDONS = {
+    True: (
+        "Elastic tendons",
+        "The cables stiffen the bare frame, and the drift stretches them. Without control they "
+        "stay in place, idle.",
+    ),
+    False: (
+        "Tendons",
+        "The structure's stiffness includes the cables, and their tension is their stiffness "
+        "times the stroke. Only the sizes of the hardware include their stretch by the drift.",
+    ),
+}
 
 
 def assumptions(file: StudyFile, units: Units) -> list[tuple[str, str]]:
@@ -31,9 +44,18 @@ def assumptions(file: StudyFile, units: Units) -> list[tuple[str, str]]:
     lines.append(("Uncertain", "; ".join(uncertain) or "Nothing but the shaking's own randomness"))
     if not file.layouts:
         lines.append(("Behaviour", _behaviour(file, units)))
+    lines += _tendons(file)
     if (rate := file.model.sample_rate_hz) is not None:
         lines.append(("Computer", f"Samples at {rate:g} Hz, and holds each command for one step"))
     return lines
+
+
+def _tendons(file: StudyFile) -> list[tuple[str, str]]:
+    models = [file.with_layout(layout).model for layout in file.layouts] or [file.model]
+    kinds = {
+        each.elastic for model in models for each in model.actuators if isinstance(each, Tendon)
+    }
+    return [_TENDONS[is_elastic] for is_elastic in sorted(kinds)]
 
 
 def _behaviour(file: StudyFile, units: Units) -> str:

@@ -4,10 +4,13 @@ import math
 from contextlib import suppress
 
 from rbcontrol.assessment.doubts import model_warnings
+from rbcontrol.assessment.stability.margins import structural_poles
 from rbcontrol.errors import RbcontrolError
 from rbcontrol.files.path_units import unit_at
 from rbcontrol.files.units import DAMPING, MASS, STIFFNESS, Units
 from rbcontrol.loops.closed_loop import closed_loop
+from rbcontrol.loops.feedback import NoControl
+from rbcontrol.models.devices.actuators import Tendon, is_elastic
 from rbcontrol.models.devices.damper import Damper
 from rbcontrol.results.models import SavedModel, saved_model, unit_of
 from rbcontrol.results.outline import LayoutOutline, LimitOutline, Outline
@@ -65,7 +68,14 @@ def _layout(file: StudyFile, units: Units, saved: SavedModel, tune: Tune | None)
             words.append(f"bandwidth {actuator.bandwidth_hz:.4g} Hz")
         if actuator.capacity is not None:
             words.append(f"capacity {actuator.capacity:.4g} {units.force}")
+        if (added := actuator.added_stiffness) is not None:
+            words.append(f"elastic, adds {added:.4g} {units.label(STIFFNESS)}")
+        elif isinstance(actuator, Tendon):
+            words.append("not elastic: the structure's stiffness must include it")
         details.append((f"Actuator {number}", ", ".join(words)))
+    if any(map(is_elastic, model.actuators)):
+        first = abs(structural_poles(model, NoControl())[0]) / (2 * math.pi)
+        details.append(("With idle cables", f"first mode at {first:.4g} Hz"))
     for number, damper in enumerate(model.dampers, 1):
         details.append((f"Damper {number}", _damper(damper, units, saved)))
     for path, each in (as_ranges(tune) or {}).items():

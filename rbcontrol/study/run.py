@@ -32,7 +32,7 @@ from rbcontrol.results.designs import (
 )
 from rbcontrol.results.estimates import SavedCurve, SavedRmsCurve, saved_estimate
 from rbcontrol.results.replays import saved_replay
-from rbcontrol.results.table import design_cells, tabulated
+from rbcontrol.results.table import design_cells, layout_cells, tabulated
 from rbcontrol.runtime.progress import Progress, silent
 from rbcontrol.runtime.threads import one_blas_thread
 from rbcontrol.runtime.version import __version__
@@ -187,7 +187,7 @@ class Runner:
             )
         found = compare(layouts, file.criterion, equal_effort=task.equal_effort, **self.options)
         saved = {name: self.saved(each, task) for name, each in found.designs.items()}
-        rows = [{"layout": name} | design_cells(each) for name, each in found.designs.items()]
+        rows = [layout_cells(name, each) for name, each in found.designs.items()]
         rows += [{"layout": name, "message": reason} for name, reason in found.failures.items()]
         own_warnings = [f"Layout {name}: {text}" for name in saved for text in saved[name].warnings]
         return SavedComparison(

@@ -21,7 +21,7 @@ class Case(NamedTuple):
 
 def yielding_building(number):
     """The kind of building and its hardware go round in turn. The rest is random."""
-    rng = np.random.default_rng([2028, number])
+    rng = np.random.default_rng([2029, number])
     is_isolated, hardware = number % 2 == 1, HARDWARE[number // 2 % 3]
     stories = int(rng.integers(3, 6 if is_isolated else 8))
     bare = _isolated(stories, rng) if is_isolated else _yielding(stories, rng)

@@ -5,7 +5,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import ClassVar
+from typing import ClassVar, TypeGuard
 
 import numpy as np
 
@@ -84,16 +84,25 @@ class Actuator(ABC):
     def projection(self) -> float | Array:
         """The force on the upper level, for a force of 1 along the actuator's line."""
 
+    @property
+    def added_stiffness(self) -> float | Array | None:
+        """What it adds between its levels while it is idle; None if it adds nothing."""
+        return None
+
     def _slack_action(self) -> float:
         return math.inf
 
+    def action_limits(self) -> tuple[float, float]:
+        """The actions, in units of the command, at which cables go slack and it saturates."""
+        capacity = math.inf if self.capacity is None else self.capacity
+        return self._slack_action(), capacity / float(self.force_per_command)
+
     def command_limits(self) -> tuple[float, float] | None:
         """The commands at which cables go slack and the actuator saturates; None if neither can."""
-        saturated = (
-            math.inf if self.capacity is None else self.capacity / float(self.force_per_command)
-        )
-        limits = self._slack_action() / self.effectiveness, saturated / self.effectiveness
-        return limits if min(limits) < math.inf else None
+        if self.capacity is None and self._slack_action() == math.inf:
+            return None
+        slack, saturated = self.action_limits()
+        return slack / self.effectiveness, saturated / self.effectiveness
 
     def dynamics(self) -> Block:
         """From the command to what the actuator does."""
@@ -162,6 +171,10 @@ class Tendon(Actuator):
     Each of the `cables` has axial `stiffness` k and rises at `angle_degrees` α, so the upper level
     feels −cables · k · u · cos α. With a `prestress` (of one cable), going slack is a limit.
     With `allow_slack` it is not, and the nonlinear model lets half of the cables go slack.
+
+    An `elastic` tendon is also stretched by the drift d between its levels, so a cable's tension
+    changes by k (u + d cos α), and the structure is the bare frame. Otherwise the structure's
+    stiffness is taken to include the cables, and the tension to be k u.
     """
 
     stiffness: float
@@ -169,6 +182,7 @@ class Tendon(Actuator):
     cables: int = 4
     prestress: float | None = None
     allow_slack: bool = False
+    elastic: bool = False
 
     kind = "tendon"
 
@@ -199,6 +213,14 @@ class Tendon(Actuator):
     def projection(self) -> float | Array:
         return -np.cos(np.radians(self.angle_degrees))
 
+    @property
+    def added_stiffness(self) -> float | Array | None:
+        return self.force_per_command * self.projection**2 if self.elastic else None
+
+
+def is_elastic(actuator: Actuator) -> TypeGuard[Tendon]:
+    return isinstance(actuator, Tendon) and actuator.elastic
+
 
 def tendon_layout(
     layout: str,
@@ -207,6 +229,7 @@ def tendon_layout(
     stiffness: float,
     angle_degrees: float | Sequence[float],
     prestress: float | None = None,
+    elastic: bool = False,
 ) -> tuple[Tendon, ...]:
     """The layouts of Shariatmadar and Behnam Rad.
 
@@ -214,7 +237,8 @@ def tendon_layout(
     angle for each tendon, or the first story's alone if all stories have the same height.
 
     `stories` counts the building's stories. `stiffness` (force per length) and `prestress` (force)
-    are of one cable, and `angle_degrees` is from the horizontal. Returns the tendons, bottom first.
+    are of one cable, and `angle_degrees` is from the horizontal. `elastic` is as for a `Tendon`.
+    Returns the tendons, bottom first.
     """
     one_of(layout, "layout", "ABC")
     count = 1 if layout == "A" else whole_number(stories, "stories")
@@ -228,6 +252,13 @@ def tendon_layout(
         )
     base = 0 if layout == "C" else None
     return tuple(
-        Tendon(i + 1, base=base, stiffness=stiffness, angle_degrees=angle, prestress=prestress)
+        Tendon(
+            i + 1,
+            base=base,
+            stiffness=stiffness,
+            angle_degrees=angle,
+            prestress=prestress,
+            elastic=elastic,
+        )
         for i, angle in enumerate(angles)
     )

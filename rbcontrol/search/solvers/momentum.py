@@ -1,7 +1,8 @@
 """Steps along a sampled gradient, with momentum.
 
 The gradient's size says little, since it is noisy and the probability spans decades. So each step
-has a set length, which grows while the gradients agree and shrinks when they do not. The guards
+has a set length, which grows while the gradients agree and shrinks when they do not. It avoids
+the directions in which they have lately swung, which lie across a valley or are noise. The guards
 bend a step that would come near instability. The result is the mean of the last points.
 """
 
@@ -41,9 +42,13 @@ _MOMENTUM = 0.6
 # The first length of a step, and its range: in the controller's metric, and in shares of ranges.
 _CONTROLLER_LENGTHS, _NUMBER_LENGTHS = (0.2, 0.04, 0.8), (0.15, 0.02, 0.4)
 # A length changes by e to this power times the cosine between the gradient and the direction.
-_ADAPTING = 0.45
+# Noise alone lowers that cosine a little, so this much is added to it.
+_ADAPTING, _COSINE_ALLOWANCE = 0.45, 0.1
+# This many of the last swings of the gradient stiffen the metric, each with this weight. The step
+# is then lengthened again, by at most this factor.
+_SWINGS, _SWING_WEIGHT, _MOST_LENGTHENING = 10, 2.0, 2.0
 # Over this last share of the rounds the steps shrink to this share, and are averaged.
-_LAST_SHARE, _LAST_LENGTH = 0.35, 0.35
+_LAST_SHARE, _LAST_LENGTH = 0.45, 0.35
 # Among numbers with a total, each moves as the root of its share, plus this much.
 _LEAST_SHARE = 0.02
 # The guards bend a step in this many quasi-Newton steps. It is then halved at most so often.
@@ -66,6 +71,7 @@ class _Heading:
     def __init__(self, lengths: tuple[float, float, float]) -> None:
         self.length, self.range = lengths[0], lengths[1:]
         self.mean: Array | None = None
+        self.units: list[Array] = []
 
     def shorten(self) -> None:
         """After a step that lost much, start afresh with shorter ones."""
@@ -91,10 +97,22 @@ class _Heading:
         else:
             earlier = solve(self.mean)
             cosine = unit @ earlier / math.sqrt(max(float(self.mean @ earlier), 1e-300))
-            self.length *= math.exp(_ADAPTING * cosine)
+            self.length *= math.exp(_ADAPTING * (cosine + _COSINE_ALLOWANCE))
             self.length = float(np.clip(self.length, *self.range))
             self.mean = _MOMENTUM * self.mean + (1 - _MOMENTUM) * unit
-        return -self.length * solve(self.mean), size
+        self.units = [*self.units[-_SWINGS:], unit]
+        return -self.length * self._direction(self.mean, solve), size
+
+    def _direction(self, mean: Array, solve: Callable[[Array], Array]) -> Array:
+        """Return the solution for the metric with the swings added, by Woodbury's identity."""
+        plain, swings = solve(mean), np.diff(self.units, axis=0)
+        if not len(swings) or len(mean) <= _FEW_VARIABLES:
+            return plain
+        solved = np.array([solve(swing) for swing in swings])
+        inner = np.eye(len(swings)) / _SWING_WEIGHT + swings @ solved.T
+        direction = plain - solved.T @ np.linalg.solve(inner, swings @ plain)
+        shrinking = max(float(mean @ direction), 1e-300) / max(float(mean @ plain), 1e-300)
+        return direction * min(shrinking**-0.5, _MOST_LENGTHENING)
 
 
 class Momentum(Solver):

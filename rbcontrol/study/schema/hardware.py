@@ -101,10 +101,11 @@ class Cables(Driven):
     cables: Whole = 4
     prestress: Force | None = None
     allow_slack: Switch = False
+    elastic: Switch = False
 
     def cable(self) -> dict[str, Any]:
         return (
-            self.model_dump(include={"stiffness", "cables", "prestress", "allow_slack"})
+            self.model_dump(include={"stiffness", "cables", "prestress", "allow_slack", "elastic"})
             | self.drive()
         )
 
