@@ -125,7 +125,7 @@ def nonlinear_plant(
         model.actuators[i].command_limits() for i in limited
     ]
     kinds += [elements.LIMITER] * len(limits)
-    constants[len(stories) :, :2] = np.reshape(limits, (-1, 2))
+    constants[len(stories) :, :2] = np.array(limits).reshape(-1, 2)
 
     columns = np.hstack([eye[:, :free], added, eye[:, free : free + count]])
     columns[:, free + len(kinds) + np.array(limited, int)] = 0.0

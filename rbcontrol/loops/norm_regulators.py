@@ -31,7 +31,7 @@ class H2(LQG):
     kind = "h2"
 
     def family(self, model: Model, limits: Thresholds | None) -> Callable[[float], Feedback]:
-        plant, rows, unit_costs, assumed, _ = self.open_loop(model, limits)
+        plant, rows, unit_costs, assumed = self.open_loop(model, limits)
         A, E, B = plant.split(plant.rates)
         Cz, direct, Dz = plant.split(rows)
         refuse_direct_noise(direct, ["a limited response"] * len(rows))

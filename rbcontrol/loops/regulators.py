@@ -1,10 +1,9 @@
 """Classical controllers that one weight tunes: LQR and LQG."""
 
-import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 import numpy as np
 
@@ -25,6 +24,10 @@ from rbcontrol.models.structures.structure import Structure
 from rbcontrol.runtime.checks import Array, Numbers, definite, finite_array, one_of, positive, store
 
 COSTS = ("energy", "limits", "tuned")
+# A limit that a command reaches this much less than it does the others is no limit on it.
+_NO_REACH = 1e-6
+# From the rows of the response cost, and the unit cost of each command, to a law.
+Designer = Callable[[Array, Array], Feedback]
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,17 +56,19 @@ class Regulator(ABC):
     def family(self, model: Model, limits: Thresholds | None) -> Callable[[float], Feedback]:
         """The law as a function of the weight."""
 
-    def cost_rows(
-        self,
-        model: Model,
-        plant: Plant,
-        limits: Thresholds | None,
-        law_for: Callable[[Array, Array], Feedback],
-    ) -> tuple[Array, Array]:
-        """Rows over [x | w | u] whose squares are the response cost; each command's unit cost.
+    def _designer(self, plant: Plant) -> Designer:
+        """Return the function that designs this regulator on the plant, for any two costs."""
 
-        `law_for` designs this regulator on the plant, for two such costs.
-        """
+        def law_for(rows: Array, unit_costs: Array) -> Feedback:
+            states = plant.structure_states
+            return StateFeedback(regulator_gains(plant, rows, np.diag(unit_costs), states))
+
+        return law_for
+
+    def cost_rows(
+        self, model: Model, plant: Plant, limits: Thresholds | None
+    ) -> tuple[Array, Array]:
+        """Rows over [x | w | u] whose squares are the response cost; each command's unit cost."""
         if not plant.inputs:
             raise InputError(f"{self.kind} needs at least one actuator.")
         if self.cost == "energy":
@@ -78,12 +83,14 @@ class Regulator(ABC):
         slow = 1e-6 * np.abs(np.linalg.eigvals(plant.split(plant.rates)[0])).max()
         reaches = np.abs(plant.response(rows, slow)) * of_actuator[:, None]
         reach, unlimited = reaches.max(axis=0), 1 / plant.command_scale(rows, np.ones(len(rows)))
-        unit_costs = np.where(reach > 1e-6 * unlimited, reach, unlimited) ** 2
+        unit_costs = np.where(reach > _NO_REACH * unlimited, reach, unlimited) ** 2
         if self.cost == "limits":
             return rows[~of_actuator], unit_costs
+        law_for = self._designer(plant)
         moving = structural_responses(model, limits.responses)
         is_command = np.array([response not in moving for response in limits.responses])
-        least_costs = LEAST_SHARE * unit_costs * ~reaches[is_command].any(axis=0)
+        is_free = reaches[is_command].max(axis=0, initial=0.0) <= _NO_REACH * unlimited
+        least_costs = LEAST_SHARE * unit_costs * is_free
 
         def costs(weights: Array) -> tuple[Array, Array]:
             weighted = np.sqrt(weights)[:, None] * rows
@@ -153,11 +160,7 @@ class LQR(Regulator):
             A, _, B = plant.split(plant.rates[:states])
             Q = on_kept_states(on_kept_states(Q, model).T, model)
             return lambda weight: StateFeedback(lqr(A[:, :states], B, Q, weight * R))
-
-        def law_for(rows: Array, unit_costs: Array) -> Feedback:
-            return StateFeedback(regulator_gains(plant, rows, np.diag(unit_costs), states))
-
-        rows, unit_costs = self.cost_rows(model, plant, limits, law_for)
+        (rows, unit_costs), law_for = self.cost_rows(model, plant, limits), self._designer(plant)
         return lambda weight: law_for(rows, weight * unit_costs)
 
 
@@ -177,41 +180,35 @@ class LQG(Regulator):
         super().__post_init__()
         store(self, assumed_noise=positive(self.assumed_noise, "assumed_noise"))
 
-    def open_loop(self, model: Model, limits: Thresholds | None) -> "Posed":
-        """Return the problem that this regulator solves."""
-        limits = limits and elastic_stand_ins(limits, model)
-        plant = OutputFeedback().plant(model, () if limits is None else limits.responses)
+    def _assumed_intensities(self, plant: Plant) -> Array:
+        C = plant.split(plant.measured)[0]
+        P, omega = reference_covariance(*plant.split(plant.rates)[:2])
+        variance = np.sum(C @ P * C, axis=1)
+        return self.assumed_noise**2 * np.where(variance > 0, variance, 1.0) / omega
+
+    def _designer(self, plant: Plant) -> Designer:
         A, E, B = plant.split(plant.rates)
         C, F, D = plant.split(plant.measured)
-        P, omega = reference_covariance(A, E)
-        variance = np.sum(C @ P * C, axis=1)
-        assumed = self.assumed_noise**2 * np.where(variance > 0, variance, 1.0) / omega
+        noise = F @ F.T + np.diag(self._assumed_intensities(plant))
+        L = lqr(A.T, C.T, E @ E.T, noise, E @ F.T).T
+        direct = np.zeros((len(A), sum(plant.gain_shape)))
+        observer = Block(A - L @ C, np.hstack([B - L @ D, L]), np.eye(len(A)), direct)
+        return lambda rows, unit_costs: ObserverFeedback(
+            regulator_gains(plant, rows, np.diag(unit_costs), len(A)), observer=observer
+        )
 
-        @functools.cache
-        def observer() -> Block:
-            L = lqr(A.T, C.T, E @ E.T, F @ F.T + np.diag(assumed), E @ F.T).T
-            direct = np.zeros((len(A), sum(plant.gain_shape)))
-            return Block(A - L @ C, np.hstack([B - L @ D, L]), np.eye(len(A)), direct)
-
-        def law_for(rows: Array, unit_costs: Array) -> Feedback:
-            gains = regulator_gains(plant, rows, np.diag(unit_costs), len(A))
-            return ObserverFeedback(gains, observer=observer())
-
-        return Posed(plant, *self.cost_rows(model, plant, limits, law_for), assumed, law_for)
+    def open_loop(
+        self, model: Model, limits: Thresholds | None
+    ) -> tuple[Plant, Array, Array, Array]:
+        """The plant, the two costs, and the intensity of the noise assumed on each reading."""
+        limits = limits and elastic_stand_ins(limits, model)
+        plant = OutputFeedback().plant(model, () if limits is None else limits.responses)
+        return plant, *self.cost_rows(model, plant, limits), self._assumed_intensities(plant)
 
     def family(self, model: Model, limits: Thresholds | None) -> Callable[[float], Feedback]:
-        posed = self.open_loop(model, limits)
-        return lambda weight: posed.lqg_for(posed.rows, weight * posed.unit_costs)
-
-
-class Posed(NamedTuple):
-    """The plant, the two costs, the intensity of the noise assumed on each reading, and its LQG."""
-
-    plant: Plant
-    rows: Array
-    unit_costs: Array
-    assumed: Array
-    lqg_for: Callable[[Array, Array], Feedback]
+        plant, rows, unit_costs, _ = self.open_loop(model, limits)
+        law_for = self._designer(plant)
+        return lambda weight: law_for(rows, weight * unit_costs)
 
 
 def reference_covariance(A: Array, E: Array) -> tuple[Array, float]:

@@ -6,6 +6,7 @@ of other actuators they cannot act on the command.
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 from rbcontrol.models.devices.actuators import Tendon, is_elastic
 from rbcontrol.models.model import Model
@@ -36,7 +37,7 @@ def reliefs(model: Model) -> list[Relief]:
         if not is_elastic(tendon) or tendon.command_limits() is None:
             continue
         names = ("story", "base", "direction", "point", "stiffness", "angle_degrees", "cables")
-        twin = {name: getattr(tendon, name) for name in names} | {"number": number}
+        twin: dict[str, Any] = {name: getattr(tendon, name) for name in names} | {"number": number}
         if tendon.capacity is not None:
             kinds = ("actuator-force", "tendon-tension", "stroke")
             found.append(Relief(**twin, kinds=kinds, limits=(math.inf, most_stretch(tendon))))

@@ -32,6 +32,8 @@ _CAP_TOLERANCES, _SAMPLED_CAP_TOLERANCES = (1e-7, 1e-6), (1e-2, 2e-3)
 _MOST_EXCESS = 10.0
 # Where failure is more likely than this, a quieter start may be better even after a worse one.
 _LIKELY = math.log(0.5)
+# All that helps may then lie within the first halving, so these factors are tried too.
+_BETWEEN = (0.85, 0.7)
 
 
 class Status(IntEnum):
@@ -213,6 +215,9 @@ class Search:
                 best = trial
             elif best.status == Status.ALLOWED and self.log_probability(best) < _LIKELY:
                 break
+        if best.usable and self.log_probability(best) > _LIKELY:
+            between = (self.within_effort(self.variables.quieter(point, f)) for f in _BETWEEN)
+            return min(best, *map(self.judged, between), key=lambda trial: trial.rank)
         return best
 
 

@@ -22,8 +22,6 @@ from rbcontrol.search.variables.base import Variables
 from rbcontrol.search.variables.weights import WEIGHT_RANGE, RegulatorWeights
 from rbcontrol.search.verdicts import concluded, unbounded
 
-# The noises that an LQG assumes on the exact model, as shares of each reading.
-_ASSUMED_NOISES = (0.3, 0.03, 0.003)
 # On paths these exponents are scanned, from timid to bold, until one is this much worse than the
 # best in log(probability).
 _SCANNED_EXPONENTS, _SCANNED_NOISES, _PAST_THE_BEST = (4, *range(2, -7, -1)), (0.0, -1.25), 0.5
@@ -143,13 +141,6 @@ def required_regulator(
 def best_regulator(goal: Goal, sensed: bool, progress: Progress = silent) -> Found | None:
     """Return the best LQG on the model's sensors, or LQR, over weights, costs and noises."""
     regulators: list[Regulator] = [LQG(cost=cost) if sensed else LQR(cost=cost) for cost in COSTS]
-    if sensed and goal.is_exact:
-        fixed = [
-            LQG(cost=c, assumed_noise=noise)
-            for c in ("energy", "limits")
-            for noise in _ASSUMED_NOISES
-        ]
-        regulators = [LQG(cost="tuned"), *fixed]
     with keeping_best():
         found = tune_regulator(goal, regulators, progress, vary_noise=not goal.is_exact)
     return found and found._replace(warnings=())

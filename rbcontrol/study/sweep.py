@@ -12,6 +12,7 @@ import numpy as np
 from rbcontrol.assessment.analysis import elastic_warnings
 from rbcontrol.assessment.doubts import model_warnings
 from rbcontrol.assessment.effort import control_effort
+from rbcontrol.assessment.stretch import stretch_warnings
 from rbcontrol.design.sweep_points import Outcome, Point, analyze_points, is_quick, retune_point
 from rbcontrol.errors import AnalysisError, InputError, RbcontrolError, UnstableError
 from rbcontrol.loops.closed_loop import fixed_law, needs_tuning
@@ -217,6 +218,15 @@ def _row(outcome: Outcome | RbcontrolError) -> Row:
     return row | {"message": " ".join(outcome.warnings + estimate.warnings)}
 
 
+def _stretch_warnings(file: StudyFile) -> tuple[str, ...]:
+    """Of the study's own values, since quick points are too many to check one by one."""
+    try:
+        law = fixed_law(file.model, file.controller.built, file.criterion.thresholds(file.model))
+        return stretch_warnings(file.model, law)
+    except RbcontrolError:  # as where only the sweep gives the gains
+        return ()
+
+
 def _cell(value: Any) -> Any:
     return value if isinstance(value, str | float | int) else json.dumps(value, default=str)
 
@@ -252,6 +262,7 @@ def _saved(margins: SweepMargins, task: Sweep, retune: bool, checkpoint: Checkpo
     }
     model = saved_model(plan.study.file.model, plan.study.units)
     warnings = [*model.warnings, *model_warnings(plan.study.file.model)]
+    warnings += () if retune else _stretch_warnings(plan.study.file)
     if _BEHAVIOUR in table.columns and "elastic" in table.column(_BEHAVIOUR):
         warnings.insert(0, ELASTIC)
     warnings += [

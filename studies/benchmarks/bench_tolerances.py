@@ -1,11 +1,15 @@
 """The shipped designs beside their sturdy baselines; and hard studies, if at hand."""
 
 import sys
+import tempfile
 import time
 import tomllib
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 from buildings import fresh_mean, unstable_corners
+from releases import checked_out
 from threadpoolctl import threadpool_limits
 from timing import STUDIES, show
 
@@ -30,6 +34,51 @@ def shipped():
         show(f"{name}: {kind} over the design, sampled", theirs / ours, note=f"{ours:.2g}")
         ours, theirs = design.sturdiness.mean.probability, baseline.sturdiness.mean.probability
         show(f"{name}: the same in the mean over the tolerances", theirs / ours, note=f"{ours:.2g}")
+
+
+def demo():
+    file = load_study(STUDIES / "tendon_design.toml").file
+    design = tuned(STUDIES / "tendon_design.toml", baselines=file.task.baselines, verification=None)
+    ours = design.sturdiness.mean.probability
+    for name, baseline in design.baselines.items():
+        theirs = baseline.sturdiness.mean.probability
+        show(
+            f"Demo: {name} over the design, in the mean",
+            theirs / ours,
+            least=1,
+            note=f"{theirs:.2g}",
+        )
+    # Not a baseline, since it needs other hardware than the cables.
+    tendon, stories = file.model.actuators[0], range(1, file.model.structure.floors + 1)
+    force = rb.Limit("damper-force", tendon.cables * tendon.prestress * -tendon.projection)
+    braced = rb.optimize(
+        replace(
+            file.model,
+            actuators=(),
+            sensors=(),
+            dampers=[rb.ViscousDamper(i, 1000) for i in stories],
+            tolerances=rb.Tolerances(tune="always"),
+        ),
+        None,
+        replace(file.criterion, limits=[*file.criterion.limits[:2], force]),
+        tune={"dampers.coefficient": rb.Range(0, 30_000)},
+        baselines=(),
+    )
+    theirs = braced.sturdiness.mean.probability
+    show("Demo: dampers on rigid braces over the design", theirs / ours, note=f"{theirs:.2g}")
+
+
+def reweighted():
+    """The best LQG where one common weight does badly. The first is the second release's demo."""
+    with tempfile.TemporaryDirectory() as folder:
+        frame = checked_out("67fa839", Path(folder)) / "studies" / "tendon_design.toml"
+        for path, most in ((frame, 6.5e-3), (HARD / "mass_damper_tower.toml", 0.08)):
+            task = load_study(path).file.task
+            options = {"reduction": task.reduction and task.reduction.build()}
+            design = tuned(path, baselines=["lqr-or-lqg"], verification=None, **options)
+            theirs = design.baselines["best LQG"].sturdiness.mean.probability
+            note = f"the design has {design.sturdiness.mean.probability:.2g}"
+            show(f"{path.name}: mean of the best LQG", theirs, most=most, note=note)
 
 
 def office():
@@ -88,7 +137,11 @@ def uncertain():
 
 
 if __name__ == "__main__":
-    parts = [shipped, *([office, late_office, tower, uncertain] if HARD.is_dir() else [])]
+    parts = [
+        shipped,
+        demo,
+        *([reweighted, office, late_office, tower, uncertain] if HARD.is_dir() else []),
+    ]
     with threadpool_limits(1):
         for part in parts:
             if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:

@@ -26,7 +26,7 @@ def study(**changes):
 
 
 def test_the_gain_curve_ends_at_the_gain_margin():
-    controller, task = {"kind": "observer-feedback"}, {"kind": "optimize", "baselines": []}
+    controller, task = {"kind": "state-feedback"}, {"kind": "optimize", "baselines": []}
     result = rb.run(study(controller=controller, task=task, tolerances={"tune": "never"}))
     curve, margin = result.data["gain_curve"], result.data["margins"]["gain_up"]
     assert 1 < margin < 1.9

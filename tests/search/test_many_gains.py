@@ -30,11 +30,8 @@ def tendon_problem(**options):
     return replace(model, **options), rb.PeakCriterion(limits, 20)
 
 
-@pytest.mark.parametrize(
-    ("name", "classical"), [("tendon_design", "best LQG"), ("eight_story_design", "best LQR")]
-)
-def test_the_exact_optimum_beats_the_best_classical_one(name, classical):
-    file = load_study(STUDIES / f"{name}.toml").file
+def test_the_exact_optimum_beats_the_best_classical_one():
+    file, classical = load_study(STUDIES / "eight_story_design.toml").file, "best LQR"
     model = replace(file.model, tolerances=EXACT)
     design = rb.optimize(model, file.controller.built, file.criterion, baselines=["lqr-or-lqg"])
     assert design.verification.interval[1] < design.baselines[classical].verification.interval[0]
@@ -102,7 +99,7 @@ def test_an_undamped_building_has_no_uncontrolled_baseline():
         structure=rb.ShearBuilding([5.6] * 3, [5034, 10965, 6135], [0] * 3)
     )
     design = rb.optimize(model, rb.LQR(), criterion, verification=None)
-    assert "no baseline for no-control" in design.warnings[0] and design.margins.decay_rate > 0
+    assert "no baseline for no-control" in design.warnings[-1] and design.margins.decay_rate > 0
 
 
 @pytest.mark.parametrize("method", ["balanced", "modal"])

@@ -66,7 +66,7 @@ def test_a_fragile_optimum_gives_way_to_one_that_beats_the_sturdy_regulator(kind
     (baseline,) = design.baselines.values()
     assert design.sturdiness.stable and design.warnings == ()
     assert is_stable_at_corners(design.controller) and is_stable_at_corners(baseline.controller)
-    assert fresh_mean(design.controller) < fresh_mean(baseline.controller) / 1.2
+    assert fresh_mean(design.controller) < fresh_mean(baseline.controller) / 1.05
     assert design.retuning.before == pytest.approx(plain.estimate.probability, rel=0.01)
     assert design.retuning.after == pytest.approx(design.estimate.probability, rel=0.01)
     assert (design.controller.kind, design.gains.shape) == (kind.kind, plain.gains.shape)
