@@ -14,6 +14,7 @@ from rbcontrol.errors import AnalysisError
 from rbcontrol.loops.closed_loop import Controller
 from rbcontrol.loops.feedback import Feedback
 from rbcontrol.loops.reduction import Reduction
+from rbcontrol.models.devices.actuators import is_elastic
 from rbcontrol.models.model import Model
 from rbcontrol.runtime.checks import Array, whole_number
 from rbcontrol.runtime.progress import Progress, silent
@@ -87,10 +88,20 @@ def _traced(
         if is_smooth:
             neighbour = neighbour._replace(law=_best_start(capped, neighbour.law, evolved))
         try:
-            front.append(tune_beside(capped, controller, neighbour))
+            front.append(_next_on_front(capped, controller, neighbour))
         except AnalysisError:
             break  # the loop needs more effort than this to be stable
     return front
+
+
+def _next_on_front(goal: Goal, controller: Controller, neighbour: Found) -> Found:
+    try:
+        return tune_beside(goal, controller, neighbour)
+    except AnalysisError:
+        # Quieter gains can raise the force in elastic cables, so the neighbour may be no start.
+        if not any(map(is_elastic, goal.model.actuators)):
+            raise
+        return tune(goal, controller)
 
 
 def _exact_search(goal: Goal, law: Feedback) -> tuple[Search, Array]:

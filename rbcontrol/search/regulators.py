@@ -1,7 +1,8 @@
 """Tuning a regulator: its weight, and for a baseline also its cost and its assumed noise."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -56,13 +57,22 @@ def regulator_starts(
         # Of equal scores, the largest weight comes first: it asks the least of the actuators.
         exponents = np.arange(WEIGHT_RANGE[1], WEIGHT_RANGE[0] - 1, -1)
         trials = [exact.judged(weights.at_weight(each)) for each in exponents]
-        if over := [each for each in trials if each.status == Status.OVER_EFFORT]:
-            trials.append(exact.judged(exact.within_effort(over[0].point)))
+        if (over := _first_too_bold(e.status == Status.OVER_EFFORT for e in trials)) is not None:
+            trials.append(exact.judged(exact.within_effort(trials[over].point)))
         best = min(trials, key=lambda trial: trial.rank)
         if best.status != Status.UNSTABLE:
             point = _retreated(search, search.variables.point(best.point))
             starts.append(Start(search, search.judged(point)))
     return starts
+
+
+def _first_too_bold(are_over: Iterable[bool]) -> int | None:
+    """Return where, from timid to bold weights, the effort first rises over its cap.
+
+    The most timid may be over it too, since idle cables can carry more force than controlled ones.
+    """
+    turns = enumerate(pairwise(are_over), 1)
+    return next((i for i, (before, now) in turns if now and not before), None)
 
 
 def _retreated(search: Search, point: Array) -> Array:
@@ -151,7 +161,8 @@ def spending(goal: Goal, regulator: Regulator) -> Regulator | None:
     weights = RegulatorWeights(goal.model, regulator, goal.limits)
     search = Search.of(goal, Variables(goal.model, weights))
     timid_first = [weights.at_weight(each) for each in np.arange(*WEIGHT_RANGE)[::-1]]
-    over = next((each for each in timid_first if search.excess_effort(each).value > 0), None)
-    if over is None or search.excess_effort(point := search.within_effort(over)).value > 0:
+    over = _first_too_bold(search.excess_effort(each).value > 0 for each in timid_first)
+    if over is None:
         return None
-    return weights.regulator(point)
+    point = search.within_effort(timid_first[over])
+    return None if search.excess_effort(point).value > 0 else weights.regulator(point)

@@ -14,7 +14,7 @@ from rbcontrol.errors import AnalysisError, InputError
 from rbcontrol.loops.closed_loop import Controller, as_controller
 from rbcontrol.loops.feedback import Feedback, NoControl, StateFeedback
 from rbcontrol.loops.reduction import onto_reduced
-from rbcontrol.loops.regulators import LQG, Regulator
+from rbcontrol.loops.regulators import Regulator
 from rbcontrol.models.ranges import TunedNumbers
 from rbcontrol.runtime.progress import Progress, labelled, silent
 from rbcontrol.search import verdicts
@@ -109,11 +109,10 @@ def _on_linear_model(goal: Goal, controller: Feedback | Regulator, progress: Pro
         return first.warned(verdicts.none_is_sturdy(goal, controller, first.law))
     before, after = (math.exp(each.log_probability) for each in (first, found))
     found = found._replace(retuning=Retuning(reason, before, after))
-    is_bold = isinstance(controller, LQG) and controller.assumed_noise < verdicts.GENTLE
-    if is_bold and after > _COSTLY * before:
+    if verdicts.trusts_its_sensors(controller) and after > _COSTLY * before:
         found = found.warned(
-            "Only a timid weight survives the tolerances with this assumed_noise. A larger one, "
-            "such as 1, makes the filter gentler, and may do far better."
+            "Only a timid weight survives the tolerances with this assumed_noise. A larger one "
+            'makes the filter gentler, and may do far better. With cost = "tuned" it is tuned too.'
         )
     return found.warned(verdicts.NO_PYGMO) if verdicts.NO_PYGMO in first.warnings else found
 

@@ -15,7 +15,7 @@ NO_HELP = 0.01
 # For `trifle`: on the exact model, on a mean, and on paths.
 _TRIFLES = (0.03, 0.05, 0.1)
 # An LQG that assumes less noise than this may be told to assume more.
-GENTLE = 0.5
+_GENTLE = 0.5
 NO_PYGMO = "pygmo is not installed, so SciPy searched in its place."
 NO_STABLE_GAINS = (
     "No gains were found that make the loop stable. Widen the bounds, unmask more gains, "
@@ -86,11 +86,18 @@ def kept_regulator(kind: str) -> str:
     return f"The search gained nothing worth having over the best {kind.upper()}, so that is kept."
 
 
+def trusts_its_sensors(controller: Feedback | Regulator) -> bool:
+    """Return whether it is an LQG that assumes little noise, and does not tune that."""
+    if not isinstance(controller, LQG):
+        return False
+    return controller.cost != "tuned" and controller.assumed_noise < _GENTLE
+
+
 def none_is_sturdy(goal: Goal, controller: Feedback | Regulator, law: Feedback) -> str:
     wrong, mends = flaws(goal, law), []
     if not wrong:
         return "Tuning for the tolerances found nothing, so this is the optimum that ignores them."
-    if isinstance(controller, LQG) and controller.assumed_noise < GENTLE:
+    if trusts_its_sensors(controller):
         mends.append("assume more noise")
     if isinstance(controller, Regulator):
         mends.append("optimize all gains")

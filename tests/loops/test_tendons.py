@@ -171,3 +171,14 @@ def test_a_comparison_shows_idle_cables_under_the_same_thresholds(tmp_path):
     assert idle[0] != idle[1] and all(np.greater(idle, result.table["probability"]))
     assert "B, cables idle" in repr(result)
     assert "stiffen the bare frame" in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_an_effort_below_that_of_the_idle_cables_can_be_spent():
+    model, criterion = model_of(tendon()), rb.PeakCriterion([rb.Limit("drift", 0.02)], 10)
+    effort = 0.6 * rb.analyze(model, None, criterion, **QUICK).effort
+    layouts = {
+        "tuned": rb.Layout(model, rb.LQR(cost="tuned")),
+        "energy": rb.Layout(model, rb.LQR()),
+    }
+    for design in rb.compare(layouts, criterion, equal_effort=effort, **QUICK).designs.values():
+        assert design.effort == pytest.approx(effort, rel=1e-3)
