@@ -16,7 +16,7 @@ from rbcontrol.loops.closed_loop import Controller
 from rbcontrol.loops.feedback import NoControl
 from rbcontrol.loops.limits import Limit
 from rbcontrol.loops.reduction import Reduction
-from rbcontrol.models.devices.actuators import is_elastic
+from rbcontrol.models.devices.actuators import has_elastic
 from rbcontrol.models.model import Model
 from rbcontrol.runtime.checks import positive
 from rbcontrol.runtime.progress import Progress, silent
@@ -74,7 +74,7 @@ def least_capacity(
     base = make_goal(model, replace(criterion, limits=others), rng, None, reduction)
     target = math.log(target_probability)
     # Idle cables carry force too, so they need a capacity even where they meet the target.
-    if not any(map(is_elastic, model.actuators)) and base.log_probability(NoControl()) <= target:
+    if not has_elastic(model.actuators) and base.log_probability(NoControl()) <= target:
         return Capacity(
             0.0, analyze(model, None, base.criterion, verification=verification, rng=rng)
         )

@@ -142,14 +142,17 @@ def _judge(
     require_problem(model, criterion, tunes_model=layout.tune is not None)
     controller = as_controller(layout.controller, model)
     is_idle, is_tuned = isinstance(controller, NoControl), layout.tune is not None
-    # A tuned cost has its noise to tune as well, so for it the effort is only a cap.
-    spends = isinstance(controller, Regulator) and not (is_tuned or controller.cost == "tuned")
+    cap = None if is_idle else effort
     try:
-        if effort is not None and spends:
-            assert isinstance(controller, Regulator)
-            controller = _spending(model, controller, criterion, effort)
-        if is_tuned or needs_tuning(controller) or not (effort is None or is_idle or spends):
-            cap = None if is_idle else effort
+        # A tuned cost has its noise to tune as well, so for it the effort stays a cap.
+        if (
+            cap
+            and isinstance(controller, Regulator)
+            and controller.cost != "tuned"
+            and not is_tuned
+        ):
+            controller, cap = _spending(model, controller, criterion, cap), None
+        if is_tuned or cap or needs_tuning(controller):
             goal, found, _ = searched(model, controller, criterion, layout.tune, cap, None, rng)
             design = judge(goal, found, verification)
             design = replace(design, tuned=tuned_values(layout.tune, design.model))

@@ -14,7 +14,7 @@ from rbcontrol.errors import AnalysisError
 from rbcontrol.loops.closed_loop import Controller
 from rbcontrol.loops.feedback import Feedback
 from rbcontrol.loops.reduction import Reduction
-from rbcontrol.models.devices.actuators import is_elastic
+from rbcontrol.models.devices.actuators import has_elastic
 from rbcontrol.models.model import Model
 from rbcontrol.runtime.checks import Array, whole_number
 from rbcontrol.runtime.progress import Progress, silent
@@ -99,7 +99,7 @@ def _next_on_front(goal: Goal, controller: Controller, neighbour: Found) -> Foun
         return tune_beside(goal, controller, neighbour)
     except AnalysisError:
         # Quieter gains can raise the force in elastic cables, so the neighbour may be no start.
-        if not any(map(is_elastic, goal.model.actuators)):
+        if not has_elastic(goal.model.actuators):
             raise
         return tune(goal, controller)
 

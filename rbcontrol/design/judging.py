@@ -19,7 +19,7 @@ from rbcontrol.loops.feedback import NoControl, StateFeedback
 from rbcontrol.loops.norm_regulators import H2, HInfinity
 from rbcontrol.loops.reduction import onto_full
 from rbcontrol.loops.regulators import LQG
-from rbcontrol.models.devices.actuators import is_elastic
+from rbcontrol.models.devices.actuators import has_elastic
 from rbcontrol.models.model import Model
 from rbcontrol.models.parameters import find_parameters
 from rbcontrol.models.ranges import Range
@@ -102,16 +102,14 @@ def _judge_baseline(
 
 def with_idle_cables(design: Design, verification: Sampling | None, rng: Seed) -> Design:
     """Add, to a design with elastic tendons, what its cables achieve without control."""
-    if isinstance(design.controller, NoControl) or not any(map(is_elastic, design.model.actuators)):
+    if isinstance(design.controller, NoControl) or not has_elastic(design.model.actuators):
         return design
+    goal = make_goal(design.model, design.criterion, rng)
     try:
-        idle = _judge_baseline(
-            make_goal(design.model, design.criterion, rng), _IDLE, verification, silent
-        )
+        idle = _judge_baseline(goal, _IDLE, verification, silent)
     except RbcontrolError as error:
-        return replace(
-            design, warnings=(*design.warnings, f"There is no figure for idle cables. {error}")
-        )
+        missing = f"There is no figure for idle cables. {error}"
+        return replace(design, warnings=(*design.warnings, missing))
     return replace(design, baselines=design.baselines | {"no control": idle})
 
 
@@ -157,7 +155,7 @@ def with_baselines(
             if name == "no-control":
                 if not isinstance(design.controller, NoControl):
                     baselines["no control"] = _judge_baseline(own, _IDLE, verification, stages)
-                if goal.model.dampers or any(map(is_elastic, goal.model.actuators)):
+                if goal.model.dampers or has_elastic(goal.model.actuators):
                     with suppress(RbcontrolError):  # as when only the dampers damp it
                         baselines["bare building"] = _judge_baseline(
                             bare(own), _IDLE, verification, stages

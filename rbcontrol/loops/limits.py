@@ -7,7 +7,7 @@ import numpy as np
 
 from rbcontrol.errors import InputError
 from rbcontrol.loops.feedback import NoControl
-from rbcontrol.models.devices.actuators import Tendon, is_elastic
+from rbcontrol.models.devices.actuators import Tendon, has_elastic, is_elastic
 from rbcontrol.models.model import Model
 from rbcontrol.models.responses import (
     DIRECTIONS,
@@ -159,7 +159,7 @@ def expand(limits: Sequence[Limit], model: Model, peak_factor: float = 1.0) -> T
 
 def _frame(model: Model) -> Model:
     """Without what elastic tendons add, so that all layouts of them get the same thresholds."""
-    if not any(map(is_elastic, model.actuators)):
+    if not has_elastic(model.actuators):
         return model
     actuators = [replace(e, elastic=False) if is_elastic(e) else e for e in model.actuators]
     return replace(model, actuators=actuators)

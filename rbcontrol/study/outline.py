@@ -10,7 +10,7 @@ from rbcontrol.files.path_units import unit_at
 from rbcontrol.files.units import DAMPING, MASS, STIFFNESS, Units
 from rbcontrol.loops.closed_loop import closed_loop
 from rbcontrol.loops.feedback import NoControl
-from rbcontrol.models.devices.actuators import Tendon, is_elastic
+from rbcontrol.models.devices.actuators import Tendon, has_elastic
 from rbcontrol.models.devices.damper import Damper
 from rbcontrol.results.models import SavedModel, saved_model, unit_of
 from rbcontrol.results.outline import LayoutOutline, LimitOutline, Outline
@@ -73,7 +73,7 @@ def _layout(file: StudyFile, units: Units, saved: SavedModel, tune: Tune | None)
         elif isinstance(actuator, Tendon):
             words.append("not elastic: the structure's stiffness must include it")
         details.append((f"Actuator {number}", ", ".join(words)))
-    if any(map(is_elastic, model.actuators)):
+    if has_elastic(model.actuators):
         first = abs(structural_poles(model, NoControl())[0]) / (2 * math.pi)
         details.append(("With idle cables", f"first mode at {first:.4g} Hz"))
     for number, damper in enumerate(model.dampers, 1):

@@ -5,8 +5,10 @@ from dataclasses import replace
 import pytest
 
 import rbcontrol as rb
+from rbcontrol.study import sweep
 from tests.cases import EXACT
 from tests.sampled_loops import ASKED, errors, reached, sampled_problem
+from tests.studies import analysis
 
 
 @pytest.mark.parametrize("number", [1, 2, 3, 6])
@@ -33,3 +35,13 @@ def test_a_margin_that_was_asked_for_holds_in_the_sampled_loop(asked):
     design = rb.optimize(model, controller, criterion, verification=None, baselines=())
     assert design.retuning and design.sturdiness.stable
     assert 1 <= reached(design) < 1.3
+
+
+def test_a_checkpoint_without_the_mark_of_a_sampled_loop_is_computed_again(tmp_path, monkeypatch):
+    study = analysis(task={"kind": "sweep", "vary": {"controller.sample_rate": ["50 Hz", "80 Hz"]}})
+    with monkeypatch.context() as earlier:
+        earlier.setattr(sweep, "_is_sampled", lambda plan: False)
+        assert "loop" not in rb.run(study, tmp_path).table
+    kept = (tmp_path / "checkpoint.jsonl").read_bytes()
+    assert rb.run(study, tmp_path).table["loop"] == ["sampled"] * 2
+    assert (tmp_path / "checkpoint.jsonl").read_bytes().startswith(kept)

@@ -97,9 +97,8 @@ def has_margin(model: Model, law: Feedback, kind: str) -> bool:
     if kind == "gain_margin":
         down, up = loop.gain_margins()
         return bool(down <= 1 / asked and up >= asked)
-    return bool(
-        (loop.delay_margin() if kind == "delay_margin" else loop.disk_margin().size) >= asked
-    )
+    reached = loop.delay_margin() if kind == "delay_margin" else loop.disk_margin().size
+    return bool(reached >= asked)
 
 
 def missed_margins(model: Model, law: Feedback) -> list[str]:

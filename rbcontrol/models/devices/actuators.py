@@ -222,6 +222,10 @@ def is_elastic(actuator: Actuator) -> TypeGuard[Tendon]:
     return isinstance(actuator, Tendon) and actuator.elastic
 
 
+def has_elastic(actuators: Sequence[Actuator]) -> bool:
+    return any(map(is_elastic, actuators))
+
+
 def tendon_layout(
     layout: str,
     stories: int,
