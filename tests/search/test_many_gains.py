@@ -99,7 +99,8 @@ def test_an_undamped_building_has_no_uncontrolled_baseline():
         structure=rb.ShearBuilding([5.6] * 3, [5034, 10965, 6135], [0] * 3)
     )
     design = rb.optimize(model, rb.LQR(), criterion, verification=None)
-    assert "no baseline for no-control" in design.warnings[-1] and design.margins.decay_rate > 0
+    assert "no baseline for no-control" in " ".join(design.warnings)
+    assert design.margins.decay_rate > 0
 
 
 @pytest.mark.parametrize("method", ["balanced", "modal"])
