@@ -20,9 +20,11 @@ from rbcontrol.search.solvers.lattice import RETREATS, Lattice
 from rbcontrol.search.solvers.momentum import Momentum
 from rbcontrol.search.solvers.sqp import Sqp
 from rbcontrol.search.variables.base import Variables
-from rbcontrol.search.variables.weights import WEIGHT_RANGE, RegulatorWeights
+from rbcontrol.search.variables.weights import FIRST_NOISE, WEIGHT_RANGE, RegulatorWeights
 from rbcontrol.search.verdicts import concluded, unbounded
 
+# On the exact model a filter does best to trust its sensors, so its noise starts at this exponent.
+_EXACT_NOISE = -1.5
 # On paths these exponents are scanned, from timid to bold, until one is this much worse than the
 # best in log(probability).
 _SCANNED_EXPONENTS, _SCANNED_NOISES, _PAST_THE_BEST = (4, *range(2, -7, -1)), (0.0, -1.25), 0.5
@@ -54,9 +56,10 @@ def regulator_starts(
             starts += _scanned(search, weights)
             continue
         exact = Search.of(goal.exact(), Variables(goal.model, weights), exact)
+        noise = _EXACT_NOISE if goal.is_exact else FIRST_NOISE
         # Of equal scores, the largest weight comes first: it asks the least of the actuators.
         exponents = np.arange(WEIGHT_RANGE[1], WEIGHT_RANGE[0] - 1, -1)
-        trials = [exact.judged(weights.at_weight(each)) for each in exponents]
+        trials = [exact.judged(weights.at_weight(each, noise)) for each in exponents]
         if (over := _first_too_bold(e.status == Status.OVER_EFFORT for e in trials)) is not None:
             trials.append(exact.judged(exact.within_effort(trials[over].point)))
         best = min(trials, key=lambda trial: trial.rank)

@@ -31,7 +31,7 @@ def test_a_pole_that_leaves_through_minus_one():
 @pytest.mark.parametrize("asked", ASKED)
 def test_a_margin_that_was_asked_for_holds_in_the_sampled_loop(asked):
     model, controller, criterion = sampled_problem(0)
-    model = replace(model, tolerances=rb.Tolerances(**asked))
+    model = replace(model, tolerances=rb.Tolerances(0, 0, 0, **asked))
     design = rb.optimize(model, controller, criterion, verification=None, baselines=())
     assert design.retuning and design.sturdiness.stable
     assert 1 <= reached(design) < 1.3

@@ -103,9 +103,8 @@ def test_an_undamped_building_has_no_uncontrolled_baseline():
     assert design.margins.decay_rate > 0
 
 
-@pytest.mark.parametrize("method", ["balanced", "modal"])
 @pytest.mark.parametrize("law", [rb.StateFeedback(), rb.LQG(cost="limits")])
-def test_a_design_on_a_reduced_model_holds_on_the_full_one(method, law):
+def test_a_design_on_a_reduced_model_holds_on_the_full_one(law):
     tower = rb.ShearBuilding(np.ones(20), np.full(20, 6000.0), damping_ratio=0.02)
     actuator, sensor = (
         rb.ForceActuator(12, base=0, bandwidth_hz=10),
@@ -115,13 +114,12 @@ def test_a_design_on_a_reduced_model_holds_on_the_full_one(method, law):
     criterion = rb.PeakCriterion(
         [rb.Limit("displacement", 0.17, [20]), rb.Limit("actuator-force", 55)], 20
     )
-    reduced = rb.optimize(model, law, criterion, reduction=rb.Reduction(10, method), **QUICK)
     full = rb.optimize(model, law, criterion, **QUICK)
-    assert (
-        reduced.estimate.probability
-        == rb.outcrossing(criterion.problem(model, reduced.controller)).probability
-    )
-    assert reduced.estimate.beta == pytest.approx(full.estimate.beta, rel=0.1)
+    for method in ("balanced", "modal"):
+        reduced = rb.optimize(model, law, criterion, reduction=rb.Reduction(10, method), **QUICK)
+        in_full = rb.outcrossing(criterion.problem(model, reduced.controller))
+        assert reduced.estimate.probability == in_full.probability
+        assert reduced.estimate.beta == pytest.approx(full.estimate.beta, rel=0.1)
     assert full.estimate.beta > 1
 
 

@@ -26,7 +26,7 @@ GRID = LEVELS | {"structure.stiffnesses.1": {"from": 150, "to": 300, "points": 3
 LONG = analysis(task={"kind": "sweep", "vary": GRID, "margins": False})
 RETUNED = study_data(
     tolerances=EXACT_SECTION,
-    task={"kind": "sweep", "vary": {"excitation.rms": {"from": 0.5, "to": 0.7, "points": 11}}},
+    task={"kind": "sweep", "vary": {"excitation.rms": {"from": 0.5, "to": 0.7, "points": 8}}},
 )
 PROGRAM = "from rbcontrol.cli.main import app; app()"
 

@@ -26,7 +26,7 @@ _MOST_MOVES = 24
 _BEHIND = 0.8
 # From a weight that is refused, or scores worse than this, the walk retreats by these decades.
 _HOPELESS, RETREATS = math.log(0.5), (0, 0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 10, 12, -1, -2, -4)
-# A step must gain this much on a mean, and the second on the exact model.
+# A step must gain this much. A step in the weight on the exact model needs only the second.
 _LEAST_GAIN, _LEAST_EXACT_GAIN = 2e-3, 1e-7
 # Members mislead far from where they were drawn, so a round that gains this much has another.
 _SETTLED = 0.4
@@ -98,7 +98,7 @@ class _Walks:
             if score < _HOPELESS:
                 break
         if score < math.inf:
-            score, weight = self.walk(at, score, weight, steps)
+            score, weight = self.walk(at, score, weight, steps, self.solver.least_gain)
         if score < math.inf and self.search.effort is not None:
             capped = self.search.within_effort(np.array([weight - _WEIGHT_STEPS[0], *noise]))[0]
             if (found := at(capped, score)) < score:
@@ -114,7 +114,7 @@ class _Walks:
             return lines[noise,][0]
 
         if len(start) > 1:
-            self.walk(at, lines[start[1:]][0], start[1], _NOISE_STEPS)
+            self.walk(at, lines[start[1:]][0], start[1], _NOISE_STEPS, _LEAST_GAIN)
         return min(lines.values())
 
     def walk(
@@ -123,12 +123,13 @@ class _Walks:
         score: float,
         x: float,
         steps: Iterable[float],
+        least_gain: float,
     ) -> tuple[float, float]:
         """Downhill from x, by each step in turn. `score_at` also takes the score to beat."""
         direction = 1
         for step in steps:
             for turn in range(_MOST_MOVES):
-                needed = score - self.solver.least_gain
+                needed = score - least_gain
                 found = score_at(x + direction * step, needed)
                 if found >= needed and not turn:
                     direction = -direction

@@ -16,7 +16,7 @@ from rbcontrol.search.variables.base import ControllerVariables, Metric
 # The ranges of the exponents of the weight and of the noise.
 WEIGHT_RANGE, _NOISE_RANGE = (-6.0, 8.0), (-3.0, 2.0)
 # A filter that assumes as much noise as signal is usually robust, so a search starts there.
-_FIRST_NOISE = 0.0
+FIRST_NOISE = 0.0
 # A weight this near the least, in decades, is at the edge of the search.
 _EDGE = 0.1
 # A step of this many decades changes the responses much.
@@ -47,7 +47,7 @@ class RegulatorWeights(ControllerVariables):
         self._laws: dict[tuple[float, ...], Feedback] = {}
         self.frame = _static(self.law(self.at_weight(0.0), model))
 
-    def at_weight(self, exponent: float, noise: float = _FIRST_NOISE) -> Array:
+    def at_weight(self, exponent: float, noise: float = FIRST_NOISE) -> Array:
         return np.array([exponent, noise], float)[: len(self.lower)]
 
     def regulator(self, point: Array) -> Regulator:
