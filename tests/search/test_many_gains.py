@@ -30,6 +30,17 @@ def tendon_problem(**options):
     return replace(model, **options), rb.PeakCriterion(limits, 20)
 
 
+def test_gains_on_an_estimate_beat_one_common_weight_and_match_a_weight_on_each_limit():
+    file = load_study(STUDIES / "tendon_design.toml").file
+    model = replace(file.model, tolerances=EXACT)
+    design = rb.optimize(model, file.controller.built, file.criterion, baselines=["lqr-or-lqg"])
+    common = rb.optimize(model, rb.LQG(cost="limits"), file.criterion, baselines=())
+    assert design.verification.interval[1] < common.verification.interval[0]
+    # The search uses the energy correction, and these are by the conditional one, good to 10 %.
+    assert design.estimate.probability < 1.1 * design.baselines["best LQG"].estimate.probability
+    assert design.margins.delay > 0
+
+
 def test_the_exact_optimum_beats_the_best_classical_one():
     file, classical = load_study(STUDIES / "eight_story_design.toml").file, "best LQR"
     model = replace(file.model, tolerances=EXACT)

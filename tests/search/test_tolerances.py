@@ -9,6 +9,8 @@ import numpy as np
 import pytest
 
 import rbcontrol as rb
+from rbcontrol.search.goal import make_goal
+from rbcontrol.search.regulators import tune_regulator
 
 QUICK = {"verification": None, "baselines": ()}
 NEVER = rb.Tolerances(tune="never")
@@ -66,7 +68,11 @@ def test_a_fragile_optimum_gives_way_to_one_that_beats_the_sturdy_regulator(kind
     (baseline,) = design.baselines.values()
     assert design.sturdiness.stable and design.warnings == ()
     assert is_stable_at_corners(design.controller) and is_stable_at_corners(baseline.controller)
-    assert fresh_mean(design.controller) < fresh_mean(baseline.controller) / 1.05
+    regulator = rb.LQR if kind is rb.StateFeedback else rb.LQG
+    goal = replace(make_goal(frame(), CRITERION, 0), tolerant=True)
+    common = tune_regulator(goal, [regulator(), regulator(cost="limits")], vary_noise=True)
+    ours = fresh_mean(design.controller)
+    assert ours < fresh_mean(common.law) / 1.2 and ours < fresh_mean(baseline.controller) / 1.05
     assert design.retuning.before == pytest.approx(plain.estimate.probability, rel=0.01)
     assert design.retuning.after == pytest.approx(design.estimate.probability, rel=0.01)
     assert (design.controller.kind, design.gains.shape) == (kind.kind, plain.gains.shape)
