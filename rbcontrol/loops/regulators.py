@@ -10,11 +10,10 @@ import numpy as np
 from rbcontrol.dynamics.block import Block
 from rbcontrol.dynamics.lyapunov import solve_lyapunov
 from rbcontrol.dynamics.riccati import lqr
-from rbcontrol.dynamics.system import LinearSystem
 from rbcontrol.errors import InputError
 from rbcontrol.loops.assembly import structural_responses
 from rbcontrol.loops.feedback import Feedback, ObserverFeedback, OutputFeedback, StateFeedback
-from rbcontrol.loops.limit_weights import LEAST_SHARE, limit_weights
+from rbcontrol.loops.limit_weights import Designer, tuned_costs
 from rbcontrol.loops.limits import Thresholds, elastic_stand_ins
 from rbcontrol.loops.mechanics import Mechanics, on_kept_states
 from rbcontrol.loops.plant import Plant
@@ -26,8 +25,6 @@ from rbcontrol.runtime.checks import Array, Numbers, definite, finite_array, one
 COSTS = ("energy", "limits", "tuned")
 # A limit that a command reaches this much less than it does the others is no limit on it.
 _NO_REACH = 1e-6
-# From the rows of the response cost, and the unit cost of each command, to a law.
-Designer = Callable[[Array, Array], Feedback]
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,25 +83,16 @@ class Regulator(ABC):
         unit_costs = np.where(reach > _NO_REACH * unlimited, reach, unlimited) ** 2
         if self.cost == "limits":
             return rows[~of_actuator], unit_costs
-        law_for = self._designer(plant)
         moving = structural_responses(model, limits.responses)
         is_command = np.array([response not in moving for response in limits.responses])
         is_free = reaches[is_command].max(axis=0, initial=0.0) <= _NO_REACH * unlimited
-        least_costs = LEAST_SHARE * unit_costs * is_free
-
-        def costs(weights: Array) -> tuple[Array, Array]:
-            weighted = np.sqrt(weights)[:, None] * rows
-            return weighted[~is_command], (weights * is_command) @ reaches**2 + least_costs
-
-        def loop_under(weights: Array) -> LinearSystem:
-            law = law_for(*costs(weights))
-            whole = law._around(replace(plant, outputs=rows))
-            commands = whole.commands(law.required_gains(whole))
-            # White noise that reaches an output at once is left out here, and refused later.
-            C = whole.closed(whole.outputs, commands)[0]
-            return LinearSystem(*whole.closed(whole.rates, commands), C)
-
-        return costs(limit_weights(loop_under, len(rows)))
+        return tuned_costs(
+            replace(plant, outputs=rows),
+            self._designer(plant),
+            is_command,
+            reaches,
+            unit_costs * is_free,
+        )
 
 
 def _energy_cost(model: Model, plant: Plant) -> tuple[Array, Array]:
@@ -160,7 +148,8 @@ class LQR(Regulator):
             A, _, B = plant.split(plant.rates[:states])
             Q = on_kept_states(on_kept_states(Q, model).T, model)
             return lambda weight: StateFeedback(lqr(A[:, :states], B, Q, weight * R))
-        (rows, unit_costs), law_for = self.cost_rows(model, plant, limits), self._designer(plant)
+        rows, unit_costs = self.cost_rows(model, plant, limits)
+        law_for = self._designer(plant)
         return lambda weight: law_for(rows, weight * unit_costs)
 
 

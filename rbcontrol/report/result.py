@@ -144,10 +144,8 @@ class Result:
         that one's controller instead.
         """
         saved = self._controller(baseline)[0]
-        block, dt = (
-            _block(saved.discrete or saved.state_space),
-            saved.discrete.dt if saved.discrete else 0,
-        )
+        block = _block(saved.discrete or saved.state_space)
+        dt = saved.discrete.dt if saved.discrete else 0
         return control_system(block, *self._signals(saved), dt)
 
     def to_mat(self, path: PathName, *, baseline: str | None = None) -> None:
@@ -158,11 +156,8 @@ class Result:
         """
         import scipy.io
 
-        stream, units, (saved, K) = (
-            io.BytesIO(),
-            self._contents.header.units,
-            self._controller(baseline),
-        )
+        saved, K = self._controller(baseline)
+        stream, units = io.BytesIO(), self._contents.header.units
         found: dict[str, Any] = {"K": K, **_block(saved.state_space)._asdict()}
         if saved.discrete is not None:
             found |= {f"{name}d": each for name, each in _block(saved.discrete)._asdict().items()}

@@ -1,4 +1,4 @@
-"""All that we use of Numba's private names. Where one is gone, the public way takes over.
+"""Numba's private names for its options, lock and cache. Where one is gone, a public way serves.
 
 The public way gives the same results. It compiles more slowly, and does not mend a damaged cache.
 """
