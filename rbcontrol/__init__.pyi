@@ -37,9 +37,14 @@ from .loops.signals import open_loop as open_loop
 from .models.devices.actuators import ForceActuator as ForceActuator
 from .models.devices.actuators import Tendon as Tendon
 from .models.devices.actuators import tendon_layout as tendon_layout
+from .models.devices.friction_damper import FrictionDamper as FrictionDamper
+from .models.devices.friction_pendulum import FrictionPendulums as FrictionPendulums
 from .models.devices.inerter_damper import InerterDamper as InerterDamper
+from .models.devices.lead_rubber import LeadRubberBearings as LeadRubberBearings
 from .models.devices.mass_damper import MassDamper as MassDamper
+from .models.devices.mr_damper import MRDamper as MRDamper
 from .models.devices.sensors import Sensor as Sensor
+from .models.devices.variable_damper import VariableDamper as VariableDamper
 from .models.devices.viscous_damper import ViscousDamper as ViscousDamper
 from .models.model import Model as Model
 from .models.ranges import Range as Range

@@ -12,6 +12,7 @@ from rbcontrol.assessment.paths.simulation import COARSE, Simulation
 from rbcontrol.assessment.samplers import Sampling
 from rbcontrol.assessment.stability.faults import DEAD, is_stable_loop
 from rbcontrol.errors import RbcontrolError
+from rbcontrol.loops.departures import StiffnessParts
 from rbcontrol.models.model import Model
 from rbcontrol.reliability.estimate import Estimate
 from rbcontrol.reliability.passage.crossing_rates import smooth_correction
@@ -149,14 +150,13 @@ def gain_curve(design: Design, seed: int | None, progress: Progress) -> Curve:
 
 def stiffness_curve(design: Design, seed: int | None, progress: Progress) -> Curve:
     """With every stiffness multiplied alike. The cases are the design and its baselines."""
-    criterion, structure = design.criterion, design.model.structure
+    criterion = design.criterion
     assert isinstance(criterion, PeakCriterion)
     reach = np.clip(2 * design.model.tolerances.stiffness, *_STIFFNESS_REACH)
-    factors, parts = np.linspace(1 - reach, 1 + reach, 25), structure.stiffness_parts()
+    factors, parts = np.linspace(1 - reach, 1 + reach, 25), StiffnessParts(design.model)
 
     def model_at(other: Design, factor: float) -> Model:
-        stiffer = parts.applied(other.model.structure, np.full(len(parts.names), factor))
-        return replace(other.model, structure=stiffer)
+        return parts.applied(other.model, np.full(len(parts.names), factor))
 
     if not design.model.is_linear:
         return _simulated_curve(

@@ -15,7 +15,6 @@ from rbcontrol.dynamics.system import LinearSystem
 from rbcontrol.errors import RbcontrolError
 from rbcontrol.loops.limits import Thresholds
 from rbcontrol.loops.signals import commands
-from rbcontrol.models.devices.actuators import is_elastic
 from rbcontrol.models.responses import Response, Stretched
 from rbcontrol.reliability.passage.hazard import Statistics, hazard
 from rbcontrol.runtime.checks import Array, unchecked_copy
@@ -36,24 +35,38 @@ class Demand(NamedTuple):
     power: float | None
 
 
+def loaded_devices(design: Design) -> list[tuple[str, Response, Response]]:
+    """Return the name, the force and the stroke of each actuator and damper that carries force."""
+    model = design.model
+    devices: list[tuple[str, Response, Response]] = [
+        (name, Stretched("actuator-force", i), Response("stroke", i))
+        for i, (name, _) in enumerate(commands(model), 1)
+        if design.gains.any() or model.actuators[i - 1].acts_when_idle
+    ]
+    return devices + [
+        (f"damper {i}", Response("damper-force", i), Response("damper-stroke", i))
+        for i, damper in enumerate(model.dampers, 1)
+        if any(damper.coefficients())
+    ]
+
+
+def smooth_devices(design: Design) -> dict[str, tuple[Response, Response]]:
+    """Return, by name, the force and the stroke of those that white noise does not reach."""
+    return {
+        name: (force, stroke)
+        for name, force, stroke in loaded_devices(design)
+        if _system(design, force) is not None and _system(design, stroke) is not None
+    }
+
+
 def demands(design: Design) -> list[Demand]:
     """Return the demands on the exact model's devices. Peaks need a duration.
 
     They are by the outcrossing approximation, or by sample paths if the model is nonlinear.
     A tendon's force always includes its stretch by the drift.
     """
-    model = design.model
-    devices: list[tuple[str, Response, Response]] = [
-        (name, Stretched("actuator-force", i), Response("stroke", i))
-        for i, (name, _) in enumerate(commands(model), 1)
-        if design.gains.any() or is_elastic(model.actuators[i - 1])
-    ]
-    for i, damper in enumerate(model.dampers, 1):
-        if any(damper.coefficients()):
-            devices.append(
-                (f"damper {i}", Response("damper-force", i), Response("damper-stroke", i))
-            )
-    if not model.is_linear:
+    devices = loaded_devices(design)
+    if not design.model.is_linear:
         return _sampled(design, devices)
     found = []
     for name, *responses in devices:
@@ -66,12 +79,7 @@ def demands(design: Design) -> list[Demand]:
 
 def _sampled(design: Design, devices: list[tuple[str, Response, Response]]) -> list[Demand]:
     found = {name: Demand(name, None, None, None, None) for name, _, _ in devices}
-    smooth = {
-        name: (force, stroke)
-        for name, force, stroke in devices
-        if _system(design, force) is not None and _system(design, stroke) is not None
-    }
-    if smooth:
+    if smooth := smooth_devices(design):
         problem, pairs = (design.criterion, design.model, design.controller), list(smooth.values())
         rms = SteadyPaths(*problem, [force for force, _ in pairs]).rms()
         figures = np.column_stack([rms, device_peaks(*problem, pairs, PROBABILITY)])

@@ -7,7 +7,6 @@ from rbcontrol.assessment.paths.sizes import SteadyPaths
 from rbcontrol.dynamics.batched_lyapunov import solve_lyapunov_batch
 from rbcontrol.dynamics.system import LinearSystem
 from rbcontrol.loops.feedback import Feedback
-from rbcontrol.models.devices.actuators import has_elastic
 from rbcontrol.models.model import Model
 from rbcontrol.models.responses import Response
 from rbcontrol.runtime.checks import Array
@@ -18,8 +17,8 @@ def actuator_forces(model: Model) -> list[Response]:
 
 
 def _is_forceless(model: Model, K: Array) -> bool:
-    """Elastic tendons carry force even while they are idle."""
-    return not (K.any() or has_elastic(model.actuators))
+    """Elastic tendons and semi-active devices carry force even while they are idle."""
+    return not (K.any() or any(each.acts_when_idle for each in model.actuators))
 
 
 def rms_forces(model: Model, law: Feedback, criterion: Criterion) -> Array:

@@ -13,6 +13,7 @@ from rbcontrol.assessment.paths.simulation import ROUGH
 from rbcontrol.assessment.samplers import Sampling
 from rbcontrol.assessment.stability.faults import fatal_faults
 from rbcontrol.assessment.stability.margins import missed_margins
+from rbcontrol.design.fixed_settings import BEST_FIXED, falling_back_on, fixed_settings, settings_of
 from rbcontrol.design.passive import bare, best_passive, has_passive_twin
 from rbcontrol.errors import AnalysisError, RbcontrolError, UnstableError
 from rbcontrol.loops.feedback import NoControl, StateFeedback
@@ -20,6 +21,7 @@ from rbcontrol.loops.norm_regulators import H2, HInfinity
 from rbcontrol.loops.reduction import onto_full
 from rbcontrol.loops.regulators import LQG
 from rbcontrol.models.devices.actuators import has_elastic
+from rbcontrol.models.devices.semi_active import semi_active_numbers
 from rbcontrol.models.model import Model
 from rbcontrol.models.parameters import find_parameters
 from rbcontrol.models.ranges import Range
@@ -143,7 +145,8 @@ def with_baselines(
     found: Found | None = None,
 ) -> Design:
     """Add each baseline that can be judged. For the others, say why not."""
-    baselines, warnings, streams = {}, design.warnings, Streams.from_seed(goal.rng)
+    baselines: dict[str, Design] = {}
+    warnings, streams = design.warnings, Streams.from_seed(goal.rng)
     # Like is compared with like: beside a design tuned for the tolerances, the baselines are too.
     goal = replace(goal, tolerant=design.retuning is not None)
     for number, name in enumerate(names):
@@ -153,13 +156,7 @@ def with_baselines(
         own = goal if goal.on_paths else replace(goal, rng=int(seed))
         try:
             if name == "no-control":
-                if not isinstance(design.controller, NoControl):
-                    baselines["no control"] = _judge_baseline(own, _IDLE, verification, stages)
-                if goal.model.dampers or has_elastic(goal.model.actuators):
-                    with suppress(RbcontrolError):  # as when only the dampers damp it
-                        baselines["bare building"] = _judge_baseline(
-                            bare(own), _IDLE, verification, stages
-                        )
+                baselines |= _without_control(design, own, verification, stages)
                 continue
             if isinstance(design.controller, NoControl):
                 continue
@@ -181,7 +178,27 @@ def with_baselines(
     if found is not None:
         warnings = _beaten_by_a_start(design, baselines) + warnings
         warnings += _beaten_within_tolerances(design, baselines)
+    if BEST_FIXED in baselines:
+        design = replace(design, model=falling_back_on(design.model, baselines[BEST_FIXED].model))
     return replace(design, baselines=baselines, warnings=warnings)
+
+
+def _without_control(
+    design: Design, goal: Goal, verification: Sampling | None, progress: Progress
+) -> dict[str, Design]:
+    """Return the baselines with idle actuators, and with no devices but the bearings."""
+    model, found = goal.model, {}
+    is_controlled = not isinstance(design.controller, NoControl)
+    if is_controlled and semi_active_numbers(model.actuators):
+        for name, fixed in fixed_settings(goal, progress).items():
+            baseline = _judge_baseline(replace(goal, model=fixed), _IDLE, verification, progress)
+            found[name] = replace(baseline, tuned=settings_of(fixed))
+    elif is_controlled:
+        found["no control"] = _judge_baseline(goal, _IDLE, verification, progress)
+    if model.dampers or any(each.acts_when_idle for each in model.actuators):
+        with suppress(RbcontrolError):  # as when only the dampers damp it
+            found["bare building"] = _judge_baseline(bare(goal), _IDLE, verification, progress)
+    return found
 
 
 def _beaten_by_a_start(design: Design, baselines: dict[str, Design]) -> tuple[str, ...]:
@@ -189,6 +206,7 @@ def _beaten_by_a_start(design: Design, baselines: dict[str, Design]) -> tuple[st
     for name, words in (
         ("as given", "the one that it started from"),
         ("no control", "idle actuators"),
+        (BEST_FIXED, "the best fixed setting, which needs no controller"),
     ):
         if name in baselines and distinguishable(baselines[name].ranked_by, design.ranked_by):
             ours, theirs = design.ranked_by.probability, baselines[name].ranked_by.probability

@@ -35,7 +35,7 @@ from rbcontrol.runtime.progress import Progress, silent
 from rbcontrol.runtime.threads import one_blas_thread
 from rbcontrol.search import tuning
 from rbcontrol.search.found import Found
-from rbcontrol.search.goal import Goal, make_goal
+from rbcontrol.search.goal import Goal, can_be_reduced, make_goal
 from rbcontrol.search.numbers import for_mean, numbers_with_controller, tune_passive
 from rbcontrol.search.own_start import no_worse_than, own_start
 from rbcontrol.stochastic.streams import Seed
@@ -43,7 +43,7 @@ from rbcontrol.stochastic.streams import Seed
 _MOST_ENLARGEMENTS = 2
 # A reduction that would keep more than this share of the states is not worth having.
 _MOST_KEPT_SHARE = 0.7
-_NOT_REDUCED = "The reduction was not used, since a story's yielding needs every mode."
+_NOT_REDUCED = "The reduction was not used, since nonlinear stories and devices need every mode."
 
 
 @one_blas_thread
@@ -118,7 +118,7 @@ def searched(
         goal, found = _gains(given, controller, reduction, progress)
     else:
         goal, found = _with_numbers(given, controller, numbers, reduction, progress)
-    if reduction is not None and model.nonlinear:
+    if reduction is not None and not can_be_reduced(model):
         found = found.warned(_NOT_REDUCED)
     if (start := own_start(given, controller)) is None:
         return goal, found, None

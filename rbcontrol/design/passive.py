@@ -46,7 +46,7 @@ def _goal(goal: Goal, model: Model, limits: list[Limit]) -> Goal:
 
 
 def bare(goal: Goal) -> Goal:
-    """The structure alone, under the limits that are its own."""
+    """The structure alone, on any bearings, under the limits that are its own."""
     own = [
         limit_on(*each)
         for each in one_by_one(goal.limits)
@@ -69,7 +69,7 @@ def best_passive(goal: Goal, progress: Progress = silent) -> tuple[Goal, dict[st
     model = goal.model
     assert isinstance(model.structure, Structure)
     omega = first_frequency(model)
-    mechanics = Mechanics(model.structure, ())
+    mechanics = Mechanics(model.structure, (), bearings=model._equivalent().bearings)
     dampers, ranges, numbers = list(model.dampers), {}, []
     for actuator in model.actuators:
         if (number := actuator.driven_damper) is not None:

@@ -1,22 +1,28 @@
 """The unit of a model's number, by its dotted path."""
 
+from collections.abc import Collection
+from contextlib import suppress
+
+from rbcontrol.errors import InputError
 from rbcontrol.files import units as dimensions
-from rbcontrol.files.units import Dimension, Units, degrees, hertz
+from rbcontrol.files.units import Dimension, Units, damping_with, degrees, hertz
 
 _FREQUENCIES = ("frequency", "bandwidth", "low_pass", "high_pass")
+_OWN_UNITS = dict.fromkeys(_FREQUENCIES, "Hz") | {"angle": "deg", "voltage": "V", "voltages": "V"}
 _DIMENSIONS: dict[str, Dimension] = {
-    **dict.fromkeys(("coefficient", "dampings"), dimensions.DAMPING),
+    **dict.fromkeys(("coefficient", "coefficients", "dampings"), dimensions.DAMPING),
     **dict.fromkeys(("mass", "masses", "inertance"), dimensions.MASS),
-    **dict.fromkeys(("stiffness", "brace_stiffness"), dimensions.STIFFNESS),
+    **dict.fromkeys(("stiffness", "brace_stiffness", "post_yield_stiffness"), dimensions.STIFFNESS),
     **dict.fromkeys(("stiffnesses", "stiffnesses_x", "stiffnesses_y"), dimensions.STIFFNESS),
     **dict.fromkeys(("eccentricities_x", "eccentricities_y"), dimensions.LENGTH),
     **dict.fromkeys(("damping_ratio", "effectiveness"), dimensions.RATIO),
-    **dict.fromkeys(("hardening", "alpha"), dimensions.RATIO),
-    **dict.fromkeys(("capacity", "prestress"), dimensions.FORCE),
+    **dict.fromkeys(("hardening", "alpha", "friction", "fail_safe"), dimensions.RATIO),
+    **dict.fromkeys(("capacity", "prestress", "slip_force"), dimensions.FORCE),
+    **dict.fromkeys(("strength", "weight", "rated_force"), dimensions.FORCE),
     **dict.fromkeys(("beta", "gamma"), Dimension(length=-1)),
     "cubic": Dimension(length=-2),
-    "yield_drift": dimensions.LENGTH,
-    "delay": dimensions.TIME,
+    **dict.fromkeys(("yield_drift", "radius", "slip", "rated_stroke"), dimensions.LENGTH),
+    **dict.fromkeys(("delay", "period"), dimensions.TIME),
 }
 
 
@@ -24,15 +30,28 @@ def _key(path: str) -> str:
     return next((word for word in path.lower().split(".")[::-1] if word.isidentifier()), "")
 
 
-def unit_at(path: str, units: Units) -> str:
-    """Empty for a ratio, and where it is not known."""
-    if (key := _key(path)) in (*_FREQUENCIES, "angle"):
-        return "deg" if key == "angle" else "Hz"
-    return units.label(_DIMENSIONS.get(key, dimensions.RATIO))
+def _dimension(key: str, exponent: float) -> Dimension | None:
+    return damping_with(exponent) if key == "coefficient" else _DIMENSIONS.get(key)
 
 
-def resolved_at(path: str, value: object, units: Units) -> float | str:
-    """In the `units`. Frequencies and angles stay text, as everywhere in a study."""
+def unit_at(path: str, units: Units, exponent: float = 1.0) -> str:
+    """Empty for a ratio, and where it is not known. The `exponent` is that of a damper."""
+    if (key := _key(path)) in _OWN_UNITS:
+        return _OWN_UNITS[key]
+    return units.label(_dimension(key, exponent) or dimensions.RATIO)
+
+
+def resolved_at(
+    path: str, value: object, units: Units, exponents: Collection[float]
+) -> float | str:
+    """In the `units`. Frequencies and angles stay text, as everywhere in a study.
+
+    A coefficient's unit must fit one of the `exponents` of the study's dampers.
+    """
     if (key := _key(path)) in (*_FREQUENCIES, "angle"):
         return f"{(degrees if key == 'angle' else hertz)(value)!r} {unit_at(path, units)}"
-    return units.convert(value, _DIMENSIONS.get(key))
+    *others, last = sorted(exponents) or [1.0]
+    for exponent in others:
+        with suppress(InputError):
+            return units.convert(value, _dimension(key, exponent))
+    return units.convert(value, _dimension(key, last))

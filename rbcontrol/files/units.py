@@ -17,9 +17,9 @@ from rbcontrol.files.unit_words import meanings
 class Dimension(NamedTuple):
     """Powers of force, length and time."""
 
-    force: int = 0
-    length: int = 0
-    time: int = 0
+    force: float = 0
+    length: float = 0
+    time: float = 0
 
     def times(self, other: "Dimension", power: int = 1) -> "Dimension":
         return Dimension(*(a + power * b for a, b in zip(self, other, strict=True)))
@@ -30,6 +30,13 @@ FORCE, LENGTH, TIME = Dimension(force=1), Dimension(length=1), Dimension(time=1)
 VELOCITY, ACCELERATION = Dimension(0, 1, -1), Dimension(0, 1, -2)
 MASS, STIFFNESS, DAMPING = Dimension(1, -1, 2), Dimension(1, -1, 0), Dimension(1, -1, 1)
 
+
+def damping_with(exponent: float) -> Dimension:
+    """Return that of a force over a velocity to this power."""
+    return DAMPING if exponent == 1 else Dimension(1, -exponent, exponent)
+
+
+_DECIMAL_POWER = re.compile(r"(?:\^|\*\*)\s*(\(\s*)?(-?)([0-9]*\.[0-9]+)(?(1)\s*\))")
 _QUANTITY = re.compile(rf"\s*({NUMBER})\s*(.*?)\s*", re.DOTALL)
 _WORD = re.compile(r"[A-Za-zµμ_]+")
 # Words with small powers, and nothing that Pint could evaluate at length.
@@ -38,7 +45,7 @@ _MOST_WORDS = 8
 _FREQUENCIES = {"hz": 1.0, "rad/s": 0.5 / math.pi, "rad/sec": 0.5 / math.pi, "khz": 1000.0}
 _ANGLES = {"deg": 1.0, "°": 1.0, "degree": 1.0, "degrees": 1.0, "rad": 180 / math.pi}
 _MASSES = {("N", "m"): "kg", ("kN", "m"): "t", ("N", "mm"): "t"}
-_POWERS = {1: "", 2: "²", 3: "³"}
+_POWERS: dict[float, str] = {1: "", 2: "²", 3: "³"}
 # Pint takes longer to start than a study takes to check. So the commonest units are known here, by
 # their size in kN, m and s. They give the same digits as Pint does.
 _COMMON = {
@@ -70,6 +77,8 @@ class Units:
     def label(self, dimension: Dimension) -> str:
         if dimension == MASS and (self.force, self.length) in _MASSES:
             return _MASSES[self.force, self.length]
+        if dimension.time % 1:
+            return f"{self.force} (s/{self.length})^{dimension.time:g}"
         powers = list(zip((self.force, self.length, "s"), dimension, strict=True))
         top, bottom = (
             [name + _POWERS.get(p * sign, f"^{p * sign}") for name, p in powers if p * sign > 0]
@@ -147,8 +156,22 @@ def _fitting(unit: str, dimension: Dimension, units: Units) -> tuple[Any, float]
 def _factor(unit: str, dimension: Dimension, units: Units) -> float | None:
     if (unit, dimension) in _COMMON and units.force in _COMMON_FORCES and units.length == "m":
         return _COMMON[unit, dimension] * _COMMON_FORCES[units.force] ** dimension.force
+    if dimension.time % 1:
+        return _fractional_factor(unit, dimension.time, units)
     found = _fitting(unit, dimension, units)
     return None if found is None else found[1]
+
+
+def _fractional_factor(unit: str, exponent: float, units: Units) -> float | None:
+    """For `damping_with`. Its log is linear in the exponent, so two whole ones give it."""
+    powers = [float(found[3]) for found in _DECIMAL_POWER.finditer(unit)]
+    if not powers or not all(math.isclose(power, exponent) for power in powers):
+        return None
+    once, twice = (
+        _factor(_DECIMAL_POWER.sub(rf"^\g<2>{whole}", unit), damping_with(whole), units)
+        for whole in (1, 2)
+    )
+    return once and twice and once * (twice / once) ** (exponent - 1)
 
 
 def base_unit(unit: str, dimension: Dimension) -> str:
@@ -180,6 +203,10 @@ def hertz(value: object) -> float:
 
 def degrees(value: object) -> float:
     return _with_required_unit(value, _ANGLES, 'deg or rad: write "{0} deg" or "{0} rad"')
+
+
+def volts(value: object) -> float:
+    return _with_required_unit(value, {"": 1.0, "v": 1.0}, 'V or none: write "{0} V"')
 
 
 def stated_acceleration(value: object) -> float:

@@ -9,10 +9,17 @@ from rbcontrol.errors import InputError
 from rbcontrol.loops.departures import delayed
 from rbcontrol.loops.mechanics import structure_block
 from rbcontrol.loops.plant import Plant
-from rbcontrol.loops.reliefs import Relief
+from rbcontrol.loops.twins import Twin
 from rbcontrol.models.devices.actuators import Tendon
 from rbcontrol.models.model import Model
-from rbcontrol.models.responses import OF_YIELDING, Response, Stretched, check_index
+from rbcontrol.models.responses import (
+    OF_YIELDING,
+    Asked,
+    Response,
+    Stretched,
+    StrokeRate,
+    check_index,
+)
 from rbcontrol.runtime.checks import Array, unchecked_copy
 
 
@@ -55,9 +62,8 @@ def assemble(model: Model, responses: Sequence[Response], *, sensed: bool) -> Pl
     """
     model, sensors = with_hold(model), model.sensors if sensed else ()
     wanted = [*responses, *(sensor.measured for sensor in sensors)]
-    structural = {
-        r: i for i, r in enumerate(dict.fromkeys(r for r in wanted if _structural(model, r)))
-    }
+    needed = dict.fromkeys(filter(None, (_motion_in(model, each) for each in wanted)))
+    structural = {response: i for i, response in enumerate(needed)}
     structure = structure_block(model, list(structural))
     shaking = model.excitation.filters(model.structure.directions)
     actuators = [actuator.dynamics() for actuator in model.actuators]
@@ -68,7 +74,8 @@ def assemble(model: Model, responses: Sequence[Response], *, sensed: bool) -> Pl
     wiring = _Wiring(structure.order, states, len(shaking) + sum(noisy) + len(actuators))
     ground = [wiring.drive(block, wiring.source()) for block in shaking]
     noises = [wiring.source() if has_noise else None for has_noise in noisy]
-    actions = [wiring.drive(block, wiring.source()) for block in actuators]
+    asked = [wiring.drive(block, wiring.source()) for block in actuators]
+    actions = [row if e.obeys else 0 * row for e, row in zip(model.actuators, asked, strict=True)]
     pushes = [
         as_factor(actuator.force_per_command * actuator.projection) * action
         for actuator, action in zip(model.actuators, actions, strict=True)
@@ -76,24 +83,28 @@ def assemble(model: Model, responses: Sequence[Response], *, sensed: bool) -> Pl
     own, loads = wiring.eye[: structure.order], above([*ground, *pushes])
     motions = times(structure.C, own) + times(structure.D, loads)
 
-    def action_in(response: Response) -> Array:
-        lost = (
-            action
-            for each, action in zip(model.actuators, actions, strict=True)
-            if isinstance(each, Relief)
-            and each.number == response.index
-            and response.kind in each.kinds
-        )
-        return sum(lost, actions[response.index - 1])
+    twins = [
+        (e, row) for e, row in zip(model.actuators, actions, strict=True) if isinstance(e, Twin)
+    ]
+
+    def linear(response: Response) -> Array:
+        if (moved := _motion_in(model, response)) is None:
+            return as_factor(per_action(model, response)) * actions[response.index - 1]
+        motion = motions[..., structural[moved], None, :]
+        if not response.of_actuator or (response.kind == "stroke"):
+            return _per_motion(model, response) * motion
+        actuator, action = model.actuators[response.index - 1], actions[response.index - 1]
+        if actuator.added_damping is not None:
+            return action - as_factor(actuator.added_damping) * motion
+        stretch = -as_factor(actuator.projection) * motion
+        return as_factor(per_action(model, response)) * (action + stretch)
 
     def signal(response: Response) -> Array:
-        if response not in structural:
-            return as_factor(per_action(model, response)) * action_in(response)
-        motion = motions[..., structural[response], None, :]
-        if not has_stretch(model, response):
-            return _per_motion(model, response) * motion
-        stretch = -as_factor(model.actuators[response.index - 1].projection) * motion
-        return as_factor(per_action(model, response)) * (action_in(response) + stretch)
+        if isinstance(response, Asked):
+            return asked[response.index - 1]
+        key = response.kind, response.index
+        corrections = (twin.counts[key] * row for twin, row in twins if key in twin.counts)
+        return sum(corrections, linear(response))
 
     readings = []
     for sensor, block, noise in zip(sensors, filters, noises, strict=True):
@@ -112,17 +123,21 @@ def assemble(model: Model, responses: Sequence[Response], *, sensed: bool) -> Pl
 
 
 def structural_responses(model: Model, responses: Sequence[Response]) -> list[Response]:
-    return [response for response in responses if _structural(model, response)]
+    return [response for response in responses if _motion_in(model, response)]
 
 
-def _structural(model: Model, response: Response) -> bool:
-    """Whether the response has a motion of the structure in it, or only an actuator's action."""
+def _motion_in(model: Model, response: Response) -> Response | None:
+    """Return the structure's motion that is in the response; None if it is only an action."""
     if not response.of_actuator:
-        return True
+        return response
     check_index(response.index, len(model.actuators), "actuator")
-    if isinstance(model.actuators[response.index - 1], Tendon):
-        return has_stretch(model, response)
-    return response.kind == "stroke"
+    actuator = model.actuators[response.index - 1]
+    if isinstance(actuator, Tendon):
+        return response if has_stretch(model, response) else None
+    if response.kind == "stroke":
+        return response
+    is_damped = actuator.added_damping is not None and response.kind == "actuator-force"
+    return StrokeRate("stroke", response.index) if is_damped else None
 
 
 def has_stretch(model: Model, response: Response) -> bool:

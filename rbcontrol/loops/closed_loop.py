@@ -15,6 +15,7 @@ from rbcontrol.loops.feedback import (
     NoControl,
     ObserverFeedback,
     StateFeedback,
+    told_of_forces,
 )
 from rbcontrol.loops.limits import Thresholds
 from rbcontrol.loops.mechanics import on_kept_states
@@ -32,7 +33,9 @@ def as_controller(controller: Controller, model: Model) -> Feedback | Regulator:
     if isinstance(controller, StateFeedback) and controller.gains is not None:
         gains = on_kept_states(controller.gains, model)
         return controller if gains is controller.gains else replace(controller, gains=gains)
-    if isinstance(controller, Feedback | Regulator):
+    if isinstance(controller, Feedback):
+        return told_of_forces(controller, model)
+    if isinstance(controller, Regulator):
         return controller
     if (dt := time_step(controller)) is not None:
         if not math.isclose(dt * (model.sample_rate_hz or 0.0), 1, rel_tol=1e-6):

@@ -21,11 +21,29 @@ _LEAST_DELAY_SHARE = 0.01
 _ADDED_PADE_ORDER = 2
 
 
+class StiffnessParts:
+    """The structure's parts, and then each set of bearings, whose strength goes along."""
+
+    def __init__(self, model: Model) -> None:
+        self.own = model.structure.stiffness_parts()
+        self.names = [*self.own.names, *(f"bearings {i + 1}" for i in range(len(model.bearings)))]
+
+    def applied(self, model: Model, factors: Array) -> Model:
+        """A copy to be assembled. `factors` has a column for each part, and may have many rows."""
+        own = len(self.own.names)
+        bearings = [
+            unchecked_copy(each, _factor=factors[..., i])
+            for i, each in enumerate(model.bearings, own)
+        ]
+        structure = self.own.applied(model.structure, factors[..., :own])
+        return unchecked_copy(model, structure=structure, bearings=tuple(bearings))
+
+
 class Departures:
     """A tolerance of 0 has no column. Nor have the actuators, if they are not `controlled`."""
 
     def __init__(self, model: Model, controlled: bool = True) -> None:
-        self.tolerances, self.parts = model.tolerances, model.structure.stiffness_parts()
+        self.tolerances, self.parts = model.tolerances, StiffnessParts(model)
         actuators = [f"actuator {i + 1}" for i in range(len(model.actuators))] if controlled else []
         names = {"stiffness": self.parts.names, "effectiveness": actuators, "delay": actuators}
         self.names = {
@@ -95,9 +113,9 @@ class Departures:
 
     def applied(self, model: Model, points: Array) -> Model:
         """A copy to be assembled, for one point or many. `model` may be a varied one."""
-        changes, structure, actuators = self.changes(points), model.structure, []
+        changes, actuators = self.changes(points), []
         if "stiffness" in changes:
-            structure = self.parts.applied(structure, 1 + changes["stiffness"])
+            model = self.parts.applied(model, 1 + changes["stiffness"])
         for i, actuator in enumerate(model.actuators):
             if "effectiveness" in changes:
                 effectiveness = actuator.effectiveness * (1 + changes["effectiveness"][..., i])
@@ -106,7 +124,7 @@ class Departures:
                 least = _LEAST_DELAY_SHARE * self.tolerances.delay
                 actuator = delayed(actuator, changes["delay"][..., i], least)
             actuators.append(actuator)
-        return unchecked_copy(model, structure=structure, actuators=tuple(actuators))
+        return unchecked_copy(model, actuators=tuple(actuators))
 
 
 def delayed(actuator: Actuator, more: Array, least: float = 0.0) -> Actuator:

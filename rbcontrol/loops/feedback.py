@@ -1,7 +1,7 @@
 """Linear feedback laws. Each is u = −K y for its own choice of y."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -11,9 +11,18 @@ from rbcontrol.dynamics.control_systems import continuous_matrices, control_syst
 from rbcontrol.errors import InputError
 from rbcontrol.loops.assembly import assemble
 from rbcontrol.loops.plant import Plant
+from rbcontrol.models.devices.semi_active import semi_active_numbers
+from rbcontrol.models.devices.sensors import Sensor
 from rbcontrol.models.model import Model
 from rbcontrol.models.responses import Response
-from rbcontrol.runtime.checks import Array, Numbers, finite_array, store, whole_number
+from rbcontrol.runtime.checks import (
+    Array,
+    Numbers,
+    finite_array,
+    store,
+    unchecked_copy,
+    whole_number,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +37,8 @@ class Feedback:
     _: KW_ONLY
     bounds: tuple[Any, Any] | None = None
     mask: Numbers = None
+    # The semi-active devices whose forces it reads after the sensors, by their numbers.
+    _told: tuple[int, ...] = field(default=(), repr=False)
 
     kind: ClassVar[str]
     columns: ClassVar[str]
@@ -49,7 +60,10 @@ class Feedback:
     def _open_loop(self, model: Model, responses: Sequence[Response]) -> Plant:
         if not model.sensors:
             raise InputError(f"{self.kind} needs sensors. Add some, or use state feedback.")
-        return assemble(model, responses, sensed=True)
+        return assemble(unchecked_copy(model, sensors=self._sensors(model)), responses, sensed=True)
+
+    def _sensors(self, model: Model) -> tuple[Sensor, ...]:
+        return *model.sensors, *(Sensor("actuator-force", number=i) for i in self._told)
 
     def fitted(self, matrix: Array, plant: Plant, name: str) -> Array:
         """The matrix, checked to have the shape of the gains. `name` is for the error."""
@@ -170,6 +184,9 @@ class ObserverFeedback(Feedback):
     Without an `observer` (from [u; y] to x̂), that of the best-tuned LQG is used. Tuning for
     tolerances or uncertain parameters reduces that observer and tunes it too, unless there are
     bounds or a mask. Its x̂ is then no longer an unbiased estimate.
+
+    For a semi-active device the observer gets the force that acts, in place of the command. Those
+    forces are then the controller's last readings.
     """
 
     observer: Block | None = None
@@ -180,15 +197,33 @@ class ObserverFeedback(Feedback):
     )
 
     def _around(self, plant: Plant) -> Plant:
+        return plant.through(self._wired_observer())
+
+    def _wired_observer(self) -> Block:
+        """Return it from [u; y; the forces that it is told]."""
         assert self.observer is not None
-        return plant.through(self.observer)
+        if not self._told:
+            return self.observer
+        A, B, C, D = self.observer
+        told, taken = np.array(self._told) - 1, np.eye(B.shape[1])
+        taken = np.hstack([taken, taken[:, told]])
+        taken[:, told] = 0.0
+        return Block(A, B @ taken, C, D @ taken)
 
     def realization(self) -> Block:
-        assert self.gains is not None and self.observer is not None
-        inputs, (A, B, C, _) = len(self.gains), self.observer
+        assert self.gains is not None
+        inputs, (A, B, C, _) = len(self.gains), self._wired_observer()
         commands = -self.gains @ C
         direct = np.zeros((inputs, B.shape[1] - inputs))
         return Block(A + B[:, :inputs] @ commands, B[:, inputs:], commands, direct)
+
+
+def told_of_forces(law: Feedback, model: Model) -> Feedback:
+    """Return the law with any observer told the forces of the model's semi-active devices."""
+    numbers = semi_active_numbers(model.actuators)
+    if not isinstance(law, ObserverFeedback) or law._told == numbers:
+        return law
+    return replace(law, _told=numbers)
 
 
 def controller_alone(law: Feedback, model: Model) -> Plant:

@@ -186,6 +186,22 @@ def one_by_one(thresholds: Thresholds) -> list[tuple[Response, float, str]]:
     )
 
 
+def drift_limit(limits: Thresholds, model: Model, story: int) -> float | None:
+    """Return the least drift of a story at which some limit on it is passed, if there is one."""
+    assert isinstance(model.structure, Structure)
+    drifts = []
+    for response, threshold, _ in one_by_one(limits):
+        if response.index != story or response.direction == "rotation":
+            continue
+        if response.kind == "drift" or (response.kind, story) == ("displacement", 1):
+            drifts.append(threshold)
+        elif response.kind == "drift-ratio":
+            drifts.append(threshold * model.structure.height(story))
+        elif response.kind == "ductility":
+            drifts.append(threshold * model.yield_drift(story))
+    return min(drifts, default=None)
+
+
 def fixed(limits: Sequence[Limit], model: Model) -> list[Limit]:
     """With each multiple of an RMS as the threshold that it is for this model."""
     found = []

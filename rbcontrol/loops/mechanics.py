@@ -9,7 +9,9 @@ from rbcontrol.dynamics.undamped_modes import SHIFT
 from rbcontrol.errors import InputError
 from rbcontrol.loops.damper_forces import with_damper_forces
 from rbcontrol.models.devices.actuators import Actuator
+from rbcontrol.models.devices.bearings import Bearings
 from rbcontrol.models.devices.damper import Damper, braced_numbers
+from rbcontrol.models.isolation import bearing_lines, with_bearings
 from rbcontrol.models.model import Model
 from rbcontrol.models.responses import DIRECTIONS, RESPONSES, SHEARS, Point, Response, check_index
 from rbcontrol.models.structures.state_space import StateSpaceStructure
@@ -25,14 +27,18 @@ class Mechanics:
 
     Rows are over the structure's degrees of freedom as given, and then the damper masses.
     `on_states` turns them into rows over the displacements that M, C and K are of.
-    K includes the elastic tendons among the `actuators`.
+    C and K include the `bearings`, and what the `actuators` add while they are idle.
     """
 
     def __init__(
-        self, structure: Structure, dampers: Sequence[Damper], actuators: Sequence[Actuator] = ()
+        self,
+        structure: Structure,
+        dampers: Sequence[Damper],
+        actuators: Sequence[Actuator] = (),
+        bearings: Sequence[Bearings] = (),
     ) -> None:
         self.structure, self.dampers = structure, dampers
-        self.M, self.C, self.K = structure.matrices()
+        self.M, self.C, self.K = with_bearings(structure, bearings)
         self.influence = structure.influence_matrix()
         self.given = len(structure.input_columns())
         self.with_mass = [number for number, damper in enumerate(dampers, 1) if damper.has_mass]
@@ -40,18 +46,37 @@ class Mechanics:
         self.columns = self.given + len(self.with_mass)
         if dampers:
             self._attach_dampers()
+        if bearings:
+            lines = np.pad(bearing_lines(structure, bearings), ((0, 0), (0, len(self.with_mass))))
+            self._require_mass("A bearing", lines)
         for number, actuator in enumerate(actuators, 1):
-            if (stiffness := actuator.added_stiffness) is not None:
-                self._attach_cables(number, self.line(actuator), stiffness)
+            if actuator.acts_when_idle:
+                self._attach_idle(number, actuator)
 
-    def _attach_cables(self, number: int, line: Array, stiffness: float | Array) -> None:
-        if self._yields_at_once(line[None], line[None]):
+    @classmethod
+    def of(cls, model: Model) -> "Mechanics":
+        assert isinstance(model.structure, Structure)
+        return cls(model.structure, model.dampers, model.actuators, model.bearings)
+
+    def _require_mass(self, name: str, lines: Array) -> None:
+        if self._yields_at_once(lines, lines):
             raise InputError(
-                f"Elastic tendon {number} is fixed to a point that has no mass. Give that point "
-                "its real mass."
+                f"{name} is fixed to a point that has no mass. Give that point its real mass."
             )
-        stretch = self.on_states(line)
-        self.K = self.K + as_factor(stiffness) * np.outer(stretch, stretch)
+
+    def _attach_idle(self, number: int, actuator: Actuator) -> None:
+        line, stiffness, damping = (
+            self.line(actuator),
+            actuator.added_stiffness,
+            actuator.added_damping,
+        )
+        name = "Actuator" if stiffness is None else "Elastic tendon"
+        self._require_mass(f"{name} {number}", line[None])
+        pattern = np.outer(self.on_states(line), self.on_states(line))
+        if stiffness is not None:
+            self.K = self.K + as_factor(stiffness) * pattern
+        if damping is not None:
+            self.C = self.C + as_factor(damping) * pattern
 
     def _attach_dampers(self) -> None:
         own = len(self.influence)
@@ -70,10 +95,7 @@ class Mechanics:
                 self.M = self.M + mass * np.diag(np.arange(size) == dof)
                 if self.dampers[number - 1].rides:
                     self.influence[dof] = -stroke[:own] @ self.influence[:own]
-        if self._yields_at_once(strokes, strokes):
-            raise InputError(
-                "A damper is fixed to a point that has no mass. Give that point its real mass."
-            )
+        self._require_mass("A damper", strokes)
 
     def on_states(self, rows: Array) -> Array:
         own = self.structure.on_states(rows[..., : self.given])
@@ -100,10 +122,7 @@ class Mechanics:
         return np.append(row, np.zeros(len(self.with_mass))) if self.with_mass else row
 
     def between(self, lower: int, upper: int, direction: str, point: Point | None) -> Array:
-        row = self.structure.level_row(upper, direction, point)
-        return self._extend(
-            row - self.structure.level_row(lower, direction, point) if lower else row
-        )
+        return self._extend(self.structure.across(lower, upper, direction, point))
 
     def damper_stroke(self, number: int) -> Array:
         """That of its spring and dashpot, with any brace."""
@@ -215,7 +234,7 @@ def on_kept_states(rows: Array, model: Model) -> Array:
     """
     if not (isinstance(model.structure, Structure) and model.structure.notes):
         return rows
-    mechanics = Mechanics(model.structure, model.dampers)
+    mechanics = Mechanics.of(model)
     if rows.shape[-1] != 2 * mechanics.columns or mechanics.columns == len(mechanics.influence):
         return rows
     return np.hstack([mechanics.on_states(half) for half in np.hsplit(rows, 2)])
@@ -246,7 +265,7 @@ def _full_block(model: Model, responses: Sequence[Response], integrated: bool = 
     """`integrated` puts for each acceleration the velocity that it is the rate of, and else 0."""
     if isinstance(model.structure, StateSpaceStructure):
         return _own_block(model.structure, model, responses)
-    mechanics = Mechanics(model.structure, model.dampers, model.actuators)
+    mechanics = Mechanics.of(model)
     braces = [mechanics.damper_stroke(number) for number in mechanics.braced]
     lines = np.reshape([*map(mechanics.line, model.actuators), *braces], (-1, mechanics.columns))
     rows = np.reshape(

@@ -1,4 +1,4 @@
-"""The loop with its nonlinear stories, saturating actuators and slack tendons."""
+"""The loop with its nonlinear stories and devices, saturating actuators and slack tendons."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -6,14 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rbcontrol.dynamics.paths import elements
-from rbcontrol.dynamics.paths.system import NonlinearGradient, NonlinearSystem
+from rbcontrol.dynamics.paths.system import NonlinearGradient, NonlinearSystem, known_corrections
 from rbcontrol.dynamics.system import SystemGradient, refuse_direct_noise
 from rbcontrol.errors import InputError
 from rbcontrol.loops.assembly import per_action, with_hold
-from rbcontrol.loops.feedback import Feedback
+from rbcontrol.loops.feedback import Feedback, NoControl
 from rbcontrol.loops.plant import Plant
 from rbcontrol.loops.reliefs import Relief, most_stretch, reliefs
-from rbcontrol.models.devices.actuators import ForceActuator, Tendon, is_elastic
+from rbcontrol.loops.wired_elements import device_slots, story_slots, without_stand_ins
+from rbcontrol.models.devices.actuators import Tendon, is_elastic
+from rbcontrol.models.devices.element import Slot
 from rbcontrol.models.model import Model
 from rbcontrol.models.responses import RESIDUALS, Response
 from rbcontrol.models.shaking.excitation import WhiteNoise
@@ -29,14 +31,16 @@ class NonlinearPlant:
     """The open loop on which a law is static, and the elements that act on it.
 
     To the `plant`, the elements' corrections are further noises. Its outputs are the responses,
-    and then the elements' signals. The last `limiters` elements are those of actuators.
+    and then the elements' signals. A slot that `is_instant` passes a command on without lag.
     The other fields are those of a `NonlinearSystem`.
     """
 
     plant: Plant
     kinds: Array
     constants: Array
-    limiters: int
+    reaches: Array
+    is_changeable: Array
+    is_instant: Array
     ground: int
     given_ground: bool
     ceilings: Array
@@ -49,11 +53,12 @@ class NonlinearPlant:
         rates, rows = (
             np.hstack(plant.closed(each, commands)) for each in (plant.rates, plant.outputs)
         )
-        stories = len(self.kinds) - self.limiters
-        if np.triu(rows[responses + stories :, free + stories :]).any():
+        is_circular = np.outer(self.is_instant, self.is_instant) & ~known_corrections(self.kinds)
+        if rows[responses:, free:][is_circular].any():
             raise InputError(
-                "A sensor feels a saturating actuator at once, which makes the command depend on "
-                "itself. Give the sensor a low-pass filter, or the actuator a bandwidth."
+                "A sensor feels a saturating or semi-active actuator at once, which makes the "
+                "command depend on itself. Give the sensor a low-pass filter, or the actuator a "
+                "bandwidth."
             )
         refuse_direct_noise(
             rows[:, plant.states + self.ground * self.given_ground : free], plant.names
@@ -70,6 +75,8 @@ class NonlinearPlant:
             self.is_residual,
             plant.structure_states,
             np.count_nonzero(plant.split(plant.rates)[2], axis=1) > 0,
+            self.reaches,
+            self.is_changeable,
         )
 
     def pull_back(self, K: Array, gradient: NonlinearGradient) -> Array:
@@ -80,76 +87,90 @@ class NonlinearPlant:
 
 
 def nonlinear_plant(
-    model: Model, law: Feedback, responses: Sequence[Response], *, given_ground: bool = False
+    model: Model,
+    law: Feedback,
+    responses: Sequence[Response],
+    *,
+    given_ground: bool = False,
+    devices: bool = True,
 ) -> NonlinearPlant:
     """Return the model's open loop, with the states of the law's controller.
 
     With `given_ground`, the first inputs are the ground accelerations, not unit white noises.
-    A story's correction acts as a force across it. An actuator's takes the place of its command,
-    and the controller is not told of that. However large the gains, a saturated actuator then
-    pushes with just its capacity between the steps too. An elastic tendon's takes the place of
-    its stretch.
+    Without `devices`, bearings, dampers and semi-active devices stay as a linear model has them.
+
+    The correction of a story or a device acts as a force along it. An actuator's takes the place of
+    its command, and the controller is not told of that. However large the gains, a saturated
+    actuator then pushes with just its capacity between the steps too. An elastic tendon's takes
+    the place of its stretch.
     """
-    model = with_hold(model)  # which the stories, as further actuators, must not get
-    stories, count, twins = model.story_laws(), len(model.actuators), reliefs(model)
+    wired, count, twins = list(story_slots(model)), len(model.actuators), reliefs(model)
+    if devices:
+        wired += device_slots(model, isinstance(law, NoControl))
+    model = with_hold(without_stand_ins(model) if devices else model)  # the twins get no hold
     extended = unchecked_copy(
         model,
-        actuators=(*model.actuators, *(ForceActuator(story) for story in stories), *twins),
+        actuators=(*model.actuators, *(each.twin for each in wired), *twins),
         excitation=WhiteNoise(1.0) if given_ground else model.excitation,
     )
-    signals = [Response("drift", each) for each in stories]
+    signals = [each.felt(number) for number, each in enumerate(wired, count + 1)]
     signals += [Response("tendon-tension", each.number) for each in twins]
     plant = law._open_loop(extended, [*responses, *signals])
-    free, eye = plant.free_columns, np.eye(plant.rates.shape[1])
     limited = [
         i
         for i, each in enumerate(model.actuators)
         if each.command_limits() is not None and not is_elastic(each)
     ]
-
-    kinds, constants = [], np.zeros((len(signals) + len(limited), 3))
-    added = eye[:, free:][:, [*range(count, count + len(signals)), *limited]]
-    residuals = np.zeros((len(plant.outputs), free + len(constants) + count))
-    for e, (story, story_law) in enumerate(stories.items()):
-        assert isinstance(model.structure, ShearBuilding)
-        kind, own, share = story_law.element()
-        kinds.append(kind)
-        constants[e, : len(own)] = own
-        added[:, e] *= share * model.structure.stiffnesses[story - 1]
-        for i, response in enumerate(responses):
-            if response.kind in RESIDUALS and response.index == story:
-                # The drift at which the story carries no force.
-                length = model.structure.height(story) if "ratio" in response.kind else 1.0
-                residuals[i, free + e] = share / length
     limits = [each.limits for each in twins] + [
         model.actuators[i].command_limits() for i in limited
     ]
-    kinds += [elements.LIMITER] * len(limits)
-    constants[len(stories) :, :2] = np.array(limits).reshape(-1, 2)
+    slots = [each.slot for each in wired] + [Slot("command", each or ()) for each in limits]
 
+    # The new columns are [states | noises | corrections | commands].
+    free, eye = plant.free_columns, np.eye(plant.rates.shape[1])
+    added = eye[:, free:][:, [*range(count, count + len(signals)), *limited]]
+    added[:, : len(wired)] *= [-each.slot.tension for each in wired]
     columns = np.hstack([eye[:, :free], added, eye[:, free : free + count]])
-    columns[:, free + len(kinds) + np.array(limited, int)] = 0.0
-    kept = len(responses) + len(stories)
+    columns[:, free + len(slots) + np.array(limited, int)] = 0.0
+    kept = len(responses) + len(wired)
     felt = _join_reliefs(twins, plant.outputs[kept:], columns)
-    asked = np.eye(columns.shape[1])[free + len(kinds) :][limited]
+    asked = np.eye(columns.shape[1])[free + len(slots) :][limited]
+    outputs = np.vstack([plant.outputs[:kept] @ columns, felt, asked])
+    outputs[len(responses) :] *= np.reshape([e.scale * bool(e.feels) for e in slots], (-1, 1))
+    _add_residuals(outputs[:, free:], model, responses)
     plant = replace(
         plant,
         rates=plant.rates @ columns,
-        outputs=np.vstack([plant.outputs[:kept] @ columns + residuals[:kept], felt, asked]),
+        outputs=outputs,
         measured=plant.measured @ columns,
         inputs=count,
         names=(*plant.names, *(f"actuator {i + 1} command" for i in limited)),
     )
+    constants = np.zeros((len(slots), elements.CONSTANTS))
+    for row, slot in zip(constants, slots, strict=True):
+        row[: len(slot.constants)] = slot.constants
     return NonlinearPlant(
         law._around(plant),
-        np.array(kinds, np.int64),
+        np.array([each.kind for each in wired] + [elements.LIMITER] * len(limits), np.int64),
         constants,
-        len(limits),
+        np.array([slot.reach for slot in slots]),
+        np.array([each.actuator > 0 for each in wired] + [True] * len(limits), bool),
+        np.array([each.is_instant for each in wired] + [True] * len(limits), bool),
         model.structure.directions,
         given_ground,
         np.array([_ceiling(model, response) for response in responses]),
         np.array([response.kind in RESIDUALS for response in responses], bool),
     )
+
+
+def _add_residuals(rows: Array, model: Model, responses: Sequence[Response]) -> None:
+    """Set, in `rows` over the corrections, the drift at which a story carries no force."""
+    for slot, (story, story_law) in enumerate(model.story_laws().items()):
+        assert isinstance(model.structure, ShearBuilding)
+        for i, response in enumerate(responses):
+            if response.kind in RESIDUALS and response.index == story:
+                length = model.structure.height(story) if "ratio" in response.kind else 1.0
+                rows[i, slot] += story_law.element()[2] / length
 
 
 def _join_reliefs(twins: Sequence[Relief], tensions: Array, columns: Array) -> Array:

@@ -63,7 +63,7 @@ class Reduction:
             return balanced_projection(A, B, C, self.states)
         if not isinstance(model.structure, Structure) or braced_numbers(model.dampers):
             return modal_projection(A, self.states)
-        mechanics = Mechanics(model.structure, model.dampers, model.actuators)
+        mechanics = Mechanics.of(model)
         shapes = undamped_modes(mechanics.M, mechanics.K).lowest(self.states // 2)
         both = (np.kron(np.eye(2), each) for each in (shapes.T @ mechanics.M, shapes))
         return Projection(*both)

@@ -12,7 +12,13 @@ from rbcontrol.dynamics.lyapunov import solve_lyapunov
 from rbcontrol.dynamics.riccati import lqr
 from rbcontrol.errors import InputError
 from rbcontrol.loops.assembly import structural_responses
-from rbcontrol.loops.feedback import Feedback, ObserverFeedback, OutputFeedback, StateFeedback
+from rbcontrol.loops.feedback import (
+    Feedback,
+    ObserverFeedback,
+    OutputFeedback,
+    StateFeedback,
+    told_of_forces,
+)
 from rbcontrol.loops.limit_weights import Designer, tuned_costs
 from rbcontrol.loops.limits import Thresholds, elastic_stand_ins
 from rbcontrol.loops.mechanics import Mechanics, on_kept_states
@@ -36,6 +42,8 @@ class Regulator(ABC):
     (response / threshold)² and of (command / its limit)². With "tuned" each of those terms has
     its own factor, by how near its limit is, so that the best `weight` is near 1.
     Leave `weight` out to have it tuned; with "tuned", an LQG's `assumed_noise` then is too.
+
+    It is designed as if bearings and dampers were linear, and semi-active devices ideal actuators.
     """
 
     weight: float | None = None
@@ -98,7 +106,7 @@ class Regulator(ABC):
 def _energy_cost(model: Model, plant: Plant) -> tuple[Array, Array]:
     if not isinstance(model.structure, Structure):
         raise InputError("A state-space structure has no strain energy. Use cost = 'tuned'.")
-    mechanics = Mechanics(model.structure, model.dampers, model.actuators)
+    mechanics = Mechanics.of(model)
     root = np.linalg.cholesky(definite(mechanics.K, "For the energy cost, K")).T
     unit_costs = [
         actuator.stiffness
@@ -139,7 +147,7 @@ class LQR(Regulator):
             store(self, Q=finite_array(self.Q, "Q", 2), R=finite_array(self.R, "R", 2))
 
     def family(self, model: Model, limits: Thresholds | None) -> Callable[[float], Feedback]:
-        limits = limits and elastic_stand_ins(limits, model)
+        model, limits = model._equivalent(), limits and elastic_stand_ins(limits, model)
         ideal = [replace(each, delay=0.0, bandwidth_hz=None) for each in model.actuators]
         responses = () if limits is None else limits.responses
         plant = StateFeedback().plant(replace(model, actuators=ideal), responses)
@@ -190,14 +198,14 @@ class LQG(Regulator):
         self, model: Model, limits: Thresholds | None
     ) -> tuple[Plant, Array, Array, Array]:
         """The plant, the two costs, and the intensity of the noise assumed on each reading."""
-        limits = limits and elastic_stand_ins(limits, model)
+        model, limits = model._equivalent(), limits and elastic_stand_ins(limits, model)
         plant = OutputFeedback().plant(model, () if limits is None else limits.responses)
         return plant, *self.cost_rows(model, plant, limits), self._assumed_intensities(plant)
 
     def family(self, model: Model, limits: Thresholds | None) -> Callable[[float], Feedback]:
         plant, rows, unit_costs, _ = self.open_loop(model, limits)
         law_for = self._designer(plant)
-        return lambda weight: law_for(rows, weight * unit_costs)
+        return lambda weight: told_of_forces(law_for(rows, weight * unit_costs), model)
 
 
 def reference_covariance(A: Array, E: Array) -> tuple[Array, float]:

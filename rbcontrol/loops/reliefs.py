@@ -8,19 +8,19 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from rbcontrol.loops.twins import Twin
 from rbcontrol.models.devices.actuators import Tendon, is_elastic
 from rbcontrol.models.model import Model
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Relief(Tendon):
+class Relief(Twin, Tendon):
     """An ideal twin of the tendon with this `number`, whose stroke is the stretch that is lost.
 
-    That counts in the tendon's responses of these `kinds`. `limits` are those of its limiter.
+    `limits` are those of its limiter.
     """
 
     number: int
-    kinds: tuple[str, ...]
     limits: tuple[float, float]
 
 
@@ -38,10 +38,11 @@ def reliefs(model: Model) -> list[Relief]:
             continue
         names = ("story", "base", "direction", "point", "stiffness", "angle_degrees", "cables")
         twin: dict[str, Any] = {name: getattr(tendon, name) for name in names} | {"number": number}
+        force = {("actuator-force", number): float(tendon.force_per_command)}
         if tendon.capacity is not None:
-            kinds = ("actuator-force", "tendon-tension", "stroke")
-            found.append(Relief(**twin, kinds=kinds, limits=(math.inf, most_stretch(tendon))))
+            counts = force | {("tendon-tension", number): tendon.stiffness, ("stroke", number): 1.0}
+            found.append(Relief(**twin, counts=counts, limits=(math.inf, most_stretch(tendon))))
         if tendon.allow_slack:
             slack = tendon.action_limits()[0]
-            found.append(Relief(**twin, kinds=("actuator-force",), limits=(slack, math.inf)))
+            found.append(Relief(**twin, counts=force, limits=(slack, math.inf)))
     return found

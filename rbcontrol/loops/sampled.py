@@ -14,8 +14,7 @@ from rbcontrol.dynamics.bilinear import to_continuous, to_discrete
 from rbcontrol.dynamics.block import Block, above, beside
 from rbcontrol.dynamics.discretize import discretize
 from rbcontrol.dynamics.stability import balance
-from rbcontrol.loops.assembly import assemble
-from rbcontrol.loops.feedback import Feedback, StateFeedback
+from rbcontrol.loops.feedback import Feedback
 from rbcontrol.loops.plant import Plant
 from rbcontrol.models.model import Model
 from rbcontrol.models.responses import Response
@@ -26,8 +25,7 @@ _DOUBLINGS = 32
 
 def unheld_plant(model: Model, law: Feedback, responses: Sequence[Response] = ()) -> Plant:
     """From the commands as they leave the hold, to what the law reads."""
-    continuous = unchecked_copy(model, sample_rate_hz=None)
-    return assemble(continuous, responses, sensed=not isinstance(law, StateFeedback))
+    return law._open_loop(unchecked_copy(model, sample_rate_hz=None), responses)
 
 
 def discrete_controller(model: Model, law: Feedback) -> Block:

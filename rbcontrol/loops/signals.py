@@ -1,6 +1,5 @@
 """The names of a loop's commands, readings and states, and its export to python-control."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from rbcontrol.models.model import Model
 from rbcontrol.models.responses import DIRECTIONS, response_dimension
 from rbcontrol.models.shaking.excitation import WhiteNoise
 from rbcontrol.models.structures.structure import Structure
+from rbcontrol.runtime.checks import unchecked_copy
 
 # A name, and its dimension if that is known.
 Signal = tuple[str, Dimension | None]
@@ -30,11 +30,12 @@ def commands(model: Model) -> list[Signal]:
     ]
 
 
-def readings(model: Model) -> list[Signal]:
+def readings(model: Model, law: Feedback | None = None) -> list[Signal]:
+    """The sensors', and then any that only the `law` has."""
     directions = model.structure.directions
     return [
         (each.measured.name(directions), response_dimension(each.response, each.direction))
-        for each in model.sensors
+        for each in (model.sensors if law is None else law._sensors(model))
     ]
 
 
@@ -75,6 +76,7 @@ def _degrees_of_freedom(structure: Structure) -> list[Signal]:
 
 def plant_states(model: Model) -> list[Signal]:
     """Those of the structure, the shaking, the actuators and the sensors, as they are assembled."""
+    model = model._equivalent()
     filters = model.excitation.filters(model.structure.directions)
     owners = [(f"shaking {way}", block) for way, block in zip(DIRECTIONS, filters, strict=False)]
     for (name, _), actuator in zip(commands(model), with_hold(model).actuators, strict=True):
@@ -86,7 +88,7 @@ def plant_states(model: Model) -> list[Signal]:
 
 def measurements(model: Model, law: Feedback) -> list[Signal]:
     """What the law reads."""
-    return structure_states(model) if isinstance(law, StateFeedback) else readings(model)
+    return structure_states(model) if isinstance(law, StateFeedback) else readings(model, law)
 
 
 def _names(signals: list[Signal]) -> list[str]:
@@ -107,11 +109,12 @@ def open_loop(model: Model) -> Any:
 
     It holds the actuators' lags and delays and the sensors' filters, but no shaking, noise or
     hold. Without sensors, the readings are the structure's states. Units are the model's.
+    Bearings and dampers are linear in it, and a semi-active device is an ideal actuator.
     """
     if not isinstance(model, Model) or not model.actuators:
         raise InputError("An open loop needs a Model with actuators.")
     law = OutputFeedback() if model.sensors else NoControl()
-    still = replace(model, excitation=WhiteNoise(1.0))  # which has no states
+    still = unchecked_copy(model._equivalent(), excitation=WhiteNoise(1.0))  # which has no states
     plant = unheld_plant(still, law)
     (A, _, B), (C, _, D) = plant.split(plant.rates), plant.split(plant.measured)
     return control_system(

@@ -7,16 +7,20 @@ from typing import Any, Self
 from rbcontrol.dynamics.reduction import KeptModes, Projection
 from rbcontrol.errors import InputError
 from rbcontrol.models.devices.actuators import Actuator
+from rbcontrol.models.devices.bearings import Bearings
 from rbcontrol.models.devices.damper import Damper
+from rbcontrol.models.devices.semi_active import semi_active_numbers, with_semi_active
 from rbcontrol.models.devices.sensors import Sensor
+from rbcontrol.models.isolation import Isolation, isolations, loaded, with_bearings
 from rbcontrol.models.shaking.excitation import Excitation
 from rbcontrol.models.structures.shear import ShearBuilding
 from rbcontrol.models.structures.state_space import StateSpaceStructure
 from rbcontrol.models.structures.story_laws import StoryLaw
-from rbcontrol.models.structures.structure import Structure
+from rbcontrol.models.structures.structure import Modes, Structure, modes_of
 from rbcontrol.models.tolerances import Tolerances
+from rbcontrol.models.typical_motion import Motion, TypicalMotion
 from rbcontrol.models.uncertain import Uncertain
-from rbcontrol.runtime.checks import positive, store
+from rbcontrol.runtime.checks import positive, store, unchecked_copy
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +28,8 @@ class Model:
     """Everything but the controller. Use any consistent units, with time in seconds.
 
     The `structure` is shaken by the `excitation`, pushed by the `actuators` and read by the
-    `sensors`. `dampers` are passive devices, and `nonlinear` holds the laws of stories that yield.
+    `sensors`. `dampers` are passive devices, `bearings` isolate it, and `nonlinear` holds the laws
+    of stories that yield.
     Probabilities are averaged over the `uncertain` parameters. Every design is tried against the
     `tolerances`. With a `sample_rate_hz`, a computer reads the sensors that often, and holds each
     command until the next.
@@ -38,11 +43,13 @@ class Model:
     dampers: Sequence[Damper] = ()
     uncertain: Sequence[Uncertain] = ()
     nonlinear: Sequence[StoryLaw] = ()
+    bearings: Sequence[Bearings] = ()
     tolerances: Tolerances = field(default_factory=Tolerances)
     sample_rate_hz: float | None = None
     # Set by `Reduction`: the structure's states are then those of this projection.
     projection: Projection | None = field(default=None, repr=False)
     _kept_modes: KeptModes | None = field(default=None, repr=False)
+    _is_equivalent: bool = field(default=False, repr=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.structure, Structure | StateSpaceStructure):
@@ -60,15 +67,55 @@ class Model:
             dampers=parts(self.dampers, Damper, "dampers"),
             uncertain=parts(self.uncertain, Uncertain, "uncertain"),
             nonlinear=parts(self.nonlinear, StoryLaw, "nonlinear"),
+            bearings=parts(self.bearings, Bearings, "bearings"),
         )
         if self.sample_rate_hz is not None:
             store(self, sample_rate_hz=positive(self.sample_rate_hz, "sample_rate_hz"))
         store(self, nonlinear=tuple(law.for_building(self._shear()) for law in self.nonlinear))
         self.story_laws()
+        self._fit_devices()
+
+    def _fit_devices(self) -> None:
+        """Give the bearings their loads, and each nonlinear device its linear stand-in."""
+        structure, is_equivalent = self.structure, self._is_equivalent
+        store(self, actuators=with_semi_active(self.actuators, lambda e: e.ideal(is_equivalent)))
+        if not isinstance(structure, Structure):
+            if self.bearings or semi_active_numbers(self.actuators):
+                raise InputError(
+                    "A state-space structure has no strokes for bearings or semi-active devices. "
+                    "Give its mass, damping and stiffness matrices."
+                )
+            return
+        store(self, bearings=loaded(structure, self.bearings))
+        if self.bearings:
+            longest = max(each.post_yield_period for each in self._isolations())
+            store(self, excitation=self.excitation.covering(longest))
+        elif all(each.is_linear for each in self.dampers):
+            return
+        inertia = structure.matrices()[0] @ structure.influence_matrix()
+        typical = TypicalMotion(self._modes(True), inertia, self.excitation.shaping_filter())
+
+        def motion(*place: Any) -> Motion:
+            return typical.along(structure.on_states(structure.across(*place)))
+
+        dampers = [
+            e if e.is_linear else unchecked_copy(e, _motion=motion(*e.levels, e.direction, e.point))
+            for e in self.dampers
+        ]
+        bearings = [
+            unchecked_copy(
+                e, _motion=motion(e.story - 1, e.story, "x", None) if is_equivalent else None
+            )
+            for e in self.bearings
+        ]
+        store(self, dampers=tuple(dampers), bearings=tuple(bearings))
 
     def _shear(self) -> ShearBuilding:
         if not isinstance(self.structure, ShearBuilding):
-            raise InputError("Nonlinear stories need a shear building.")
+            raise InputError(
+                "Nonlinear stories need a shear building. In any other, use bearings, or friction "
+                "dampers for braces that yield."
+            )
         return self.structure
 
     def story_laws(self) -> dict[int, StoryLaw]:
@@ -88,14 +135,42 @@ class Model:
         law = self.story_laws().get(story)
         if law is None or (drift := law.yield_point()) is None:
             raise InputError(
-                f"Story {story} does not yield, so it has no ductility or residual drift. Make it "
-                "elasto-plastic or Bouc–Wen, or limit its drift."
+                f"Story {story} does not yield by a law of its own, so it has no ductility or "
+                "residual drift. Make it elasto-plastic or Bouc–Wen, or limit its drift."
             )
         return drift
 
     @property
+    def _has_nonlinear_devices(self) -> bool:
+        """Whether it has bearings, dampers that are not linear, or semi-active devices."""
+        is_linear = all(each.is_linear for each in self.dampers)
+        return bool(self.bearings or semi_active_numbers(self.actuators) or not is_linear)
+
+    @property
     def is_linear(self) -> bool:
-        return not self.nonlinear and all(each.command_limits() is None for each in self.actuators)
+        saturates = any(each.command_limits() is not None for each in self.actuators)
+        return not (self.nonlinear or saturates or self._has_nonlinear_devices)
+
+    def _equivalent(self) -> Self:
+        """Return the model to design linear controllers on.
+
+        Its bearings have their effective stiffness and damping, and its semi-active devices are
+        ideal actuators.
+        """
+        if self._is_equivalent or not (self.bearings or semi_active_numbers(self.actuators)):
+            return self
+        return replace(self, _is_equivalent=True)
+
+    def _modes(self, yielded: bool = False) -> Modes:
+        """Return those of the structure on its bearings, with shapes over its states."""
+        assert isinstance(self.structure, Structure)
+        matrices = with_bearings(self.structure, self.bearings, yielded)
+        return modes_of(*matrices, self.structure.influence_matrix())
+
+    def _isolations(self) -> list[Isolation]:
+        """The periods and the damping that each story of bearings gives, bottom first."""
+        structure = self.structure
+        return isolations(structure, self.bearings) if isinstance(structure, Structure) else []
 
     def nominal(self) -> Self:
         """This model without its uncertainty."""

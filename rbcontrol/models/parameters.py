@@ -15,7 +15,7 @@ from rbcontrol.errors import InputError
 from rbcontrol.runtime.checks import Array, suggest, unchecked_copy
 
 T = TypeVar("T")
-_ROOTS = ("structure", "excitation", "actuators", "sensors", "dampers", "nonlinear")
+_ROOTS = ("structure", "excitation", "actuators", "sensors", "dampers", "nonlinear", "bearings")
 # Fields that say where or how, and are no numbers to vary.
 _PLACES = (
     *("point", "inputs", "outputs", "floor_dofs", "floor_entries", "influence", "heights"),

@@ -120,6 +120,20 @@ class Stretched(Response):
     """A tendon's force or tension with the drift's stretch, also if the tendon is not elastic."""
 
 
+@dataclass(frozen=True)
+class StrokeRate(Response):
+    """The rate of a force actuator's stroke."""
+
+    @property
+    def derivative(self) -> int:
+        return 1
+
+
+@dataclass(frozen=True)
+class Asked(Response):
+    """The force that a semi-active device is asked for, after any delay."""
+
+
 def check_index(index: int, count: int, counted: str) -> None:
     if index > count:
         valid = f"they are numbered from 1 to {count}" if count else "the model has none"

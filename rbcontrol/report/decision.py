@@ -13,8 +13,10 @@ from rbcontrol.results.estimates import SavedEstimate
 _RIVALS = {
     "bare building": "the bare building",
     "no control": "without control",
+    "best fixed setting": "at the best fixed setting",
     "best passive dampers": "with the best passive dampers",
 }
+_ON_BEARINGS = "bearings alone"
 
 
 def with_baselines(design: SavedDesign) -> dict[str, SavedJudgement]:
@@ -22,8 +24,11 @@ def with_baselines(design: SavedDesign) -> dict[str, SavedJudgement]:
     idle = "no control, dampers kept" if design.model.dampers else "no control"
     if any(each.elastic for each in design.model.actuators):
         idle = "no control, cables idle"
+    names = {"no control": idle} | (
+        {"bare building": _ON_BEARINGS} if design.model.isolated else {}
+    )
     others: dict[str, SavedJudgement] = {
-        idle if name == "no control" else name: each for name, each in design.baselines.items()
+        names.get(name, name): each for name, each in design.baselines.items()
     }
     return {"this design": design} | others
 
@@ -74,9 +79,10 @@ def sentence(contents: Contents) -> str:
             return text + _caveat(best)
         case SavedDesign():
             text = f"With {wording.controller_name(body)}, the building {_fails(body, contents)}"
+            bare = {"bare building": f"with {_ON_BEARINGS}"} if body.model.isolated else {}
             rivals = [
                 _than(body, body.baselines[name], words)
-                for name, words in _RIVALS.items()
+                for name, words in (_RIVALS | bare).items()
                 if name in body.baselines and body.estimate.method != "covariance"
             ]
             return text + (f": {'; '.join(rivals)}" if rivals else "") + _caveat(body)

@@ -86,7 +86,7 @@ def limit_use(design: SavedDesign) -> Figure:
     """Each response's RMS over its threshold, with and without control."""
     thresholds = numbers([limit.threshold for limit in design.limits])
     designs = {"this design": design} | {
-        k: v for k, v in design.baselines.items() if k == "no control"
+        k: v for k, v in design.baselines.items() if k in ("no control", "best fixed setting")
     }
     used = {name: numbers(each.rms) / thresholds for name, each in designs.items()}
     shown = np.sort(np.argsort(-used["this design"], kind="stable")[:_MOST_BARS])

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from rbcontrol.report import wording
 from rbcontrol.report.blocks import Chapter, Plot, Table
+from rbcontrol.report.hysteresis import hysteresis_plot
 from rbcontrol.report.wording import number
 from rbcontrol.results.contents import Header
 from rbcontrol.results.designs import SavedDesign, SavedJudgement
@@ -28,8 +29,18 @@ def tuned_lines(design: SavedJudgement) -> list[tuple[str, str]]:
 def hardware_chapters(designs: Mapping[str, SavedDesign], header: Header) -> list[Chapter]:
     """The one design of a task has the name ""."""
     blocks: list[Table | Plot] = [*_demands(designs, header)]
-    for name, design in designs.items():
-        blocks += _faults(design, f"Layout {name}. " if name else "")
+    for index, (name, design) in enumerate(designs.items(), 1):
+        lead = f"Layout {name}. " if name else ""
+        if design.failing_path is not None:
+            plot = f"hysteresis_{index}" if name else "hysteresis"
+            blocks.append(hysteresis_plot(plot, lead, design.failing_path, header.units))
+        blocks += _faults(design, lead)
+        if fixed := design.baselines.get("best fixed setting"):
+            caption = (
+                "The best fixed setting, which needs no controller. A device without a fail_safe "
+                "is taken to fall back on it. If it would switch off, see 'device off'."
+            )
+            blocks.append(Table(caption, ["Path", "Value"], [list(e) for e in tuned_lines(fixed)]))
         if (passive := design.baselines.get("best passive dampers")) and passive.tuned:
             caption = (
                 "The best passive dampers: dashpots in the actuators' places, or mass dampers "

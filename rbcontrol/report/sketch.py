@@ -41,6 +41,8 @@ def _frame(axes: Axes, floors: int, margin: float) -> None:
 
 
 def _hardware(axes: Axes, model: SavedModel) -> None:
+    for story in model.isolated:
+        axes.plot([0, 1], [story - 0.5] * 2, "8", color=COLOURS[5], markersize=13, label="bearings")
     for actuator in model.actuators:
         if actuator.levels is None:
             continue
@@ -54,15 +56,15 @@ def _hardware(axes: Axes, model: SavedModel) -> None:
             )
         else:
             axes.plot([0, 1], [lower, upper], color=COLOURS[1])
-            axes.plot(
-                0.5, (lower + upper) / 2, "s", color=COLOURS[1], markersize=9, label="actuator"
-            )
+            name = "actuator" if actuator.kind == "force" else "semi-active damper"
+            mark = "s" if actuator.kind == "force" else "h"
+            axes.plot(0.5, (lower + upper) / 2, mark, color=COLOURS[1], markersize=9, label=name)
     active = {actuator.damper for actuator in model.actuators}
     for number, damper in enumerate(model.dampers, 1):
         if damper.kind != "mass":
             lower, name = damper.base or 0, f"{damper.kind} damper"
             axes.plot([1, 0], [lower, damper.story], color=COLOURS[4])
-            mark = "o" if damper.kind == "viscous" else "P"
+            mark = {"viscous": "o", "friction": "X"}.get(damper.kind, "P")
             axes.plot(
                 0.5, (lower + damper.story) / 2, mark, color=COLOURS[4], markersize=8, label=name
             )

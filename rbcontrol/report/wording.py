@@ -118,7 +118,8 @@ def controller_name(design: SavedDesign) -> str:
             name += f" and assumed noise {number(regulator.assumed_noise)}"
         return name
     if controller.kind == "none":
-        return "its dampers alone" if design.model.dampers else "no control"
+        idle = "its bearings alone" if design.model.isolated else "no control"
+        return "its dampers alone" if design.model.dampers else idle
     return (
         "a dynamic controller"
         if controller.kind == "dynamic"

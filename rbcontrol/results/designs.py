@@ -3,7 +3,6 @@
 from rbcontrol.assessment.analysis import Design
 from rbcontrol.assessment.demands import PROBABILITY, demands
 from rbcontrol.assessment.stability.margins import structural_poles
-from rbcontrol.files.path_units import unit_at
 from rbcontrol.files.units import Units
 from rbcontrol.loops.feedback import NoControl
 from rbcontrol.reliability.passage.outcrossing import limit_shares
@@ -16,7 +15,15 @@ from rbcontrol.results.estimates import (
     SavedRmsCurve,
     saved_estimate,
 )
-from rbcontrol.results.models import SavedModel, SavedPole, saved_model, saved_poles, unit_of
+from rbcontrol.results.hysteresis import SavedFailingPath
+from rbcontrol.results.models import (
+    SavedModel,
+    SavedPole,
+    saved_model,
+    saved_poles,
+    unit_at_path,
+    unit_of,
+)
 from rbcontrol.results.replays import SavedReplay
 from rbcontrol.results.sturdiness import SavedRetuning, SavedSturdiness, saved_sturdiness
 from rbcontrol.results.table import SavedTable
@@ -140,6 +147,7 @@ class SavedDesign(SavedJudgement):
     placements_by_mean: bool = False
     demands: list[SavedDemand] = []
     faults: dict[str, SavedFault] = {}
+    failing_path: SavedFailingPath | None = None
 
     @property
     def is_controlled(self) -> bool:
@@ -158,7 +166,7 @@ def saved_judgement(design: Design, units: Units) -> SavedJudgement:
     if design.tuned:
         saved = saved.adding(
             tuned={path: values.tolist() for path, values in design.tuned.items()},
-            tuned_units={path: unit_at(path, units) for path in design.tuned},
+            tuned_units={path: unit_at_path(path, design.model, units) for path in design.tuned},
         )
     if design.annual_rate is None:
         return saved

@@ -4,10 +4,12 @@ import numpy as np
 
 from rbcontrol.assessment.doubts import main_periods
 from rbcontrol.assessment.stability.margins import structural_poles
+from rbcontrol.files.path_units import unit_at
 from rbcontrol.files.units import ACCELERATION, MASS, Units
 from rbcontrol.loops.feedback import NoControl
 from rbcontrol.models.devices.actuators import Actuator, is_elastic
 from rbcontrol.models.model import Model
+from rbcontrol.models.parameters import Parameter, find_parameters
 from rbcontrol.models.responses import Response, response_dimension
 from rbcontrol.models.shaking.spectrum_shaking import SpectrumShaking
 from rbcontrol.models.structures.structure import Structure
@@ -76,6 +78,8 @@ class SavedModel(Saved):
     spectrum: SavedSpectrum | None = None
     # Whether the result's figures are sampled on a nonlinear model.
     nonlinear: bool = False
+    # The stories that have bearings.
+    isolated: list[int] = []
 
     @property
     def warnings(self) -> list[str]:
@@ -110,6 +114,8 @@ def saved_model(model: Model, units: Units) -> SavedModel:
     )
     if not model.is_linear:
         saved = saved.adding(nonlinear=True)
+    if model.bearings:
+        saved = saved.adding(isolated=sorted({each.story for each in model.bearings}))
     if structure.notes:
         saved = saved.adding(notes=list(structure.notes))
     if isinstance(shaking := model.excitation, SpectrumShaking):
@@ -123,7 +129,7 @@ def saved_model(model: Model, units: Units) -> SavedModel:
         saved = saved.adding(spectrum=spectrum)
     if not isinstance(structure, Structure):
         return saved
-    modes = structure.modes()
+    modes = model._modes()
     lowest = [
         SavedMode(frequency_hz=hertz, damping_ratio=ratio, participation=shares.tolist())
         for hertz, ratio, shares in zip(
@@ -152,6 +158,15 @@ def _saved_actuator(actuator: Actuator) -> SavedActuator:
         damper=actuator.driven_damper,
     )
     return saved.adding(elastic=True) if is_elastic(actuator) else saved
+
+
+def unit_at_path(path: str, model: Model, units: Units) -> str:
+    """That of a number of the model. It is empty where dampers of several exponents share it."""
+    if not path.lower().startswith("dampers"):
+        return unit_at(path, units)
+    dampers = [Parameter(each.route[:2]).of(model) for each in find_parameters(model, path, True)]
+    labels = {unit_at(path, units, getattr(each, "exponent", 1.0)) for each in dampers}
+    return labels.pop() if len(labels) == 1 else ""
 
 
 def unit_of(response: Response, units: Units) -> str:

@@ -23,6 +23,10 @@ def store(instance: object, **fields: object) -> None:
         object.__setattr__(instance, name, value)
 
 
+# The metadata of a field that is kept as it was given, and is no number to vary.
+AS_GIVEN = {"as_given": True}
+
+
 def unchecked_copy(instance: T, **fields: object) -> T:
     """Like `dataclasses.replace`, without running the checks again."""
     changed = object.__new__(type(instance))

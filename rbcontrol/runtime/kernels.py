@@ -10,7 +10,7 @@ import hashlib
 import threading
 from collections.abc import Callable
 from pathlib import Path
-from types import FunctionType
+from types import FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -52,16 +52,29 @@ class _Deferred:
     @functools.cached_property
     def digest(self) -> str:
         """Of its file, the constants and record types that it sees, and all that it calls."""
-        names, found = self.function.__globals__, hashlib.sha256(_SETUP + self.source)
-        for name, value in names.items():
-            if isinstance(value, _Deferred):
-                if name in self.function.__code__.co_names and value is not self:
-                    found.update(value.digest.encode())
-            elif isinstance(value, int | float | np.number | np.ndarray):
+        found = hashlib.sha256(_SETUP + self.source)
+        for callee in self._callees().values():
+            for each in callee.values() if isinstance(callee, dict) else [callee]:
+                found.update(each.digest.encode())
+        for value in self.function.__globals__.values():
+            if isinstance(value, int | float | np.number | np.ndarray):
                 found.update(np.asarray(value).tobytes())
             elif _is_record(value):
                 found.update(repr(value._fields).encode())
         return found.hexdigest()[:_DIGEST_LENGTH]
+
+    def _callees(self) -> dict[str, "_Deferred | dict[str, _Deferred]"]:
+        """By name: each kernel that it calls, and for a module those that it calls in that."""
+        used, found = self.function.__code__.co_names, dict[str, Any]()
+        for name in used:
+            value = self.function.__globals__.get(name)
+            if isinstance(value, _Deferred) and value is not self:
+                found[name] = value
+            elif isinstance(value, ModuleType):
+                within = {each: vars(value).get(each) for each in used}
+                if kernels := {key: e for key, e in within.items() if isinstance(e, _Deferred)}:
+                    found[name] = kernels
+        return found
 
     def build(self) -> Any:
         from rbcontrol.runtime import compiling
@@ -70,9 +83,8 @@ class _Deferred:
             if self.built is None:
                 # Numba looks up what a kernel calls among its module's names.
                 code, names = self.function.__code__, dict(self.function.__globals__)
-                for name in code.co_names:
-                    if isinstance(names.get(name), _Deferred) and names[name] is not self:
-                        names[name] = names[name].build()
+                for name, callee in self._callees().items():
+                    names[name] = _built(name, callee)
                 copy = functools.update_wrapper(FunctionType(code, names), self.function)
                 del copy.__wrapped__
                 copy.__qualname__ += f"_{self.digest}"
@@ -83,6 +95,14 @@ class _Deferred:
         if self.options.get("inner"):
             raise TypeError(f"Only a kernel can call {self.function.__name__}.")
         return (self.built or self.build())(*arguments)
+
+
+def _built(name: str, callee: _Deferred | dict[str, _Deferred]) -> Any:
+    if isinstance(callee, _Deferred):
+        return callee.build()
+    module = ModuleType(name)
+    vars(module).update({key: each.build() for key, each in callee.items()})
+    return module
 
 
 def kernel(function: F) -> F:

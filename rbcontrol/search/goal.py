@@ -133,11 +133,17 @@ class Goal:
             np.append(limits.values, list(capacities.values())),
             (*limits.barriers, *["double"] * len(capacities)),
         )
-        return replace(self, limits=limits, elastic=True)
+        return replace(self, model=self.model._equivalent(), limits=limits, elastic=True)
 
     def exact(self) -> Self:
         """Return the like goal for the exact, elastic model, which is cheap to search."""
-        return replace(self.on_elastic_model(), model=self.model.nominal(), tolerant=False)
+        elastic = self.on_elastic_model()
+        return replace(elastic, model=elastic.model.nominal(), tolerant=False)
+
+
+def can_be_reduced(model: Model) -> bool:
+    """Return False where stories or devices are nonlinear, since their forces reach every mode."""
+    return not (model.nonlinear or model._has_nonlinear_devices)
 
 
 def make_goal(
@@ -149,7 +155,7 @@ def make_goal(
 ) -> Goal:
     cap = None if max_effort is None else positive(max_effort, "max_effort")
     limits, entropy = criterion.thresholds(model), Streams.from_seed(rng).entropy
-    if reduction is not None and not model.nonlinear:  # a story's yielding needs every mode
+    if reduction is not None and can_be_reduced(model):
         model = reduction.apply(model, limits)
     # A whole number stays as it is, so that optimizing and analyzing report the same.
     return Goal(model, criterion, limits, cap, rng if isinstance(rng, int) else entropy)

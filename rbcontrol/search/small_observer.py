@@ -34,6 +34,8 @@ def is_tuned_whole(law: object) -> bool:
     """Bounds and masks are on gains on the estimate, and a user's own observer stays as it is."""
     if not isinstance(law, ObserverFeedback) or law.bounds is not None or law.mask is not None:
         return False
+    if law._told:  # it stays a true observer, which then needs no guard
+        return False
     if law.observer is None:
         return True
     return isinstance(law.observer, _TunedObserver) and law.gains is not None

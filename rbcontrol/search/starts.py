@@ -52,7 +52,8 @@ def starting_gains(goal: Goal, law: Feedback, guides: Sequence[Feedback]) -> lis
             if type(guide) is type(law) and guide.gains.shape == plant.gain_shape:
                 starts.append(guide.gains)
             elif isinstance(law, DynamicFeedback) and isinstance(guide, ObserverFeedback):
-                starts.append(_fitted_to_order(guide.realization(), starts[0], law.order, goal))
+                untold = replace(guide, _told=()).realization()
+                starts.append(_fitted_to_order(untold, starts[0], law.order, goal))
             elif isinstance(law, OutputFeedback) and isinstance(guide, StateFeedback):
                 starts.append(_nearest_static(guide.gains, plant))
     return list({K.tobytes(): K for K in starts}.values())
@@ -72,10 +73,7 @@ def damper_imitations(model: Model, lqg: Feedback | None) -> list[Feedback]:
     """
     if not isinstance(model.structure, Structure):
         return []
-    mechanics, omega = (
-        Mechanics(model.structure, model.dampers, model.actuators),
-        first_frequency(model),
-    )
+    mechanics, omega = Mechanics.of(model._equivalent()), first_frequency(model)
     rows = []
     for actuator in model.actuators:
         force = actuator.force_per_command * actuator.projection * actuator.effectiveness

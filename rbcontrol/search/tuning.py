@@ -15,6 +15,7 @@ from rbcontrol.loops.closed_loop import Controller, as_controller
 from rbcontrol.loops.feedback import Feedback, NoControl, StateFeedback
 from rbcontrol.loops.reduction import onto_reduced
 from rbcontrol.loops.regulators import Regulator
+from rbcontrol.models.devices.semi_active import can_destabilize
 from rbcontrol.models.ranges import TunedNumbers
 from rbcontrol.runtime.progress import Progress, labelled, silent
 from rbcontrol.search import verdicts
@@ -40,8 +41,12 @@ def tune(
     controller = _tunable(goal, controller)
     if not goal.on_paths:
         return _on_linear_model(goal, controller, progress)
+    if not can_destabilize(goal.model.actuators):
+        # Semi-active devices are so unlike actuators that only the regulator is a useful start.
+        return _on_paths(goal, controller, [], progress, numbers)
     on_elastic = labelled(progress, "Elastic start")
     elastic = _on_linear_model(goal.on_elastic_model(), controller, on_elastic)
+    elastic = elastic._replace(model=goal.model)
     found = _on_paths(goal, controller, [elastic.law], progress, numbers)
     if numbers is None and isinstance(controller, Feedback):
         found = _or_elastic(goal, found, elastic)
@@ -54,7 +59,7 @@ def _or_elastic(goal: Goal, found: Found, elastic: Found) -> Found:
     if effort is not None and effort(elastic.law.gains).value > math.log(goal.max_effort or 1):
         return found
     merit = replace(goal, tolerant=found.retuning is not None).log_probability(elastic.law)
-    if merit >= found.merit or (is_guarded and flaws(goal, elastic.law)):
+    if merit >= min(found.merit, 0.0) or (is_guarded and flaws(goal, elastic.law)):
         return found
     kept = found._replace(law=elastic.law, log_probability=merit, warnings=())
     if found.retuning is not None:

@@ -2,6 +2,7 @@
 
 from rbcontrol.files.units import ACCELERATION, TIME, Units
 from rbcontrol.models.devices.actuators import Tendon
+from rbcontrol.models.devices.semi_active import SemiActiveDevice
 from rbcontrol.models.shaking.spectrum_shaking import SpectrumShaking
 from rbcontrol.report.sturdiness import tolerances_text
 from rbcontrol.report.wording import rounded
@@ -62,8 +63,13 @@ def _behaviour(file: StudyFile, units: Units) -> str:
     model, found = file.model, []
     if stories := model.story_laws():
         found.append(f"Nonlinear in story {', '.join(map(str, stories))}")
+    found += [f"Story {each.story} stands on {each.kind} bearings" for each in model.bearings]
+    if nonlinear := [str(i) for i, each in enumerate(model.dampers, 1) if not each.is_linear]:
+        found.append(f"Nonlinear in damper {', '.join(nonlinear)}")
     for number, actuator in enumerate(model.actuators, 1):
-        if actuator.capacity is not None:
+        if isinstance(actuator, SemiActiveDevice):
+            found.append(f"Actuator {number} is semi-active, under the clipped law")
+        elif actuator.capacity is not None:
             found.append(f"Actuator {number} saturates at {actuator.capacity:.4g} {units.force}")
         elif actuator.command_limits() is not None:
             found.append(f"Tendon {number} may go slack")

@@ -10,6 +10,7 @@ from rbcontrol.errors import InputError
 from rbcontrol.loops.assembly import assemble
 from rbcontrol.loops.closed_loop import as_controller, fixed_law
 from rbcontrol.loops.feedback import Feedback, NoControl, ObserverFeedback
+from rbcontrol.loops.mechanics import Mechanics
 from rbcontrol.models.model import Model
 from rbcontrol.models.parameters import find_parameters
 from rbcontrol.models.ranges import Range, TunedNumbers
@@ -55,7 +56,13 @@ def inconsistencies(file: StudyFile) -> list[tuple[str, str]]:
 
 
 def _of_one_model(file: StudyFile, tune: dict[str, Range] | None) -> list[tuple[str, str]]:
-    for stage in (_parts, partial(_limits, tune=tune), _controller, partial(_task, tune=tune)):
+    for stage in (
+        _standing,
+        _parts,
+        partial(_limits, tune=tune),
+        _controller,
+        partial(_task, tune=tune),
+    ):
         problems = []
         for key, check in stage(file):
             try:
@@ -67,8 +74,20 @@ def _of_one_model(file: StudyFile, tune: dict[str, Range] | None) -> list[tuple[
     return []
 
 
+def _bare(file: StudyFile) -> Model:
+    bearings = [section.built for section in file.bearings]
+    return Model(file.structure.built, file.excitation.built, bearings=bearings)
+
+
+def _standing(file: StudyFile) -> Iterator[Check]:
+    if file.bearings:
+        yield "bearings", lambda: Mechanics.of(_bare(file))
+    else:
+        yield "structure", partial(_bare, file)
+
+
 def _parts(file: StudyFile) -> Iterator[Check]:
-    bare = Model(file.structure.build(), file.excitation.build())
+    bare = _bare(file)
     dampers = [each for section in file.dampers for each in section.built]
 
     def fits(**parts: object) -> None:

@@ -6,16 +6,15 @@ from contextlib import suppress
 from rbcontrol.assessment.doubts import model_warnings
 from rbcontrol.assessment.stability.margins import structural_poles
 from rbcontrol.errors import RbcontrolError
-from rbcontrol.files.path_units import unit_at
-from rbcontrol.files.units import DAMPING, MASS, STIFFNESS, Units
+from rbcontrol.files.units import Units
 from rbcontrol.loops.closed_loop import closed_loop
 from rbcontrol.loops.feedback import NoControl
-from rbcontrol.models.devices.actuators import Tendon, has_elastic
-from rbcontrol.models.devices.damper import Damper
-from rbcontrol.results.models import SavedModel, saved_model, unit_of
+from rbcontrol.models.devices.actuators import has_elastic
+from rbcontrol.results.models import SavedModel, saved_model, unit_at_path, unit_of
 from rbcontrol.results.outline import LayoutOutline, LimitOutline, Outline
 from rbcontrol.results.sturdiness import SavedTolerances
 from rbcontrol.study.assumptions import shaking_text
+from rbcontrol.study.device_text import actuator_text, bearing_texts, damper_text
 from rbcontrol.study.load import Study
 from rbcontrol.study.run import Runner
 from rbcontrol.study.schema.root import StudyFile
@@ -60,27 +59,18 @@ def _limits(file: StudyFile, units: Units) -> list[LimitOutline]:
 
 def _layout(file: StudyFile, units: Units, saved: SavedModel, tune: Tune | None) -> LayoutOutline:
     """The details are the values in which a slip of units would otherwise go unseen."""
-    model, details = file.model, []
+    model = file.model
+    details = bearing_texts(model, file.criterion.thresholds(model), units)
     for number, actuator in enumerate(model.actuators, 1):
-        words = [] if actuator.story is None else ["levels {} to {}".format(*actuator.levels)]
-        words.append(f"delay {1000 * actuator.delay:g} ms")
-        if actuator.bandwidth_hz is not None:
-            words.append(f"bandwidth {actuator.bandwidth_hz:.4g} Hz")
-        if actuator.capacity is not None:
-            words.append(f"capacity {actuator.capacity:.4g} {units.force}")
-        if (added := actuator.added_stiffness) is not None:
-            words.append(f"elastic, adds {added:.4g} {units.label(STIFFNESS)}")
-        elif isinstance(actuator, Tendon):
-            words.append("not elastic: the structure's stiffness must include it")
-        details.append((f"Actuator {number}", ", ".join(words)))
+        details.append((f"Actuator {number}", actuator_text(actuator, units)))
     if has_elastic(model.actuators):
         first = abs(structural_poles(model, NoControl())[0]) / (2 * math.pi)
         details.append(("With idle cables", f"first mode at {first:.4g} Hz"))
     for number, damper in enumerate(model.dampers, 1):
-        details.append((f"Damper {number}", _damper(damper, units, saved)))
+        details.append((f"Damper {number}", damper_text(damper, units, saved)))
     for path, each in (as_ranges(tune) or {}).items():
         total = "" if each.total is None else f", {each.total:g} in all"
-        span = f"from {each.lower:g} to {each.upper:g} {unit_at(path, units)}".rstrip()
+        span = f"from {each.lower:g} to {each.upper:g} {unit_at_path(path, model, units)}".rstrip()
         details.append(("Tuned", f"{path}, {span}{total}"))
     parts = {
         "actuator(s)": len(model.actuators),
@@ -88,15 +78,3 @@ def _layout(file: StudyFile, units: Units, saved: SavedModel, tune: Tune | None)
         "damper(s)": len(model.dampers),
     }
     return LayoutOutline(parts, file.controller.kind, details)
-
-
-def _damper(damper: Damper, units: Units, saved: SavedModel) -> str:
-    stiffness, damping, mass = map(float, damper.coefficients())
-    if not damper.has_mass:
-        brace = f", brace {damper.brace:.4g} {units.label(STIFFNESS)}" if damper.brace else ""
-        return f"story {damper.story}, {damping:.4g} {units.label(DAMPING)}{brace}"
-    text = f"{mass:.4g} {units.label(MASS)}"
-    if saved.total_mass is not None:
-        text += f" ({mass / saved.total_mass.value:.1%} of the structure)"
-    place = "floor" if damper.rides else "inerter in story"
-    return f"{place} {damper.story}, {text}, {math.sqrt(stiffness / mass) / (2 * math.pi):.4g} Hz"

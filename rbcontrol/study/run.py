@@ -8,6 +8,7 @@ from typing import Any
 from rbcontrol.assessment.analysis import Design, analyze
 from rbcontrol.assessment.criteria import Criterion, PeakCriterion, RmsCriterion
 from rbcontrol.assessment.curves import gain_curve, rms_curve, stiffness_curve, threshold_curve
+from rbcontrol.assessment.hysteresis import failing_path
 from rbcontrol.assessment.sensitivity import sensitivities
 from rbcontrol.assessment.stability.faults import faults
 from rbcontrol.design.capacity import least_capacity
@@ -31,6 +32,7 @@ from rbcontrol.results.designs import (
     saved_front_point,
 )
 from rbcontrol.results.estimates import SavedCurve, SavedRmsCurve, saved_estimate
+from rbcontrol.results.hysteresis import saved_failing_path
 from rbcontrol.results.replays import saved_replay
 from rbcontrol.results.table import design_cells, layout_cells, tabulated
 from rbcontrol.runtime.progress import Progress, silent
@@ -215,6 +217,8 @@ class Runner:
             ratios, probabilities = rms_curve(design, file.seed)
             curve = SavedRmsCurve(ratios=ratios.tolist(), probabilities=probabilities.tolist())
             saved = saved.adding(rms_curve=curve)
+        if design.verification is not None and (path := failing_path(design, file.seed)):
+            saved = saved.adding(failing_path=saved_failing_path(path))
         if file.records:
             self.progress("Replaying records", 0, 1)
             replays = [saved_replay(design, *each.build(), units) for each in file.records]

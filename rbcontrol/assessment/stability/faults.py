@@ -18,6 +18,7 @@ from rbcontrol.loops.limits import Thresholds
 from rbcontrol.loops.population import Population
 from rbcontrol.loops.sampled import is_sampled, is_stable_installed
 from rbcontrol.loops.signals import commands, readings
+from rbcontrol.models.devices.semi_active import SemiActiveDevice
 from rbcontrol.models.devices.sensors import Sensor
 from rbcontrol.models.model import Model
 from rbcontrol.reliability.estimate import Estimate
@@ -46,11 +47,18 @@ class _DeadSensor(Sensor):
 
 
 def faulty_models(model: Model, law: Feedback) -> dict[str, Model]:
-    """By the name of the part that is dead. A dead actuator gives no force, and does not jam."""
+    """By the name of the part that is dead. A dead actuator gives no force, and does not jam.
+
+    A semi-active device falls back on its fail-safe setting.
+    """
     found = {}
     for i, (name, _) in enumerate(commands(model)):
         actuators = list(model.actuators)
-        actuators[i] = unchecked_copy(actuators[i], effectiveness=DEAD)
+        if isinstance(device := actuators[i], SemiActiveDevice):
+            actuators[i] = device.held()
+            name += f" (left at {device.fail_safe or 0:.0%} of its range)"
+        else:
+            actuators[i] = unchecked_copy(device, effectiveness=DEAD)
         found[name] = replace(model, actuators=actuators)
     for i, (name, _) in enumerate([] if isinstance(law, StateFeedback) else readings(model)):
         sensors = list(model.sensors)

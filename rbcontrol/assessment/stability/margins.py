@@ -107,5 +107,6 @@ def missed_margins(model: Model, law: Feedback) -> list[str]:
 
 
 def first_frequency(model: Model) -> float:
-    """Return that of the bare structure, in rad/s."""
-    return float(abs(structural_poles(Model(model.structure, model.excitation), NoControl())[0]))
+    """Return that of the bare structure, on its bearings' effective stiffness, in rad/s."""
+    bare = Model(model.structure, model.excitation, bearings=model.bearings)._equivalent()
+    return float(abs(structural_poles(bare, NoControl())[0]))

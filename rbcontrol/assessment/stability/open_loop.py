@@ -12,6 +12,7 @@ from rbcontrol.dynamics.frequency import FrequencyResponse
 from rbcontrol.dynamics.stability import is_stable
 from rbcontrol.loops.feedback import Feedback
 from rbcontrol.loops.sampled import installed_open_loop
+from rbcontrol.models.devices.semi_active import can_destabilize
 from rbcontrol.models.model import Model
 from rbcontrol.models.tolerances import MOST_GAIN_MARGIN
 from rbcontrol.runtime.checks import Array
@@ -40,7 +41,9 @@ class OpenLoop:
 
     @property
     def is_idle(self) -> bool:
-        return not (self.block.C.any() or self.block.D.any())
+        """Whether no command can put energy into the structure."""
+        is_commanded = self.block.C.any() or self.block.D.any()
+        return not (is_commanded and can_destabilize(self.model.actuators))
 
     def closed(self, factor: float = 1.0) -> Array:
         A, B, C, D = self.block

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from rbcontrol.dynamics.lanes import LANES, PARTIAL_SUMS, aligned_zeros
+from rbcontrol.dynamics.paths.elements import CONSTANTS, Slopes
 from rbcontrol.dynamics.paths.kernels import Adjoint, Watch, backward, forward
 from rbcontrol.dynamics.paths.scheme import Sparse
 from rbcontrol.dynamics.paths.stepper import NO_HISTORY, Stages, Stepper
@@ -28,11 +29,12 @@ class _Sweeps:
         size, system = stepper.program.frame.size, stepper.system
         transposed = np.hstack([half.T for half in np.hsplit(stepper.matrix, 2)])
         wanted = Sparse.of(stepper.scheme.changeable(stepper.matrix))
+        signal, old, last = self._carried = aligned_zeros(3, len(system.kinds), LANES)
         self.adjoint = Adjoint(
             Sparse.of(transposed),
             wanted,
             aligned_zeros(2 * size, LANES),
-            aligned_zeros(len(system.kinds), 6, LANES),
+            Slopes(signal, old, last, aligned_zeros(len(system.kinds), CONSTANTS, LANES)),
             aligned_zeros(len(wanted.columns), PARTIAL_SUMS),
             np.zeros(len(system.outputs)),
         )
@@ -48,7 +50,7 @@ class _Sweeps:
         size, used = stages.frames.shape[1:]
         peaks, seeds = np.zeros((2, LANES))
         peaks[:used], seeds[:used] = stages.peaks[-1], weights
-        adjoint.table[:], adjoint.elements[:, :3] = 0.0, 0.0
+        adjoint.table[:], self._carried[:] = 0.0, 0.0
         for stage in reversed(range(len(stages.peaks))):
             start, end = self.ends[stage - 1] if stage else 0, self.ends[stage]
             tape[:size] = 0.0
@@ -61,7 +63,7 @@ class _Sweeps:
         size, (starts, columns, _) = self.stepper.program.frame.size, self.adjoint.wanted
         by_matrix = np.zeros((size, 2 * size))
         by_matrix[np.repeat(np.arange(size), np.diff(starts)), columns] = self.adjoint.sums.sum(1)
-        by_constants = self.adjoint.elements[:, 3:].sum(axis=2)
+        by_constants = self.adjoint.slopes.constants.sum(axis=2)
         if not (np.isfinite(by_matrix).all() and np.isfinite(by_constants).all()):
             raise AnalysisError("The paths are too sensitive to have a derivative.")
         return self.stepper.scheme.pull_back(by_matrix, by_constants)

@@ -6,7 +6,8 @@ A table is frames on top of each other, with one lane for each path.
 from typing import NamedTuple
 
 from rbcontrol.dynamics.lanes import LANES, add_outer_products, sparse_sum
-from rbcontrol.dynamics.paths.elements import pull_back, respond
+from rbcontrol.dynamics.paths.elements import Rows, Slopes
+from rbcontrol.dynamics.paths.elements.choice import pull_back, respond
 from rbcontrol.dynamics.paths.scheme import Frame, Sparse
 from rbcontrol.runtime.checks import Array
 from rbcontrol.runtime.kernels import inlined, lean_kernel
@@ -15,13 +16,18 @@ _STRETCH = 64
 
 
 class Program(NamedTuple):
-    """What a step does: `substeps` times the `matrix` and the elements."""
+    """What a step does: `substeps` times the `matrix` and the elements, each for a time `step`.
+
+    An element's slots go from its entry in `firsts` up to the next.
+    """
 
     frame: Frame
     matrix: Sparse
     kinds: Array
+    firsts: Array
     constants: Array
     substeps: int
+    step: float
 
 
 class Watch(NamedTuple):
@@ -39,15 +45,15 @@ class Watch(NamedTuple):
 class Adjoint(NamedTuple):
     """The state of a sweep back in time.
 
-    `table` has two frames of derivatives, and `transposed` carries them back. `elements` has the
-    rows of `pull_back` for each. `sums` gathers the derivatives by the entries of the matrix that
+    `table` has two frames of derivatives, and `transposed` carries them back. `slopes` are those
+    of all slots. `sums` gathers the derivatives by the entries of the matrix that
     are `wanted`, and `shares` the seeds that each output received.
     """
 
     transposed: Sparse
     wanted: Sparse
     table: Array
-    elements: Array
+    slopes: Slopes
     sums: Array
     shares: Array
 
@@ -57,6 +63,12 @@ def _row(table: Array, matrix: Sparse, row: int, size: int, first: int, second: 
     """Find a row of the frame at `second`, from that frame and the one at `first`."""
     start, end = matrix.starts[row], matrix.starts[row + 1]
     sparse_sum(table, second + row, matrix.weights, matrix.columns, start, end, size, first, second)
+
+
+@inlined
+def _rows(table: Array, now: int, before: int, slots: int) -> Rows:
+    """Those of the element whose corrections begin at these rows."""
+    return Rows(table[now:], table[now + slots :], table[before:], table[before + slots :])
 
 
 @lean_kernel
@@ -102,10 +114,13 @@ def forward(
             before, now = now, now + size if now + size < len(table) else 0
             for i in range(frame.corrections):
                 _row(table, matrix, i, size, before, now)
-            for e in range(count):
-                _row(table, matrix, frame.signals + e, size, before, now)
-                at = frame.corrections + e
-                respond(program.kinds[e], program.constants[e], table, now + at, before + at, count)
+            for e in range(len(program.firsts) - 1):
+                first = program.firsts[e]
+                for slot in range(first, program.firsts[e + 1]):
+                    _row(table, matrix, frame.signals + slot, size, before, now)
+                at = frame.corrections + first
+                rows = _rows(table, now + at, before + at, count)
+                respond(program.kinds[first], program.constants[first:], program.step, rows)
         for i in range(size - frame.outputs):
             _row(table, matrix, frame.outputs + i, size, before, now)
             output, up, down = table[now + frame.outputs + i], watch.upward[i], watch.downward[i]
@@ -196,18 +211,27 @@ def backward(
                 watch, i, k, output, peaks, weights, square_weights[k], seed, adjoint.shares
             ):
                 _gather(adjoint, own, row, tape, size, now)
-        for e in range(count - 1, -1, -1):
-            at, by = frame.corrections + e, adjoint.elements[e]
-            _row(table, transposed, at, size, later, own)
-            correction, signal = table[own + at], table[own + at + count]
-            for s in range(LANES):
-                correction[s] += by[1, s]
-                signal[s] = by[2, s]
-            kind, constants = program.kinds[e], program.constants[e]
-            pull_back(kind, constants, tape, now + at, now - size + at, count, correction, by)
-            for s in range(LANES):
-                signal[s] += by[0, s]
-            _gather(adjoint, own, at + count, tape, size, now)
+        for e in range(len(program.firsts) - 2, -1, -1):
+            first, by = program.firsts[e], adjoint.slopes
+            at, slots = frame.corrections + first, range(first, program.firsts[e + 1])
+            for slot in slots:
+                row = frame.corrections + slot
+                _row(table, transposed, row, size, later, own)
+                for s in range(LANES):
+                    table[own + row, s] += by.old[slot, s]
+                    table[own + row + count, s] = by.last[slot, s]
+            pull_back(
+                program.kinds[first],
+                program.constants[first:],
+                program.step,
+                _rows(tape, now + at, now - size + at, count),
+                table[own + at :],
+                Slopes(by.signal[first:], by.old[first:], by.last[first:], by.constants[first:]),
+            )
+            for slot in slots:
+                for s in range(LANES):
+                    table[own + frame.signals + slot, s] += by.signal[slot, s]
+                _gather(adjoint, own, frame.signals + slot, tape, size, now)
         for i in range(frame.inputs):
             _row(table, transposed, i, size, later, own)
             _gather(adjoint, own, i, tape, size, now)

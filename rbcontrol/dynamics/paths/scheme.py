@@ -18,9 +18,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from rbcontrol.dynamics.paths.elements import LIMITER
-from rbcontrol.dynamics.paths.system import NonlinearGradient, NonlinearSystem
-from rbcontrol.dynamics.stability import balance
+from rbcontrol.dynamics.paths.system import NonlinearGradient, NonlinearSystem, known_corrections
+from rbcontrol.dynamics.stability import balance, is_stable
 from rbcontrol.runtime.checks import Array
 
 # Terms are left out while, summed over all steps, they come to less than this share of a row's
@@ -97,8 +96,8 @@ class Scheme:
     @cached_property
     def _is_current(self) -> Array:
         """For each signal and output, the corrections that are known when it is found."""
-        count = len(self.system.kinds)
-        return np.tri(count + len(self.system.outputs), count, k=-1, dtype=bool)
+        known = known_corrections(self.system.kinds)
+        return np.vstack([known, np.ones((len(self.system.outputs), len(known)), bool)])
 
     @cached_property
     def matrix(self) -> Array:
@@ -158,7 +157,7 @@ class Scheme:
             last[:n, columns] |= is_reached[:, None]
         mask[n : self.frame.signals] = False
         # A story's drift is the same row in every design. A command or an output is not.
-        is_free = np.append(system.kinds == LIMITER, np.ones(len(system.outputs), bool))[:, None]
+        is_free = np.append(system.is_changeable, np.ones(len(system.outputs), bool))[:, None]
         following[seen, :n] = is_free
         following[seen, v] |= is_free & self._is_current
         for columns in (p, v):
@@ -170,7 +169,10 @@ class Scheme:
         matrix = self.matrix.copy()
         with np.errstate(all="ignore"):
             sizes = self._sizes(steps)
-            if not np.isfinite(sizes).all():
+            # Where only the elements hold the loop, its linear part says nothing of the sizes.
+            if not (
+                np.isfinite(sizes).all() and is_stable(self.system.rates[:, : self.system.states])
+            ):
                 return matrix
         parts = np.abs(matrix) * self._as_sources(sizes)
         order = np.argsort(parts, axis=1)
@@ -199,7 +201,7 @@ class Scheme:
         return np.tile(np.maximum(sizes, telling), 2)
 
     def _sizes(self, steps: int) -> Array:
-        """The RMS of each row in the linear loop. A correction can be as large as its signal."""
+        """The RMS of each row in the linear loop, with each correction as large as it can be."""
         system, n = self.system, self.system.states
         power, noise = self.held[:, :n], self.held[:, n : n + system.inputs]
         P = noise @ noise.T / self.step
@@ -208,5 +210,5 @@ class Scheme:
         rows = np.vstack([system.signals, system.outputs])[:, :n]
         seen = np.sqrt(np.abs(np.sum(rows @ P * rows, axis=1)))
         inputs = np.full(system.inputs, self.step**-0.5)
-        corrections = seen[: len(system.kinds)]
+        corrections = system.reaches * seen[: len(system.kinds)]
         return np.concatenate([np.sqrt(np.diag(P)), corrections, inputs, corrections, seen])

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rbcontrol.dynamics.lanes import LANES, aligned_zeros
+from rbcontrol.dynamics.paths.elements import FURTHER
 from rbcontrol.dynamics.paths.kernels import Program, Watch, forward, lay_out
 from rbcontrol.dynamics.paths.scheme import Scheme, Sparse
 from rbcontrol.dynamics.paths.system import NonlinearSystem
@@ -55,8 +56,10 @@ class Stepper:
             scheme.frame,
             Sparse.of(self.matrix),
             system.kinds,
+            np.append(np.flatnonzero(system.kinds != FURTHER), len(system.kinds)),
             system.constants,
             substeps,
+            scheme.step,
         )
 
     def watch(self, steps: int, thresholds: Array | float, double: Array | bool) -> Watch:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rbcontrol.dynamics.paths.elements import FURTHER
 from rbcontrol.runtime.checks import Array
 
 
@@ -13,7 +14,9 @@ class NonlinearSystem:
     """Three sets of rows over the columns [states x | inputs w | corrections v].
 
     `rates` gives ẋ, `outputs` the responses, and `signals` what each element feels; an element
-    may feel the corrections of those before it. `kinds` and `constants` describe the elements.
+    may feel the corrections of those before it. `kinds` and `constants` describe their slots.
+    A correction can be as large as its slot's `reaches` times its signal, and a design can change
+    any term of a signal that `is_changeable`.
     The first `ground` inputs shake the structure. `ceilings` are sizes that the outputs cannot
     pass. An output that `is_residual` counts only once the shaking has died away.
     The first `structure_states` are the structure's. Gains act on the rate of a state that
@@ -31,6 +34,8 @@ class NonlinearSystem:
     is_residual: Array
     structure_states: int
     is_driven: Array
+    reaches: Array
+    is_changeable: Array
 
     @property
     def states(self) -> int:
@@ -39,6 +44,12 @@ class NonlinearSystem:
     @property
     def inputs(self) -> int:
         return self.rates.shape[1] - self.states - len(self.kinds)
+
+
+def known_corrections(kinds: Array) -> Array:
+    """Return, for each slot's signal, which corrections are of the elements before its own."""
+    elements = np.cumsum(kinds != FURTHER)
+    return elements[None, :] < elements[:, None]
 
 
 class NonlinearGradient(NamedTuple):

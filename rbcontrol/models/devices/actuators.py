@@ -89,6 +89,20 @@ class Actuator(ABC):
         """What it adds between its levels while it is idle; None if it adds nothing."""
         return None
 
+    @property
+    def added_damping(self) -> float | Array | None:
+        """The dashpot that it is in a linear model; None if it is none."""
+        return None
+
+    @property
+    def acts_when_idle(self) -> bool:
+        return self.added_stiffness is not None or self.added_damping is not None
+
+    @property
+    def obeys(self) -> bool:
+        """Whether in a linear model it does what it is commanded."""
+        return True
+
     def _slack_action(self) -> float:
         return math.inf
 

@@ -27,6 +27,7 @@ class Damper(ABC):
 
     With `has_mass` they are in series with an inerter, whose stretch is one more degree of
     freedom. If the damper `rides`, that is a real mass instead, which they hold on the upper level.
+    For a damper that is not linear, the spring and dashpot only stand in.
     """
 
     story: int
@@ -39,6 +40,10 @@ class Damper(ABC):
 
     @abstractmethod
     def coefficients(self) -> Coefficients: ...
+
+    @property
+    def is_linear(self) -> bool:
+        return True
 
     def _check_place(self) -> None:
         one_of(self.direction, "direction", DIRECTIONS)

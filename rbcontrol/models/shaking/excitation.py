@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
+from typing import Self
 
 import numpy as np
 
@@ -36,6 +37,10 @@ class Excitation(ABC):
     @abstractmethod
     def shaping_filter(self) -> Block:
         """From white noise of intensity 1 to the ground acceleration."""
+
+    def covering(self, period: float) -> Self:
+        """Return this shaking, made to hold up to that period if it is a fit."""
+        return self
 
     def filters(self, directions: int) -> list[Block]:
         """The shaping filter of each direction, with its factor from `components`."""

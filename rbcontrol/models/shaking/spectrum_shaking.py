@@ -1,7 +1,9 @@
 """Shaking that is fitted to a response spectrum."""
 
 import functools
-from dataclasses import KW_ONLY, dataclass, field
+import math
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
@@ -10,15 +12,15 @@ from rbcontrol.errors import InputError
 from rbcontrol.models.shaking.excitation import Excitation
 from rbcontrol.models.shaking.spectrum import Spectrum
 from rbcontrol.models.shaking.spectrum_fit import Fit, fit_spectrum
-from rbcontrol.runtime.checks import Array, one_of, positive, positive_array, store
+from rbcontrol.runtime.checks import AS_GIVEN, Array, one_of, positive, positive_array, store
 from rbcontrol.stochastic.envelopes import Envelope
 
 _USUAL_PERIODS = (0.1, 4.0)
 _SHORTEST, _LONGEST, _LEAST_SPAN = 0.02, 20.0, 1.5
 # A fit that is off by more than this share at a period of the building gets a warning.
 _MOST_ERROR = 0.06
-# These say what to fit, and are no numbers to vary.
-_AS_GIVEN = {"as_given": True}
+# A fit that has to cover a period reaches this factor beyond it.
+_BEYOND = 1.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,15 +29,15 @@ class SpectrumShaking(Excitation):
 
     The peaks are over `duration` seconds, with the envelope if there is one. `start` is
     "stationary" or "rest": by default stationary, unless there is an envelope. The filter has at
-    most 10 states, and is fitted within `period_range`, by default from 0.1 to 4 s. `scale`
-    multiplies the shaking, and can be made uncertain.
+    most 10 states, and is fitted within `period_range`, by default from 0.1 to 4 s, or as
+    far as a model's bearings need. `scale` multiplies the shaking, and can be made uncertain.
     """
 
-    spectrum: Spectrum = field(metadata=_AS_GIVEN)
-    duration: float = field(metadata=_AS_GIVEN)
+    spectrum: Spectrum = field(metadata=AS_GIVEN)
+    duration: float = field(metadata=AS_GIVEN)
     _: KW_ONLY
     start: str | None = None
-    period_range: tuple[float, float] | None = field(default=None, metadata=_AS_GIVEN)
+    period_range: tuple[float, float] | None = field(default=None, metadata=AS_GIVEN)
     scale: float = 1.0
     _fit: Fit = field(init=False, repr=False)
 
@@ -74,6 +76,15 @@ class SpectrumShaking(Excitation):
                 "Give period_range, or a longer spectrum."
             )
         return float(low), float(high)
+
+    def covering(self, period: float) -> Self:
+        if self.period_range is not None:
+            return self
+        (low, high), longest = self._periods(), min(self.spectrum.periods[-1], _LONGEST)
+        # The range is then fixed, so that tuning the bearings does not change the shaking.
+        return replace(
+            self, period_range=(low, min(max(math.ceil(_BEYOND * period), high), longest))
+        )
 
     def shaping_filter(self) -> Block:
         shaping = self._fit.shaping

@@ -29,6 +29,7 @@ class Building3D(Structure):
 
     `masses`, rotational `inertias`, `stiffnesses_x` and `stiffnesses_y` have one entry for each
     story, bottom first, in consistent units. So have the `heights`, which drift ratios need.
+    A story of bearings has stiffnesses of 0.
     """
 
     masses: Numbers
@@ -44,7 +45,10 @@ class Building3D(Structure):
 
     def __post_init__(self) -> None:
         sizes = ("masses", "inertias", "stiffnesses_x", "stiffnesses_y", "stiffnesses_torsion")
-        lists = {name: positive_array(getattr(self, name), name) for name in sizes}
+        lists = {
+            name: positive_array(getattr(self, name), name, or_zero="stiff" in name)
+            for name in sizes
+        }
         count = check_size(3 * len(lists["masses"])) // 3
         for name in ("eccentricities_x", "eccentricities_y"):
             given = getattr(self, name)
@@ -72,6 +76,10 @@ class Building3D(Structure):
         K = stretch.mT @ (springs * stretch)
         M = _interleaved(self.masses, self.masses, self.inertias) * np.eye(size)
         return M, modal_damping(M, K, np.asarray(self.damping_ratio)[..., None]), K
+
+    def loose_stories(self) -> list[int]:
+        least = np.min([self.stiffnesses_x, self.stiffnesses_y, self.stiffnesses_torsion], axis=0)
+        return (np.flatnonzero(least == 0) + 1).tolist()
 
     def stiffness_parts(self) -> StoryParts:
         ways = ("x", "y", "torsion")

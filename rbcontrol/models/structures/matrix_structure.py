@@ -26,6 +26,7 @@ from rbcontrol.models.structures.structure import (
     rigid_floor_rows,
 )
 from rbcontrol.runtime.checks import (
+    AS_GIVEN,
     Array,
     Numbers,
     definite,
@@ -36,8 +37,6 @@ from rbcontrol.runtime.checks import (
 )
 
 FLOOR_ORDERS = ("bottom-first", "top-first")
-# Marks a field that is kept as the user gave it, while a private one is used and varied.
-_AS_GIVEN = {"as_given": True}
 _MOST_LISTED = 12
 
 
@@ -59,9 +58,9 @@ class MatrixStructure(Structure):
     `matrices()` are of the entries that were kept. `warnings` holds doubts about the matrices.
     """
 
-    M: Numbers = field(metadata=_AS_GIVEN)
-    K: Numbers = field(metadata=_AS_GIVEN)
-    C: Numbers = field(default=None, metadata=_AS_GIVEN)
+    M: Numbers = field(metadata=AS_GIVEN)
+    K: Numbers = field(metadata=AS_GIVEN)
+    C: Numbers = field(default=None, metadata=AS_GIVEN)
     _: KW_ONLY
     damping_ratio: Numbers = None
     rayleigh: Numbers = None

@@ -29,6 +29,7 @@ class ShearBuilding(Structure):
 
     `masses` are of the floors, and `stiffnesses` (force per length) and `dampings` (force per
     velocity) of the stories below them. Their `heights` are needed for drift ratios alone.
+    A story of bearings has a stiffness of 0.
     """
 
     masses: Numbers
@@ -41,7 +42,7 @@ class ShearBuilding(Structure):
         store(
             self,
             masses=positive_array(self.masses, "masses"),
-            stiffnesses=positive_array(self.stiffnesses, "stiffnesses"),
+            stiffnesses=positive_array(self.stiffnesses, "stiffnesses", or_zero=True),
         )
         same_length(check_size(len(self.masses)), stiffnesses=self.stiffnesses)
         self._check_heights()
@@ -77,6 +78,9 @@ class ShearBuilding(Structure):
         if self.dampings is None:
             return M, modal_damping(M, K, np.asarray(self.damping_ratio)[..., None]), K
         return M, _chain(self.dampings), K
+
+    def loose_stories(self) -> list[int]:
+        return (np.flatnonzero(self.stiffnesses == 0) + 1).tolist()
 
     def stiffness_parts(self) -> StoryParts:
         return story_parts(self.floors, {"stiffnesses": ""})

@@ -129,17 +129,36 @@ class Structure(ABC):
 
     def modes(self) -> Modes:
         """The undamped modes, lowest first."""
-        M, C, K = self.matrices()
-        squares, shapes = _checked_modes(M, K)
-        omega = np.sqrt(np.maximum(squares, 1e-300))
-        inertia = M @ self.influence_matrix()
-        total = np.sum(self.influence_matrix() * inertia, axis=0)
-        return Modes(
-            frequencies_hz=omega / (2 * np.pi),
-            damping_ratios=np.sum(shapes * (C @ shapes), axis=0) / (2 * omega),
-            shapes=shapes,
-            participation=(shapes.T @ inertia) ** 2 / np.maximum(total, 1e-300),
-        )
+        return modes_of(*self.matrices(), self.influence_matrix())
+
+    def loose_stories(self) -> list[int]:
+        """The stories that lack a stiffness of their own, and so need bearings."""
+        return []
+
+    def across(self, lower: int, upper: int, direction: str, point: Point | None) -> Array:
+        """The displacement of one level from a lower one."""
+        row = self.level_row(upper, direction, point)
+        return row - self.level_row(lower, direction, point) if lower else row
+
+    def horizontal_directions(self) -> tuple[str, ...]:
+        """Those in which its floors can move."""
+        try:
+            self.floor_rows("y", None)
+        except InputError:
+            return ("x",)
+        return "x", "y"
+
+
+def modes_of(M: Array, C: Array, K: Array, influence: Array) -> Modes:
+    squares, shapes = _checked_modes(M, K)
+    omega, inertia = np.sqrt(np.maximum(squares, 1e-300)), M @ influence
+    total = np.sum(influence * inertia, axis=0)
+    return Modes(
+        frequencies_hz=omega / (2 * np.pi),
+        damping_ratios=np.sum(shapes * (C @ shapes), axis=0) / (2 * omega),
+        shapes=shapes,
+        participation=(shapes.T @ inertia) ** 2 / np.maximum(total, 1e-300),
+    )
 
 
 def _checked_modes(M: Array, K: Array) -> tuple[Array, Array]:

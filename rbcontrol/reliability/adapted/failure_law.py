@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from rbcontrol.dynamics.paths.elements import cubic
+from rbcontrol.dynamics.paths.elements.cubic import cubic
 from rbcontrol.reliability.adapted.oscillator import Law, Oscillator, advance, interpolate
 from rbcontrol.runtime.checks import Array
 from rbcontrol.runtime.kernels import kernel

@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbcontrol.dynamics.paths.elements import CUBIC, PLASTIC, cubic, plastic
+from rbcontrol.dynamics.paths.elements import CUBIC, PLASTIC
+from rbcontrol.dynamics.paths.elements.cubic import cubic
+from rbcontrol.dynamics.paths.elements.plastic import plastic
 from rbcontrol.errors import InputError
 from rbcontrol.reliability.passage.simulated_passage import SimulatedPassage
 from rbcontrol.runtime.checks import Array

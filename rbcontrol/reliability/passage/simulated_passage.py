@@ -6,7 +6,9 @@ from typing import Self
 
 import numpy as np
 
+from rbcontrol.dynamics.lanes import LANES
 from rbcontrol.dynamics.paths.adjoint import peak_gradient
+from rbcontrol.dynamics.paths.elements import WHOLE_FORCES
 from rbcontrol.dynamics.paths.stepper import Stepper
 from rbcontrol.dynamics.paths.system import NonlinearGradient, NonlinearSystem
 from rbcontrol.errors import InputError
@@ -18,6 +20,10 @@ from rbcontrol.stochastic.processes import Process
 from rbcontrol.stochastic.streams import standard_normals
 
 _WANTED_PHASE, _WARNED_PHASE = 0.125, 0.25  # of the response, in radians a step
+# Nonlinearity can bring on any limit that is within this factor of the nearest.
+_WITHIN_REACH = 3
+# A pilot path that goes this far past the limits says nothing of their frequencies.
+_RUNAWAY = 1e3
 # A chosen number of steps is a power of this. Like designs then share their random numbers.
 _LADDER = 2 ** (1 / 3)
 _CHOSEN_STEPS = (100, 20_000)
@@ -61,32 +67,63 @@ class SimulatedPassage:
         self.thresholds = linear.thresholds if thresholds is None else thresholds
         self.double = linear.sides == 2
         scales = ResponseScales(linear)
-        # Yielding can bring on any limit that is not far out of reach.
         levels = np.where(system.ceilings > self.thresholds, scales.level, np.inf)
-        omega = float(scales.omega[levels <= 3 * levels.min()].max())
-        wanted = np.clip(self.duration * omega / (coarseness * _WANTED_PHASE), *_CHOSEN_STEPS)
-        self.steps = round(_LADDER ** round(math.log(wanted, _LADDER)))
+        omega = float(scales.omega[levels <= _WITHIN_REACH * levels.min()].max())
+        slowest = scales.omega[system.is_residual].min(initial=np.inf)
+        period = 2 * math.pi / max(slowest, 1 / self.duration) if slowest < np.inf else 0.0
+        tolerance = tolerance or coarseness**2 * _TOLERANCE
+
+        def steps_for(omega: float) -> int:
+            wanted = np.clip(self.duration * omega / (coarseness * _WANTED_PHASE), *_CHOSEN_STEPS)
+            return round(_LADDER ** round(math.log(wanted, _LADDER)))
+
+        steps = steps_for(omega)
         if dt is not None:
-            self.steps = count_steps(self.duration, dt)
+            steps = count_steps(self.duration, dt)
         elif shaking is not None:
-            self.steps = max(
-                self.steps, count_steps(self.duration, float(np.diff(shaking.grid).min()))
-            )
-        self.dt = self.duration / self.steps
-        self.warnings: tuple[str, ...] = ()
+            steps = max(steps, count_steps(self.duration, float(np.diff(shaking.grid).min())))
+        strength = self._take_steps(steps, linear, period, tolerance)
+        if np.isin(system.kinds, WHOLE_FORCES).any():
+            omega = max(omega, self._sampled_frequency(strength))
+            if dt is None and steps_for(omega) > steps:
+                self._take_steps(steps_for(omega), linear, period, tolerance)
         if omega * self.dt > coarseness * _WARNED_PHASE:
-            self.warnings = (
+            self.warnings += (
                 f"A time step of {self.dt:.3g} s is long beside the response, so the estimate may "
                 f"be too low. Use a dt of about {_WANTED_PHASE / omega:.2g} s.",
             )
-        slowest = scales.omega[system.is_residual].min(initial=np.inf)
-        period = 2 * math.pi / max(slowest, 1 / self.duration) if slowest < np.inf else 0.0
+
+    def _take_steps(
+        self, steps: int, linear: FirstPassage, period: float, tolerance: float
+    ) -> float:
+        """Set all that depends on their number. Returns the pilot's factor on the shaking."""
+        self.steps, self.dt = steps, self.duration / steps
+        self.warnings: tuple[str, ...] = ()
         self.quiet_steps = math.ceil(_QUIET_PERIODS * period / self.dt)
-        self.factors = linear.noise_factors(self.steps) / math.sqrt(self.dt)
-        self.dimension = self.steps * system.inputs
-        if shaking is not None:
-            self._use_process(shaking)
-        self.stepper = self._checked_stepper(tolerance or coarseness**2 * _TOLERANCE)
+        self.factors = linear.noise_factors(steps) / math.sqrt(self.dt)
+        self.dimension = steps * self.system.inputs
+        if self.shaking is not None:
+            self._use_process(self.shaking)
+        self.stepper, strength = self._checked_stepper(tolerance)
+        return strength
+
+    def _pilot(self) -> Array:
+        return self._inputs(
+            standard_normals(np.random.default_rng(2009), _PILOT_PATHS, self.dimension)
+        )
+
+    def _sampled_frequency(self, strength: float) -> float:
+        """Return that of the fastest response near its limit. Devices excite the higher modes."""
+        paths = self.stepper.histories(self._pilot()[:LANES], strength * self.factors)[
+            :, : self.steps
+        ]
+        paths = paths[(np.abs(paths) / self.thresholds).max(axis=(1, 2)) < _RUNAWAY]
+        sizes, changes = (
+            np.linalg.norm(each, axis=(0, 1)) for each in (paths, np.diff(paths, axis=1))
+        )
+        used = np.where(self.system.ceilings > self.thresholds, sizes / self.thresholds, 0.0)
+        is_near = used > used.max() / _WITHIN_REACH
+        return float(np.max(changes[is_near] / sizes[is_near], initial=0.0)) / self.dt
 
     def _use_process(self, shaking: Process) -> None:
         if shaking.grid[0] > 0 or shaking.grid[-1] < self.duration * (1 - 1e-9):
@@ -128,12 +165,11 @@ class SimulatedPassage:
             quiet_steps=self.quiet_steps * bool(self.system.is_residual.any()),
         )
 
-    def _checked_stepper(self, tolerance: float) -> Stepper:
+    def _checked_stepper(self, tolerance: float) -> tuple[Stepper, float]:
         coarse = self._stepper(1)
         if not len(self.system.kinds):
-            return coarse
-        normals = standard_normals(np.random.default_rng(2009), _PILOT_PATHS, self.dimension)
-        pilot, strength, fine = self._inputs(normals), 1.0, self._stepper(2)
+            return coarse, 1.0
+        pilot, strength, fine = self._pilot(), 1.0, self._stepper(2)
 
         def peaks(of: Stepper) -> Array:
             """How far a path goes past failure does not matter."""
@@ -152,13 +188,13 @@ class SimulatedPassage:
             is_close = abs(change.mean()) < tolerance and np.median(np.abs(change)) < 5 * tolerance
             # Paths that all diverge agree, but say nothing until the steps are short.
             if is_close and (np.median(second) < 2 or coarse.substeps >= _RETRIAL_FACTOR):
-                return coarse
+                return coarse, strength
             coarse, fine = fine, self._stepper(2 * fine.substeps)
             first, second = second, peaks(fine)
         self.warnings += (
             f"Peaks still change with {_MOST_SUBSTEPS} substeps in each step. Use a shorter dt.",
         )
-        return coarse
+        return coarse, strength
 
     @property
     def work(self) -> int:

@@ -29,6 +29,7 @@ from rbcontrol.loops.departures import Departures
 from rbcontrol.loops.feedback import Feedback, NoControl, controller_alone
 from rbcontrol.loops.plant import Plant
 from rbcontrol.loops.population import Population
+from rbcontrol.models.devices.semi_active import can_destabilize
 from rbcontrol.models.model import Model
 from rbcontrol.runtime.checks import Array
 from rbcontrol.search.goal import Goal
@@ -53,7 +54,8 @@ class Guards:
     """All that a goal demands of the gains of `law`, besides a low probability.
 
     The exact model's optimum has none: it is tried afterwards. A regulator cannot exploit the gaps
-    in a hunt, so its guards ask less.
+    in a hunt, so its guards ask less. Semi-active devices cannot make the building unstable, so
+    with those alone only the controller's own poles are guarded.
     """
 
     def __init__(
@@ -64,21 +66,27 @@ class Guards:
         if goal.is_exact or isinstance(law, NoControl):
             return
         self.omega, floor = slow_frequency(NoControl().plant(model, ())), damping_floor(model)
-        if model.uncertain and not of_regulator:
+        is_active = can_destabilize(model.actuators)
+        if model.uncertain and is_active and not of_regulator:
             departures = Departures(model) if goal.tolerant else None
             population = Population(model, law, (), departures)
             self.guards.append(WithinUncertainty(population, self.omega, floor, generator))
         if tolerances.tune == "never":
             return
-        if goal.tolerant or goal.on_paths:
+        if is_active and (goal.tolerant or goal.on_paths):
             # The probabilities are of a continuous stand-in, so that must be stable as well.
             for sampled in (False, True) if model.sample_rate_hz else (False,):
                 within = WithinTolerances(goal, law, self.omega, floor, generator, sampled)
                 if of_regulator:
                     within.required, within.adapts = KEPT_BY_REGULATORS, False
                 self.guards.append(within)
-        if not tolerances.allow_unstable_controller and controller_alone(law, model).states:
+        # An observer that is told every force is stable whatever its gains.
+        is_observer = len(law._told) == len(model.actuators)
+        may_be_unstable = tolerances.allow_unstable_controller or is_observer
+        if not may_be_unstable and controller_alone(law, model).states:
             self.guards.append(StableController(model, law, floor))
+        if not is_active:
+            return
         if tolerances.faults:
             self.guards.append(Faults(model, law, floor))
         for kind in asked_margins(tolerances):

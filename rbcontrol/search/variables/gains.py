@@ -10,6 +10,7 @@ from rbcontrol.errors import InputError
 from rbcontrol.loops.feedback import DynamicFeedback, Feedback, ObserverFeedback
 from rbcontrol.loops.plant import Plant
 from rbcontrol.loops.regulators import reference_covariance
+from rbcontrol.models.devices.semi_active import semi_active_numbers
 from rbcontrol.models.model import Model
 from rbcontrol.runtime.checks import Array
 from rbcontrol.search.goal import Goal
@@ -49,7 +50,7 @@ class Gains(ControllerVariables):
         starts: list[Array],
         installed: Callable[[Array], Feedback] | None = None,
     ) -> None:
-        model, limits = goal.model, goal.on_elastic_model().limits
+        model, limits = (elastic := goal.on_elastic_model()).model, elastic.limits
         self.frame, self.limits, self.installed = law, limits, installed
         self.on_paths = goal.on_paths
         self.model, self.plant = model, (plant := law.plant(model, limits.responses))
@@ -125,9 +126,11 @@ class Gains(ControllerVariables):
         K, moving, thresholds = self.gains(point), self.gains(free) != 0, self.limits.values
         if not self.on_paths:
             return curvature(self.plant, K, thresholds, moving, self.scale)
-        plant = stand_in_plant(model, self.frame, self.limits, _SATURATED_SHARE)
-        if not plant.is_stable(K):
-            plant = stand_in_plant(model, self.frame, self.limits)
+        # A semi-active device gives too little of its command for that to close the loop.
+        K[np.array(semi_active_numbers(model.actuators), int) - 1] = 0.0
+        plants = (stand_in_plant(model, self.frame, self.limits, e) for e in (_SATURATED_SHARE, 1))
+        plant = next((each for each in plants if each.is_stable(K)), None)
+        plant = plant or self.frame.plant(model, self.limits.responses)
         has_states = isinstance(self.frame, DynamicFeedback | ObserverFeedback)
         return curvature(plant, K, thresholds, moving, self.scale, _PATH_RIDGES[has_states])
 

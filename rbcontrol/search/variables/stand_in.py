@@ -11,12 +11,12 @@ import numpy as np
 
 from rbcontrol.assessment.stability.margins import first_frequency
 from rbcontrol.loops.feedback import Feedback
-from rbcontrol.loops.limits import Thresholds, one_by_one
+from rbcontrol.loops.limits import Thresholds, drift_limit
 from rbcontrol.loops.nonlinear_loop import nonlinear_plant
 from rbcontrol.loops.plant import Plant
 from rbcontrol.models.devices.actuators import Actuator
+from rbcontrol.models.devices.semi_active import USUAL_SETTING, SemiActiveDevice
 from rbcontrol.models.model import Model
-from rbcontrol.models.structures.structure import Structure
 from rbcontrol.runtime.checks import unchecked_copy
 
 # An offset's RMS is this share of the limit on its story's drift, or else its yield drift. It
@@ -29,12 +29,16 @@ def stand_in_plant(
 ) -> Plant:
     """Return the law's plant, in which an actuator that can saturate does only that share.
 
-    Its outputs are the limited responses. For a linear model it is the plant itself.
+    A semi-active device is a dashpot, with an ideal actuator beside it. The outputs are the
+    limited responses. For a linear model it is the plant itself.
     """
     if model.is_linear:
         return law.plant(model, limits.responses)
-    actuators = tuple(_linear(each, saturated_share) for each in model.actuators)
-    found = nonlinear_plant(unchecked_copy(model, actuators=actuators), law, limits.responses)
+    model = model._equivalent()
+    linear = unchecked_copy(
+        model, actuators=tuple(_linear(e, saturated_share) for e in model.actuators)
+    )
+    found = nonlinear_plant(linear, law, limits.responses, devices=False)
     plant, count = found.plant, len(found.kinds)
     sizes = [_offset(model, story, limits) for story in model.story_laws()]
     rate = _OFFSET_RATE * first_frequency(model) if count else 0.0
@@ -56,6 +60,8 @@ def stand_in_plant(
 
 
 def _linear(actuator: Actuator, saturated_share: float) -> Actuator:
+    if isinstance(actuator, SemiActiveDevice) and actuator.obeys:
+        return unchecked_copy(actuator, fail_safe=USUAL_SETTING, _is_dashpot=True)
     if actuator.command_limits() is None:
         return actuator
     effectiveness = saturated_share * actuator.effectiveness
@@ -65,18 +71,7 @@ def _linear(actuator: Actuator, saturated_share: float) -> Actuator:
 def _offset(model: Model, story: int, limits: Thresholds) -> float:
     if (yield_drift := model.story_laws()[story].yield_point()) is None:
         return 0.0
-    assert isinstance(model.structure, Structure)
-    drifts = []
-    for response, threshold, _ in one_by_one(limits):
-        if response.index != story:
-            continue
-        if response.kind == "drift" or (response.kind, story) == ("displacement", 1):
-            drifts.append(threshold)
-        elif response.kind == "drift-ratio":
-            drifts.append(threshold * model.structure.height(story))
-        elif response.kind == "ductility":
-            drifts.append(threshold * yield_drift)
-    if not drifts:
+    if (drift := drift_limit(limits, model, story)) is None:
         return yield_drift
     # A story whose limit is near its yield drift has next to no offset.
-    return min(_OFFSET_SHARE * min(drifts), max(min(drifts) - yield_drift, 0.0))
+    return min(_OFFSET_SHARE * drift, max(drift - yield_drift, 0.0))

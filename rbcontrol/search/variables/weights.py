@@ -26,7 +26,7 @@ _LARGE_STEP = 1.5
 def _static(law: Feedback) -> Feedback:
     """All LQGs of a model are gains on one plant, if they are taken as dynamic feedback."""
     if isinstance(law, ObserverFeedback):
-        return DynamicFeedback.from_block(law.realization())
+        return replace(DynamicFeedback.from_block(law.realization()), _told=law._told)
     return law
 
 

@@ -21,7 +21,7 @@ from pydantic.functional_validators import ModelWrapValidatorHandler
 from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError
 
 from rbcontrol.files import units as dimensions
-from rbcontrol.files.units import Dimension, Units, degrees, hertz, stated_acceleration
+from rbcontrol.files.units import Dimension, Units, degrees, hertz, stated_acceleration, volts
 from rbcontrol.models.responses import DIRECTIONS, RESPONSES
 from rbcontrol.runtime.checks import one_of, suggest
 
@@ -36,6 +36,8 @@ class Context:
     digests: dict[str, str] = field(default_factory=dict)
     # The keys of [reliability] as they were written, of which a spectrum takes two.
     reliability: dict[str, Any] = field(default_factory=dict)
+    # Those of the viscous dampers so far, which set the unit of a range of coefficients.
+    exponents: set[float] = field(default_factory=set)
 
     def read(
         self, name: str, reader: Callable[..., Any], /, *arguments: Any, **options: Any
@@ -112,6 +114,7 @@ StatedAcceleration = Annotated[
     BeforeValidator(stated_acceleration, json_schema_input_type=str),
     PlainSerializer(lambda value: f"{value!r} m/s^2", str),
 ]
+Volts = Annotated[float, BeforeValidator(volts, json_schema_input_type=float | str)]
 Whole = Annotated[int, Field(strict=True)]
 Switch = Annotated[bool, Field(strict=True)]
 Direction = Annotated[str, word(DIRECTIONS)]

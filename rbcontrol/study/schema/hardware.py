@@ -1,10 +1,10 @@
-"""[[actuators]], [[sensors]] and [[dampers]]"""
+"""[[actuators]] and [[sensors]]"""
 
+from collections.abc import Callable
 from dataclasses import replace
-from itertools import cycle
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, ValidationInfo, field_serializer
+from pydantic import BeforeValidator, Field, ValidationInfo
 
 from rbcontrol.errors import InputError
 from rbcontrol.files.units import TIME
@@ -14,21 +14,25 @@ from rbcontrol.models.devices.actuators import (
     Tendon,
     tendon_layout,
 )
-from rbcontrol.models.devices.damper import Damper
-from rbcontrol.models.devices.inerter_damper import InerterDamper
-from rbcontrol.models.devices.mass_damper import MassDamper
+from rbcontrol.models.devices.mr_damper import (
+    MOST_VOLTAGE,
+    PROTOTYPE_FORCE,
+    PROTOTYPE_STROKE,
+    MRDamper,
+)
 from rbcontrol.models.devices.sensors import Sensor
-from rbcontrol.models.devices.viscous_damper import ViscousDamper
+from rbcontrol.models.devices.variable_damper import VariableDamper
 from rbcontrol.models.responses import response_dimension
 from rbcontrol.study.schema.base import (
     ANY_CASE,
     BY_KIND,
     Angle,
+    Context,
     Damping,
     Direction,
     Force,
     Frequency,
-    Mass,
+    Length,
     PlanPoint,
     Ratio,
     ResponseKind,
@@ -36,6 +40,7 @@ from rbcontrol.study.schema.base import (
     Stiffness,
     Switch,
     Time,
+    Volts,
     Whole,
     context_of,
     word,
@@ -83,17 +88,58 @@ class Driven(Section):
         }
 
 
-class ForceSection(Driven, Placed):
-    """Pushes its floor with +u and the floor below, or level `base`, with −u."""
-
-    kind: Literal["force"]
+class Pushing(Driven, Placed):
     base: Whole | None = None
     damper: Whole | None = None
     input: Whole | None = None
 
+    def each(self, device: Callable[..., Actuator], *keys: str) -> list[Actuator]:
+        """One device for each story, with these `keys` of its own."""
+        own = self.model_dump(include={"base", "direction", "point", "damper", "input", *keys})
+        return [device(story, **own, **self.drive()) for story in self.each_story()]
+
+
+class ForceSection(Pushing):
+    """Pushes its floor with +u and the floor below, or level `base`, with −u."""
+
+    kind: Literal["force"]
+
     def build(self) -> list[Actuator]:
-        place = self.model_dump(include={"base", "direction", "point", "damper", "input"})
-        return [ForceActuator(story, **place, **self.drive()) for story in self.each_story()]
+        return self.each(ForceActuator)
+
+
+class SemiActiveSection(Pushing):
+    fail_safe: Ratio | None = None
+
+
+class VariableDamperSection(SemiActiveSection):
+    """A semi-active dashpot, whose coefficient a controller sets between the two `coefficients`."""
+
+    kind: Literal["variable-damper"]
+    coefficients: list[Damping]
+
+    def build(self) -> list[Actuator]:
+        return self.each(VariableDamper, "coefficients", "fail_safe")
+
+
+class MRDamperSection(SemiActiveSection):
+    """Spencer's magnetorheological damper. By default it has the size of its prototype."""
+
+    kind: Literal["mr-damper"]
+    rated_force: Force
+    rated_stroke: Length
+    voltages: list[Volts] = Field(default_factory=lambda: [0.0, MOST_VOLTAGE])
+
+    @classmethod
+    def prepared(cls, data: dict[str, Any], context: Context) -> dict[str, Any]:
+        prototype = {
+            "rated_force": f"{PROTOTYPE_FORCE} N",
+            "rated_stroke": f"{PROTOTYPE_STROKE} cm",
+        }
+        return prototype | data
+
+    def build(self) -> list[Actuator]:
+        return self.each(MRDamper, "rated_force", "rated_stroke", "voltages", "fail_safe")
 
 
 class Cables(Driven):
@@ -155,7 +201,11 @@ class TendonLayoutSection(Cables):
         ]
 
 
-ActuatorSection = Annotated[ForceSection | TendonSection | TendonLayoutSection, BY_KIND, ANY_CASE]
+ActuatorSection = Annotated[
+    ForceSection | TendonSection | TendonLayoutSection | VariableDamperSection | MRDamperSection,
+    BY_KIND,
+    ANY_CASE,
+]
 
 
 def _noise_intensity(value: object, info: ValidationInfo) -> float:
@@ -181,99 +231,3 @@ class SensorSection(Placed):
             Sensor(self.response, story, low_pass_hz=self.low_pass, **rest)
             for story in self.each_story()
         ]
-
-
-class MassDamperSection(Section):
-    """A tuned mass damper. A force actuator with its number makes it active."""
-
-    kind: Literal["mass"] = "mass"
-    story: Whole
-    mass: Mass
-    frequency: Frequency
-    damping_ratio: Ratio
-    direction: Direction = "x"
-    point: PlanPoint | None = None
-
-    def build(self) -> list[Damper]:
-        tuning = self.mass, self.frequency, self.damping_ratio
-        return [MassDamper(self.story, *tuning, direction=self.direction, point=self.point)]
-
-    def apart(self, floors: int) -> list[dict[str, Any]]:
-        return [self.model_dump(mode="json", exclude_none=True)]
-
-
-def _listed(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [value]
-
-
-class InStories(Placed):
-    def stories_given(self) -> list[int]:
-        stories = [story for story in self.each_story() if story is not None]
-        if not stories:
-            raise InputError("Give the damper's story, or a list of stories.")
-        return stories
-
-
-class ViscousSection(InStories):
-    """A dashpot in each story, with one `coefficient` for all or a list with one for each."""
-
-    kind: Literal["viscous"]
-    coefficient: Annotated[
-        list[Damping],
-        BeforeValidator(_listed, json_schema_input_type=float | str | list[float | str]),
-    ]
-    brace_stiffness: Stiffness | None = None
-    base: Whole | None = None
-
-    def build(self) -> list[Damper]:
-        stories, place = (
-            self.stories_given(),
-            self.model_dump(include={"base", "direction", "point"}),
-        )
-        if len(self.coefficient) not in (1, len(stories)):
-            raise InputError("Give one coefficient for all stories, or one for each.")
-        return [
-            ViscousDamper(story, coefficient, self.brace_stiffness, **place)
-            for story, coefficient in zip(stories, cycle(self.coefficient))
-        ]
-
-    @field_serializer("coefficient")
-    def _one_or_many(self, values: list[float]) -> float | list[float]:
-        return values[0] if len(values) == 1 else values
-
-    def apart(self, floors: int) -> list[dict[str, Any]]:
-        blocks = zip(super().apart(floors), cycle(self.coefficient))
-        return [keys | {"coefficient": coefficient} for keys, coefficient in blocks]
-
-
-class InerterSection(InStories):
-    """A tuned inerter damper in each story."""
-
-    kind: Literal["inerter"]
-    inertance: Mass
-    frequency: Frequency
-    damping_ratio: Ratio
-
-    def build(self) -> list[Damper]:
-        tuning = self.inertance, self.frequency, self.damping_ratio
-        return [
-            InerterDamper(story, *tuning, direction=self.direction, point=self.point)
-            for story in self.stories_given()
-        ]
-
-
-def _a_mass_unless_said(data: Any) -> Any:
-    if isinstance(data, dict) and not any(str(key).lower() == "kind" for key in data):
-        for key, kind in (("coefficient", "viscous"), ("inertance", "inerter")):
-            if key in data:
-                raise InputError(f'A damper with this {key} needs kind = "{kind}".')
-        return data | {"kind": "mass"}
-    return data
-
-
-DamperSection = Annotated[
-    MassDamperSection | ViscousSection | InerterSection,
-    BY_KIND,
-    ANY_CASE,
-    BeforeValidator(_a_mass_unless_said),
-]

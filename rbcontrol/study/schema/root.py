@@ -11,10 +11,12 @@ from rbcontrol.assessment.criteria import Criterion, PeakCriterion
 from rbcontrol.files.units import FORCE, LENGTH, Units, base_unit
 from rbcontrol.models.model import Model
 from rbcontrol.study.schema.base import ANY_CASE, BY_KIND, Section, Whole
+from rbcontrol.study.schema.bearings import BearingSection
 from rbcontrol.study.schema.controllers import ControllerSection, Uncontrolled
+from rbcontrol.study.schema.dampers import DamperSection
 from rbcontrol.study.schema.earthquakes import RecordSection
 from rbcontrol.study.schema.failure import LimitSection, Reliability, UncertainSection, Verification
-from rbcontrol.study.schema.hardware import ActuatorSection, DamperSection, SensorSection
+from rbcontrol.study.schema.hardware import ActuatorSection, SensorSection
 from rbcontrol.study.schema.nonlinear import NonlinearSection
 from rbcontrol.study.schema.shaking import HighPassedSoil, Soil, White
 from rbcontrol.study.schema.spectra import Asce, Eurocode, HazardSection, SpectrumSection
@@ -42,6 +44,7 @@ class LayoutSection(Section):
     """One layout of a comparison. What it gives replaces the study's own section of that name."""
 
     name: str = Field(min_length=1, max_length=100)
+    bearings: list[BearingSection] | None = None
     dampers: list[DamperSection] | None = None
     actuators: list[ActuatorSection] | None = None
     sensors: list[SensorSection] | None = None
@@ -60,6 +63,7 @@ class StudyFile(Section):
     structure: StructureSection
     nonlinear: list[NonlinearSection] = Field(default_factory=list)
     excitation: ExcitationSection
+    bearings: list[BearingSection] = Field(default_factory=list)
     dampers: list[DamperSection] = Field(default_factory=list)
     actuators: list[ActuatorSection] = Field(default_factory=list)
     sensors: list[SensorSection] = Field(default_factory=list)
@@ -102,6 +106,7 @@ class StudyFile(Section):
             dampers=[each for section in self.dampers for each in section.built],
             uncertain=[section.built for section in self.uncertain],
             nonlinear=[section.built for section in self.nonlinear],
+            bearings=[section.built for section in self.bearings],
             tolerances=self.tolerances.built,
             sample_rate_hz=self.controller.rate(),
         )

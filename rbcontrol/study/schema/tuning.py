@@ -27,7 +27,7 @@ def by_path(given: Any, prefix: str = "") -> Any:
 
 
 def _resolved(given: Any, info: ValidationInfo) -> Any:
-    ranges, units = by_path(given), context_of(info).units
+    ranges, context = by_path(given), context_of(info)
     if not isinstance(ranges, dict) or not ranges:
         raise InputError(
             'Expected paths with ranges, as in { "dampers.mass" = { from = 1, to = 9 } }.'
@@ -36,7 +36,10 @@ def _resolved(given: Any, info: ValidationInfo) -> Any:
     for path, ends in ranges.items():
         if not isinstance(ends, dict) or not {"from", "to"} <= set(ends) <= set(_ENDS):
             raise InputError(f"'{path}' needs a range with from, to and optionally total.")
-        resolved[path] = {name: resolved_at(path, value, units) for name, value in ends.items()}
+        resolved[path] = {
+            name: resolved_at(path, value, context.units, context.exponents)
+            for name, value in ends.items()
+        }
     as_ranges(resolved)
     return resolved
 
