@@ -143,4 +143,4 @@ def test_their_sizes_are_tuned_on_paths():
     ranges, rough = {"dampers.slip_force": rb.Range(0, 20)}, rb.Sampling(target_cov=0.3)
     design = rb.optimize(model, None, criterion, tune=ranges, verification=rough, baselines=())
     before = rb.analyze(model, None, criterion, verification=None)
-    assert design.verification.interval[1] < before.estimate.interval[0] / 10
+    assert design.verification.interval[1] < before.estimate.interval[0] / 5

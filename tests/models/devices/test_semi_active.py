@@ -24,7 +24,7 @@ def test_the_coefficient_follows_the_clipped_law_with_its_lag():
         return force, [2 * np.pi * 5 * (asked - 0.5 - raised[0])]
 
     model = on_one_story(actuators=[replace(VALVE, capacity=1.2)])
-    assert errors(model, LAW, "actuator-force", integrated(valve, 1)).max() < 5e-3
+    assert errors(model, LAW, "actuator-force", integrated(valve, 1, method="RK23")).max() < 5e-3
 
 
 def test_without_lag_it_gives_what_is_asked_wherever_it_can():
@@ -114,7 +114,7 @@ def study(**device):
 
 
 def test_tuned_gains_beat_every_fixed_setting_which_is_what_a_dead_controller_leaves(tmp_path):
-    result = rb.run_study(study() | {"verification": {"target_cov": 0.1}})
+    result = rb.run(study() | {"verification": {"target_cov": 0.1}})
     data = result.data
     off, on, fixed = (
         data["baselines"][name] for name in ("device off", "device on", "best fixed setting")
@@ -134,7 +134,7 @@ def test_tuned_gains_beat_every_fixed_setting_which_is_what_a_dead_controller_le
     path = data["failing_path"]
     stroke, force = (np.array(each) for each in path["loops"]["actuator 1"].values())
     assert path["ratio"] >= 1 and (force[1:] + force[:-1]) @ np.diff(stroke) > 0
-    result.write_report(tmp_path / "report.html")
+    result.write_report(tmp_path)
     assert "a path that fails" in (tmp_path / "report.html").read_text("utf-8")
 
 

@@ -11,7 +11,8 @@ value, and w. The first has the lowest and the highest voltage and η as its con
 
 z is stiff, so a step is by Euler's backward rule. It is taken at both voltages. Where the force
 that is asked for lies between the two results, the law would switch ever faster, and the step is
-the mix of them that gives just that force.
+the mix of them that gives just that force. Where f changes its sign within a step, the highest
+voltage counts for its part of the time alone.
 """
 
 import math
@@ -28,7 +29,7 @@ _YIELD, _YIELD_RISE = 140.0 * _LARGEST_Z, 695.0 * _LARGEST_Z
 _C0, _C0_RISE, _C1, _C1_RISE = 21.0, 3.5, 283.0, 2.95
 # The force never exceeds about this times ẋ.
 STIFFEST_DASHPOT = _C1
-_NEWTON_TURNS = 2
+_NEWTON_TURNS, _TINY = 2, 1e-100
 
 
 def steady_force(velocity: float, voltage: Array | float) -> Array | float:
@@ -69,13 +70,22 @@ def _stepped(
 
 
 @inlined
-def _mix(asked: float, low: float, high: float) -> tuple[float, float]:
-    """The share of the highest voltage, and its derivative by the force that is asked for."""
-    sign = 1.0 if low + high > 0 else -1.0
-    wanted, span = sign * (asked - low), sign * (high - low)
-    if 0 < wanted < span:
-        return wanted / span, sign / span
-    return (1.0 if wanted > 0 else 0.0), 0.0
+def _mix(asked: float, low: float, high: float, old: float) -> tuple[float, ...]:
+    """The share of the highest voltage, and its derivatives by the four forces."""
+    sign = 1.0 if asked > 0 else -1.0
+    asked, low, high, old = sign * asked, sign * low, sign * high, sign * old
+    # The share of the step in which f has the sign that is asked for.
+    end = high if old > 0 else low
+    inverse = 1 / (abs(old) + abs(end) + _TINY)
+    timely = (max(old, 0.0) + max(end, 0.0)) * inverse
+    by_end = sign * inverse * (1 - timely if end > 0 else timely)
+    by_old = sign * inverse * (1 - timely if old > 0 else timely)
+    if asked <= low:
+        return 0.0, 0.0, 0.0, 0.0, 0.0
+    if asked - low < timely * (high - low):
+        share, slope = (asked - low) / (high - low), sign / (high - low)
+        return share, slope, (share - 1) * slope, -share * slope, 0.0
+    return timely, 0.0, 0.0 if old > 0 else by_end, by_end if old > 0 else 0.0, by_old
 
 
 @inlined
@@ -89,7 +99,7 @@ def respond(constants: Array, step: float, rows: Rows) -> None:
             _stepped(velocity, e, z, w + least, step),
             _stepped(velocity, e, z, w + most, step),
         )
-        share = _mix(rows.signal[2, s], low[0] + spring, high[0] + spring)[0]
+        share = _mix(rows.signal[2, s], low[0] + spring, high[0] + spring, rows.old[0, s])[0]
         rows.new[0, s] = low[0] + share * (high[0] - low[0]) + spring
         rows.new[1, s] = e + step * (low[1] + share * (high[1] - low[1]))
         rows.new[2, s] = low[2] + share * (high[2] - low[2])
@@ -127,18 +137,19 @@ def pull_back(constants: Array, step: float, rows: Rows, seeds: Array, by: Slope
             _stepped(velocity, e, z, w + least, step),
             _stepped(velocity, e, z, w + most, step),
         )
-        share, slope = _mix(rows.signal[2, s], low[0] + spring, high[0] + spring)
+        mix = _mix(rows.signal[2, s], low[0] + spring, high[0] + spring, rows.old[0, s])
         by_force, by_r, by_z, by_w = seeds[0, s], step * seeds[1, s], seeds[2, s], seeds[3, s]
         by_share = by_force * (high[0] - low[0]) + by_r * (high[1] - low[1])
-        by_asked = slope * (by_share + by_z * (high[2] - low[2]) + by_w * (most - least))
-        own = by_force - by_asked, by_r, by_z
-        at_low = _pull_step(own, low, velocity, w + least, step)
-        at_high = _pull_step(own, high, velocity, w + most, step)
-        by_least, by_most = (1 - share) * (at_low[3] + by_w), share * (at_high[3] + by_w)
-        by.signal[0, s] = at_low[0] + share * (at_high[0] - at_low[0])
-        by.signal[1, s], by.signal[2, s] = _K1 * own[0], by_asked
-        by.old[1, s] = seeds[1, s] + at_low[1] + share * (at_high[1] - at_low[1])
-        by.old[2, s] = at_low[2] + share * (at_high[2] - at_low[2])
+        by_share += by_z * (high[2] - low[2]) + by_w * (most - least)
+        share, rest = mix[0], 1 - mix[0]
+        by_low, by_high = rest * by_force + by_share * mix[2], share * by_force + by_share * mix[3]
+        at_low = _pull_step((by_low, rest * by_r, rest * by_z), low, velocity, w + least, step)
+        at_high = _pull_step((by_high, share * by_r, share * by_z), high, velocity, w + most, step)
+        by_least, by_most = at_low[3] + rest * by_w, at_high[3] + share * by_w
+        by.signal[0, s], by.signal[1, s] = at_low[0] + at_high[0], _K1 * (by_low + by_high)
+        by.signal[2, s], by.old[0, s] = by_share * mix[1], by_share * mix[4]
+        by.old[1, s] = seeds[1, s] + at_low[1] + at_high[1]
+        by.old[2, s] = at_low[2] + at_high[2]
         by.old[3, s] = kept * (by_least + by_most)
         by.constants[0, 0, s] += (1 - kept) * by_least
         by.constants[0, 1, s] += (1 - kept) * by_most
