@@ -45,7 +45,7 @@ def yielding_building(number):
                 "nonlinear.1.yield_drift": rb.Range(drift / 5, 3 * drift),
             }
         return Case(name, damped, None, criterion, tune)
-    capacity = rng.uniform(0.7, 1.1) * _peaks(damped, [rb.Limit("damper-force", 1)], 0.5).max()
+    capacity = rng.uniform(0.7, 1.1) * peak_sizes(damped, [rb.Limit("damper-force", 1)], 0.5).max()
     real = {"bandwidth_hz": rng.uniform(10, 25), "delay": rng.uniform(0.002, 0.012)}
     actuators = [
         rb.ForceActuator(story, capacity=capacity, pade_order=2, **real) for story in places
@@ -58,7 +58,7 @@ def yielding_building(number):
     return Case(name, replace(model, sensors=sensors), rb.ObserverFeedback(), criterion, None)
 
 
-def _frame(stories, rng):
+def random_frame(stories, rng):
     masses = rng.uniform(200, 700) * rng.uniform(0.85, 1.15, stories)  # t
     taper = np.linspace(1, rng.uniform(0.4, 0.8), stories) * rng.uniform(0.9, 1.1, stories)
     omega = 2 * np.pi / (rng.uniform(0.1, 0.14) * (stories + 0.5))
@@ -67,19 +67,19 @@ def _frame(stories, rng):
     return rb.ShearBuilding(masses, stiffnesses, 2 * rng.uniform(0.015, 0.03) / omega * stiffnesses)
 
 
-def _shaking(rng):
+def random_shaking(rng):
     return rb.KanaiTajimi(rng.uniform(1.5, 2.5), rng.uniform(0.5, 0.7), rng.uniform(0.9, 1.4))
 
 
 def _yielding(stories, rng):
-    model = rb.Model(_frame(stories, rng), _shaking(rng))
+    model = rb.Model(random_frame(stories, rng), random_shaking(rng))
     rms = rb.closed_loop(model, None, rb.Limit("drift", 1).responses(model)).rms()
     drifts = rng.uniform(1.0, 1.4) * np.sqrt(rms * rms.max()) * rng.uniform(0.92, 1.08, stories)
     return replace(model, nonlinear=[rb.ElastoPlastic(drifts, rng.uniform(0.02, 0.08))])
 
 
 def _isolated(stories, rng):
-    frame, hardening = _frame(stories, rng), rng.uniform(0.08, 0.14)
+    frame, hardening = random_frame(stories, rng), rng.uniform(0.08, 0.14)
     slab = frame.masses[0]
     mass, omega = frame.total_mass() + slab, 2 * np.pi / rng.uniform(2.4, 3.4)
     stiffness = mass * omega**2 / hardening
@@ -87,10 +87,10 @@ def _isolated(stories, rng):
         rng.uniform(0.04, 0.08) * 9.81 * mass / stiffness, hardening, stories=[1]
     )
     building = frame.isolated(slab, stiffness, 0.04 * mass * omega)
-    return rb.Model(building, _shaking(rng), nonlinear=[bearings])
+    return rb.Model(building, random_shaking(rng), nonlinear=[bearings])
 
 
-def _peaks(model, limits, share):
+def peak_sizes(model, limits, share):
     """Of each response: the size that this share of plain paths stays below."""
     paths = rb.PeakCriterion(limits, DURATION).simulation(model)
     normals = np.random.default_rng(0).standard_normal((512, paths.dimension))
@@ -100,6 +100,6 @@ def _peaks(model, limits, share):
 def _limits(model, is_isolated, rng):
     kinds = [rb.Limit("drift", 1, [1]), rb.Limit("acceleration", 1)]
     return [
-        replace(each, threshold=rng.uniform(1, 1.1) * _peaks(model, [each], 0.98).max())
+        replace(each, threshold=rng.uniform(1, 1.1) * peak_sizes(model, [each], 0.98).max())
         for each in (kinds if is_isolated else [rb.Limit("drift", 1)])
     ]

@@ -24,6 +24,8 @@ _SEQUENCE = re.compile(r"DataSequence: *Time +(.*)", re.IGNORECASE)
 STEP_TOLERANCE = 0.005
 # A time may be off its even grid by this share of a step, as rounding leaves it.
 _TIME_TOLERANCE = 0.2
+# A closing row lies more than this many steps after the others.
+_FAR_STEPS = 10
 
 
 def from_table(table: Table) -> list[Channel]:
@@ -39,7 +41,7 @@ def from_columns(
     values: Array, titles: list[list[str]], preamble: str, name: str, lines: list[int] | None = None
 ) -> list[Channel]:
     """The columns that hold acceleration. Each has its `titles`, one for each row of them."""
-    labels = [" ".join(each) for each in titles]
+    labels, values = [" ".join(each) for each in titles], _without_closing_zero(values)
     width = len(labels)
     unitless = [i for i in range(width) if width > 1 and stated_unit(labels[i]) is None]
     # A remark above the columns can pass for titles, so an even rise outweighs a unit.
@@ -67,6 +69,15 @@ def from_columns(
     return [
         Channel(values[:, i], step, own_units[i], labels[i], i in vertical, i + 1) for i in chosen
     ]
+
+
+def _without_closing_zero(values: Array) -> Array:
+    """A table for Simulink may end in one row of zeros at a far time, so that the ground rests."""
+    times = values[:, 0]
+    if values.shape[1] < 2 or values[-1, 1:].any() or not _rises_evenly(times[:-1]):
+        return values
+    is_far = times[-1] - times[-2] > _FAR_STEPS * (times[1] - times[0])
+    return values[:-1] if is_far and not values[-2, 1:].any() else values
 
 
 def _is_clock(values: Array) -> bool:
