@@ -34,8 +34,18 @@ def evaluated(path):
 def peaks(model, controller, record):
     kinds = ("drift-ratio", "acceleration")
     responses = [rb.Response(kind, story) for kind in kinds for story in STORIES]
-    found = rb.replay(model, controller, record, [*responses, rb.Response("base-shear", 1)]).peaks
-    return np.array([found[:20].max(), found[20:40].max(), 2e-6 * found[40]])
+    found = rb.replay(model, controller, record, responses)
+    # The benchmark's base shear is of the floors above the ground, without the basement's mass.
+    shear = found.histories[:, 20:] @ np.diag(model.structure.M)[:20]
+    return np.array([found.peaks[:20].max(), found.peaks[20:].max(), 2e-6 * np.abs(shear).max()])
+
+
+def condensed(frame):
+    """The floors alone, which the other entries follow statically. It is quick to design on."""
+    K = frame.K
+    basis = np.vstack([np.eye(20), -np.linalg.solve(K[20:, 20:], K[20:, :20])])
+    matrices = (basis.T @ each @ basis for each in (frame.M, K, frame.C))
+    return rb.MatrixStructure(*matrices, floor_dofs=["x"], heights=frame.heights)
 
 
 def row(name, values):
@@ -57,10 +67,10 @@ def main(folder):
     shaking = rb.SpectrumShaking(spectrum, 25, start="rest", period_range=(0.2, 6))
     bare = rb.Model(frame, shaking)
 
-    actuators = [rb.ForceActuator(story, bandwidth_hz=20) for story in STORIES]
+    actuators = [rb.ForceActuator(story, bandwidth_hz=20, pade_order=1) for story in STORIES]
     noisy = {"noise_intensity": 1e-5, "low_pass_hz": 30}
     sensors = [rb.Sensor("acceleration", floor, **noisy) for floor in (4, 8, 12, 16, 20)]
-    model = rb.Model(frame, shaking, actuators, sensors, sample_rate_hz=100)
+    model = rb.Model(condensed(frame), shaking, actuators, sensors, sample_rate_hz=100)
     limits = [
         rb.Limit("drift-ratio", 0.01),
         rb.Limit("acceleration", 6),
@@ -68,17 +78,18 @@ def main(folder):
     ]
     criterion = rb.PeakCriterion(limits, 25, start="rest")
     design = rb.optimize(
-        model, rb.LQG(cost="tuned"), criterion, reduction=rb.Reduction(20), baselines=["no-control"]
+        model, rb.LQG(cost="tuned"), criterion, reduction=rb.Reduction(28), baselines=["no-control"]
     )
     saturating = [replace(e, capacity=most) for e, most in zip(actuators, CAPACITIES, strict=True)]
 
+    installed = replace(model, structure=frame, actuators=saturating)
     print(" " * 22, *(f"{e:>14}" for e in ("drift ratio", "accel. (m/s²)", "shear (MN)")))
     worst = 0.0
     for record in records:
         ours, published = peaks(bare, None, record), PUBLISHED[record.name]
         row(f"{record.name}, uncontrolled", ours)
         row("  published", published)
-        row("  tuned LQG", peaks(replace(model, actuators=saturating), design.controller, record))
+        row("  tuned LQG", peaks(installed, design.controller, record))
         worst = max(worst, np.abs(ours / published - 1).max())
     print(f"The largest difference is {worst:.2%}.\n")
     print("The probability of passing a drift of 1 %, 6 m/s² or a capacity, in the mean spectrum:")

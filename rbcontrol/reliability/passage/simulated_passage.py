@@ -8,7 +8,6 @@ import numpy as np
 
 from rbcontrol.dynamics.lanes import LANES
 from rbcontrol.dynamics.paths.adjoint import peak_gradient
-from rbcontrol.dynamics.paths.elements import WHOLE_FORCES
 from rbcontrol.dynamics.paths.stepper import Stepper
 from rbcontrol.dynamics.paths.system import NonlinearGradient, NonlinearSystem
 from rbcontrol.errors import InputError
@@ -24,6 +23,8 @@ _WANTED_PHASE, _WARNED_PHASE = 0.125, 0.25  # of the response, in radians a step
 _WITHIN_REACH = 3
 # A pilot path that goes this far past the limits says nothing of their frequencies.
 _RUNAWAY = 1e3
+# The frequency of trial paths counts with this share, since the corners of their loops raise it.
+_SAMPLED_SHARE = 0.8
 # A chosen number of steps is a power of this. Like designs then share their random numbers.
 _LADDER = 2 ** (1 / 3)
 _CHOSEN_STEPS = (100, 20_000)
@@ -83,8 +84,8 @@ class SimulatedPassage:
         elif shaking is not None:
             steps = max(steps, count_steps(self.duration, float(np.diff(shaking.grid).min())))
         strength = self._take_steps(steps, linear, period, tolerance)
-        if np.isin(system.kinds, WHOLE_FORCES).any():
-            omega = max(omega, self._sampled_frequency(strength))
+        if len(system.kinds):
+            omega = max(omega, _SAMPLED_SHARE * self._sampled_frequency(strength))
             if dt is None and steps_for(omega) > steps:
                 self._take_steps(steps_for(omega), linear, period, tolerance)
         if omega * self.dt > coarseness * _WARNED_PHASE:
@@ -113,7 +114,7 @@ class SimulatedPassage:
         )
 
     def _sampled_frequency(self, strength: float) -> float:
-        """Return that of the fastest response near its limit. Devices excite the higher modes."""
+        """Return that of the fastest response near its limit. Yielding excites the higher modes."""
         paths = self.stepper.histories(self._pilot()[:LANES], strength * self.factors)[
             :, : self.steps
         ]

@@ -12,8 +12,6 @@ from typing import NamedTuple
 from rbcontrol.runtime.checks import Array
 
 PLASTIC, BOUC_WEN, CUBIC, LIMITER, COUPLED_PLASTIC, FRICTION, POWER_LAW, VARIABLE, MR = range(9)
-# These give a device's whole force, so the linear part says little of how fast the responses are.
-WHOLE_FORCES = (FRICTION, POWER_LAW, VARIABLE, MR)
 # The kind of each slot of an element but its first.
 FURTHER = -1
 CONSTANTS = 3
