@@ -41,7 +41,8 @@ def run(number):
         rivals["regulator"] = probability(case.model, found[0].classical.law)
     if semi_active_numbers(case.model.actuators):
         rivals["fixed"] = probability(fixed_settings(goals[0], silent)[BEST_FIXED], None)
-    flawed = sum(bool(flaws(replace(goals[0], model=e.model, rng=FRESH), e.law)) for e in found)
+    fresh = replace(goals[0], rng=FRESH)
+    flawed = sum(bool(flaws(fresh, each.law)) for each in found if case.model.actuators)
     print(
         f"{number:2} {case.name}: {' '.join(f'{each:.2e}' for each in ours)};",
         *(f"{name} {each:.2e};" for name, each in rivals.items()),
