@@ -52,6 +52,8 @@ from .models.responses import Response as Response
 from .models.shaking.excitation import CloughPenzien as CloughPenzien
 from .models.shaking.excitation import KanaiTajimi as KanaiTajimi
 from .models.shaking.excitation import WhiteNoise as WhiteNoise
+from .models.shaking.reading import read_hazard_curve as read_hazard_curve
+from .models.shaking.reading import read_spectrum as read_spectrum
 from .models.shaking.record_fit import fit_kanai_tajimi as fit_kanai_tajimi
 from .models.shaking.spectrum import Spectrum as Spectrum
 from .models.shaking.spectrum_shaking import SpectrumShaking as SpectrumShaking

@@ -22,6 +22,7 @@ from rbcontrol.loops.feedback import Feedback
 from rbcontrol.loops.regulators import Regulator
 from rbcontrol.loops.signals import exported_controller
 from rbcontrol.models.model import Model
+from rbcontrol.models.structures.state_space import StateSpaceStructure
 from rbcontrol.reliability.estimate import Estimate
 from rbcontrol.reliability.fragility import AnnualRate
 from rbcontrol.reliability.passage.first_passage import ELASTIC
@@ -157,6 +158,22 @@ def require_problem(model: object, criterion: object, tunes_model: bool = False)
         )
     if isinstance(criterion, RmsCriterion) and model.excitation.envelope is not None:
         raise InputError("RMS limits are on the stationary response, so leave out the envelope.")
+    if isinstance(criterion, PeakCriterion) and criterion.sampling is None and model.is_linear:
+        _refuse_ground_outputs(model, criterion)
+
+
+def _refuse_ground_outputs(model: Model, criterion: Criterion) -> None:
+    """The ground's acceleration has no derivative, so it crosses any level without end."""
+    structure, shaping = model.structure, model.excitation.shaping_filter()
+    if not isinstance(structure, StateSpaceStructure) or not (shaping.C @ shaping.B).any():
+        return
+    for response in (each for limit in criterion.limits for each in limit.responses(model)):
+        if response.kind == "output" and structure.F[response.index - 1 : response.index].any():
+            raise InputError(
+                f"The ground's acceleration reaches output {response.index} directly: its row of F "
+                "is not zero. So it has no finite crossing rate. That is so of an acceleration "
+                "relative to the ground. Limit the absolute one, whose row of F is zero."
+            )
 
 
 @one_blas_thread

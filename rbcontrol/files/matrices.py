@@ -11,8 +11,9 @@ import numpy as np
 
 from rbcontrol.errors import InputError
 from rbcontrol.files.entry_lists import as_entry_list
+from rbcontrol.files.foreign import refuse_foreign
 from rbcontrol.files.matlab import read_matlab
-from rbcontrol.files.tables import parse_table
+from rbcontrol.files.tables.parsing import RaggedError, parse_table
 from rbcontrol.files.text import (
     PathName,
     check_unpacked,
@@ -30,6 +31,9 @@ MOST_SIDE = 6000
 _MOST_UNPACKED_MEGABYTES = 2000
 CONTAINERS = (".mat", ".npz")
 SUFFIXES = (*CONTAINERS, ".npy", ".mtx", ".mm", ".csv", ".tsv", ".txt", ".dat", ".out")
+_EXPORT = "Export the matrix as Matrix Market, as full rows, or as lines of 'row column value'."
+# A table with more rows than this of another length has a format of its own.
+_FEW_ROWS = 2
 
 
 def read_matrix(path: PathName, name: str | None = None, *, like: PathName | None = None) -> Array:
@@ -67,11 +71,18 @@ def read_as_written(path: Path) -> Written:
         stream = io.BytesIO(read_bytes(path, MOST_MEGABYTES))
         with damage_explained(path):
             return Written(_checked(_npy(stream), str(path)), str(path), False)
+    refuse_foreign(path, _EXPORT)
     text = read_text(path, MOST_MEGABYTES)
     if text.lstrip()[:14].lower() == "%%matrixmarket":
         with damage_explained(path):
             return Written(_checked(_matrix_market(text, path), str(path)), str(path), False)
     return Written(_text_matrix(text, str(path)), str(path), True)
+
+
+def node_labels(written: Written) -> Array | None:
+    """Return the node and the degree of freedom of each row, if the file names those."""
+    entries = as_entry_list(written.numbers, written.name) if written.is_table else None
+    return entries.labels() if entries is not None and entries.rows.shape[1] > 1 else None
 
 
 def understood(written: Written, stiffness: Written | None = None) -> Array:
@@ -213,7 +224,14 @@ def _check_places(places: set[tuple[float, float]], symmetry: str, path: Path) -
 
 
 def _text_matrix(text: str, name: str) -> Array:
-    table = parse_table(text, name, square=True)
+    try:
+        table = parse_table(text, name, square=True)
+    except RaggedError as error:
+        if error.count <= _FEW_ROWS:
+            raise
+        raise InputError(
+            f"{name} is not in a format that rbcontrol knows. {error.finding} {_EXPORT}"
+        ) from None
     _check_shape((len(table.cells), table.width), name)
     # A data frame is saved with its row and column numbers, and an empty corner.
     if table.cells[0][0] == "" and len(table.cells) > 1:

@@ -31,8 +31,8 @@ def spectrum_chapters(model: SavedModel) -> list[Chapter]:
     if model.spectrum is None:
         return []
     caption = (
-        "The target spectrum at 5 % damping, and the sampled median peaks under the fitted "
-        "shaking. Upright lines are the building's main periods."
+        f"The target spectrum at {100 * model.spectrum.damping_ratio:g} % damping, and the sampled "
+        "median peaks under the fitted shaking. Upright lines are the building's main periods."
     )
     return [Chapter("Shaking", [Plot("spectrum", caption, partial(_spectrum, model.spectrum))])]
 

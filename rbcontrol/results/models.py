@@ -11,6 +11,7 @@ from rbcontrol.models.devices.actuators import Actuator, is_elastic
 from rbcontrol.models.model import Model
 from rbcontrol.models.parameters import Parameter, find_parameters
 from rbcontrol.models.responses import Response, response_dimension
+from rbcontrol.models.shaking.spectrum import DAMPING_RATIO
 from rbcontrol.models.shaking.spectrum_shaking import SpectrumShaking
 from rbcontrol.models.structures.structure import Structure
 from rbcontrol.results.base import Number, Saved
@@ -60,6 +61,7 @@ class SavedSpectrum(Saved):
     target: list[float]
     fitted: list[float]
     building: list[float]
+    damping_ratio: float = DAMPING_RATIO
 
 
 class SavedModel(Saved):
@@ -125,6 +127,7 @@ def saved_model(model: Model, units: Units) -> SavedModel:
             target=(shaking.scale * shaking.spectrum(fitted.periods) / g).tolist(),
             fitted=(fitted.accelerations / g).tolist(),
             building=main_periods(model).tolist(),
+            damping_ratio=fitted.damping_ratio,
         )
         saved = saved.adding(spectrum=spectrum)
     if not isinstance(structure, Structure):

@@ -32,7 +32,7 @@ def assumptions(file: StudyFile, units: Units) -> list[tuple[str, str]]:
         start = file.reliability.start or ("stationary" if is_steady else "rest")
         lines.append(("Duration", f"{duration:g} s, {'from rest' if start == 'rest' else start}"))
     if file.hazard is not None:
-        curve = file.hazard.built
+        curve = file.hazard.curve(file.excitation)
         points = zip(curve.factors, curve.annual_rates, strict=True)
         passed = "; ".join(f"{factor:.3g} times at {rate:.3g}" for factor, rate in points)
         lines.append(("Hazard", f"The shaking is exceeded, in a year: {passed}"))

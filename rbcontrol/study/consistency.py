@@ -80,6 +80,8 @@ def _bare(file: StudyFile) -> Model:
 
 
 def _standing(file: StudyFile) -> Iterator[Check]:
+    if file.hazard is not None:
+        yield "hazard", partial(file.hazard.curve, file.excitation)
     if file.bearings:
         yield "bearings", lambda: Mechanics.of(_bare(file))
     else:

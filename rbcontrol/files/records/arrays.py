@@ -9,7 +9,7 @@ from rbcontrol.errors import InputError
 from rbcontrol.files.matrices import matching_names, pick_matrix, read_container
 from rbcontrol.files.records.columns import from_columns
 from rbcontrol.files.records.record import Channel
-from rbcontrol.files.records.wording import other_quantity
+from rbcontrol.files.tables.statements import other_quantity
 
 _STEP_NAMES, _TIME_NAMES = ("dt", "time_step"), ("t", "time", "times")
 _RATE_NAMES = ("fs", "sample_rate", "sampling_rate")

@@ -5,23 +5,29 @@ import re
 import numpy as np
 
 from rbcontrol.errors import InputError
+from rbcontrol.files.records.marks import (
+    STEP_TOLERANCE,
+    is_upward,
+    names_vertical,
+    says_vertical,
+    step_in,
+)
 from rbcontrol.files.records.record import Channel
-from rbcontrol.files.records.wording import (
+from rbcontrol.files.tables.parsing import Table
+from rbcontrol.files.tables.statements import (
+    agreed,
+    as_unit,
+    declared_unit,
     is_scaled,
     names_time,
-    names_vertical,
     other_quantity,
     require_acceleration,
     stated_unit,
-    step_in,
 )
-from rbcontrol.files.tables import Table
 from rbcontrol.runtime.checks import Array
 
 # Taiwan's weather service titles its columns in a remark, with U for up.
 _SEQUENCE = re.compile(r"DataSequence: *Time +(.*)", re.IGNORECASE)
-# Two statements of one time step agree to this share.
-STEP_TOLERANCE = 0.005
 # A time may be off its even grid by this share of a step, as rounding leaves it.
 _TIME_TOLERANCE = 0.2
 # A closing row lies more than this many steps after the others.
@@ -34,7 +40,7 @@ def from_table(table: Table) -> list[Channel]:
         sequence = [re.sub(r"\bU\b", "up", each) for each in re.split(r"; *", found[1].strip())]
         titled = [["Time", *sequence]] if len(sequence) == table.width - 1 else titled
     titles = [[row[i] for row in titled] for i in range(table.width)]
-    return from_columns(table.numbers(), titles, table.preamble, table.name, table.lines)
+    return from_columns(table.numbers(), titles, table.remarks, table.name, table.lines)
 
 
 def from_columns(
@@ -49,7 +55,7 @@ def from_columns(
     clocks = [i for i in range(width) if i in even or (i in unitless and _is_clock(values[:, i]))]
     # Times that are too damaged to be known by their values must not pass for a component.
     clocks = clocks or [i for i in unitless if names_time(labels[i])][:1]
-    step = _step(values, clocks, labels, step_in(preamble), name, lines)
+    step = _step(values, clocks, labels, step_in(preamble, name), name, lines)
     others = [i for i in range(width) if i not in clocks]
     if not others:
         raise InputError(f"{name} holds times or counters alone. Check that it is the right file.")
@@ -62,10 +68,14 @@ def from_columns(
         own_units = dict.fromkeys(chosen, stated_unit(preamble))
     if is_scaled(preamble):
         own_units = dict.fromkeys(chosen)
+    for unit in filter(None, own_units.values()):
+        agreed(name, "unit", title=as_unit(unit), remark=declared_unit(preamble), given=None)
     vertical = [i for i in chosen if names_vertical(labels[i])]
     lettered = [i for i in chosen if re.match(r"(?i)[uv]\b", labels[i])]
     if len(chosen) == 3 and len(lettered) == 1 and not vertical:  # as in E, N, U and L, T, V
         vertical = lettered
+    if len(chosen) == 1 and (says_vertical(preamble) or is_upward(labels[chosen[0]].split(" ")[0])):
+        vertical = chosen
     return [
         Channel(values[:, i], step, own_units[i], labels[i], i in vertical, i + 1) for i in chosen
     ]

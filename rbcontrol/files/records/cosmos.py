@@ -1,11 +1,12 @@
 """COSMOS 1.20, volumes 1 and 2. Each channel has text, integers, reals, comments and values."""
 
 import re
+from itertools import takewhile
 
 from rbcontrol.errors import InputError
 from rbcontrol.files.records.fields import field_width, read_block, stated
+from rbcontrol.files.records.marks import is_upward, says_vertical
 from rbcontrol.files.records.record import Channel
-from rbcontrol.files.records.wording import names_vertical
 from rbcontrol.runtime.checks import Array
 
 _FIRST_LINE = re.compile(r"\(Format v[0-9.]+ with +([0-9]{1,3}) text lines\)", re.IGNORECASE)
@@ -57,5 +58,8 @@ def _channel(lines: list[str], start: int, number: int, name: str) -> Channel | 
     step = next((float(each) for each in steps if each > 0), None)
     found = re.search(r"(?i)Sta Chan?\b[ :]*[0-9]*: *(\w+(?: deg)?)", "\n".join(lines[start:end]))
     label = "" if found is None else found[1]
-    is_vertical = integers[_AZIMUTH] in _VERTICAL_AZIMUTHS or names_vertical(label)
+    is_vertical = integers[_AZIMUTH] in _VERTICAL_AZIMUTHS or is_upward(label)
+    # The channel's code stands in the text, or in a comment below the numbers.
+    comments = takewhile(lambda line: not _announces(line), lines[end:])
+    is_vertical = is_vertical or says_vertical("\n".join([*lines[start:end], *comments]))
     return Channel(values, step, _UNITS[int(integers[_UNIT])], label, is_vertical, number)

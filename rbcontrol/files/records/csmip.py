@@ -4,18 +4,26 @@ import re
 
 from rbcontrol.errors import InputError
 from rbcontrol.files.records.fields import field_width, read_block
+from rbcontrol.files.records.marks import is_upward
 from rbcontrol.files.records.record import Channel
-from rbcontrol.files.records.wording import names_vertical, stated_unit
+from rbcontrol.files.tables.statements import stated_unit
 from rbcontrol.files.text import NUMBER, to_number
 
 _BLOCK = re.compile(rf" *([0-9]{{1,12}}) +points of accel data equally spaced at *({NUMBER})", re.I)
 _DIRECTION = re.compile(r"chan +[0-9]+: *([0-9]+ *deg|\w+)", re.IGNORECASE)
 # Files that name no format have eight fields of ten characters a line.
 _USUAL_WIDTH = 10
+_HEADER_LINES = 25
 
 
 def recognizes(lines: list[str]) -> bool:
-    return lines[0].strip().lower().startswith("corrected accelerogram")
+    """Other agencies begin their files alike, but name no channel in the first lines."""
+    has_channel = any(_DIRECTION.search(line[:200]) for line in lines[:_HEADER_LINES])
+    return has_channel and _begins_channel(lines[0])
+
+
+def _begins_channel(line: str) -> bool:
+    return line.strip().lower().startswith("corrected accelerogram")
 
 
 def read(lines: list[str], name: str) -> list[Channel]:
@@ -28,7 +36,7 @@ def read(lines: list[str], name: str) -> list[Channel]:
             width = field_width(line) or _USUAL_WIDTH
             values, _ = read_block(lines, n + 1, int(block[1]), name, width)
             step, unit, number = to_number(block[2]), stated_unit(line), len(channels) + 1
-            channels.append(Channel(values, step, unit, label, names_vertical(label), number))
-    if len(channels) < sum(recognizes([line]) for line in lines):
+            channels.append(Channel(values, step, unit, label, is_upward(label), number))
+    if len(channels) < sum(map(_begins_channel, lines)):
         raise InputError(f"{name} is cut short: a channel has no acceleration. Get the file again.")
     return channels

@@ -4,8 +4,9 @@ import re
 
 from rbcontrol.errors import InputError
 from rbcontrol.files.records.fields import read_block, require_end, stated
+from rbcontrol.files.records.marks import is_upward
 from rbcontrol.files.records.record import Channel
-from rbcontrol.files.records.wording import names_vertical, stated_unit
+from rbcontrol.files.tables.statements import stated_unit
 from rbcontrol.files.text import NUMBER, to_number
 
 _MOST_HEADER_LINES = 200
@@ -33,4 +34,4 @@ def read(lines: list[str], name: str) -> list[Channel]:
     require_end(lines, end, points, name)
     found = re.search(r"(?mi)^(?:STREAM|COMPONENT): *(\S+)", header)
     label = "" if found is None else found[1]
-    return [Channel(values, to_number(step[1]), unit, label, names_vertical(label))]
+    return [Channel(values, to_number(step[1]), unit, label, is_upward(label))]

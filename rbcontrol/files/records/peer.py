@@ -6,13 +6,9 @@ import numpy as np
 
 from rbcontrol.errors import InputError
 from rbcontrol.files.records.fields import cut_short, words_of
+from rbcontrol.files.records.marks import is_upward, names_vertical, says_vertical, stated_step
 from rbcontrol.files.records.record import Channel
-from rbcontrol.files.records.wording import (
-    names_vertical,
-    require_acceleration,
-    stated_step,
-    stated_unit,
-)
+from rbcontrol.files.tables.statements import require_acceleration, stated_unit
 from rbcontrol.files.text import NUMBER, is_number, to_number
 from rbcontrol.runtime.checks import Array
 
@@ -48,7 +44,11 @@ def read(lines: list[str], name: str) -> list[Channel]:
     unit = stated_unit(re.sub(r"(?i)\bPG[AVD].*", "", header))
     # The second line names the earthquake, the date, the station and last the direction.
     label = lines[1].rpartition(",")[2].strip() if end > 1 and "," in lines[1] else ""
-    return [Channel(values, stated_step(sizes), unit, label, names_vertical(label))]
+    # In older files a remark follows the direction, as in "UP (USGS STATION 117)".
+    is_vertical = (
+        is_upward(label.partition("(")[0]) or names_vertical(label) or says_vertical(header)
+    )
+    return [Channel(values, stated_step(sizes), unit, label, is_vertical)]
 
 
 def _values(lines: list[str], header_end: int, points: int, name: str) -> Array:

@@ -1,23 +1,29 @@
 """Reading a record: its format is recognized first, and then read by its own rules."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from rbcontrol.errors import InputError
+from rbcontrol.files.foreign import refuse_foreign
 from rbcontrol.files.matrices import CONTAINERS
 from rbcontrol.files.records import arrays, columns, cosmos, csmip, esm, knet, peer, smc
 from rbcontrol.files.records import wrapped as wrapped_lines
+from rbcontrol.files.records.fields import CONVERT
+from rbcontrol.files.records.marks import STEP_TOLERANCE, has_vertical_name
 from rbcontrol.files.records.record import VERTICAL, Channel, Record
-from rbcontrol.files.tables import RaggedError, parse_table
-from rbcontrol.files.text import NotTextError, PathName, plain, read_text
+from rbcontrol.files.tables.parsing import RaggedError, parse_table
+from rbcontrol.files.tables.sources import Choice, matching, table_text
+from rbcontrol.files.text import NotTextError, PathName, plain
 from rbcontrol.files.units import ACCELERATION, Units
 from rbcontrol.runtime.checks import positive, whole_number
 
 MOST_MEGABYTES = 100
 _FORMATS = (knet, esm, cosmos, csmip, smc, peer)
 _MOST_COMPONENTS = 3
+_HAS_NUMBERS = re.compile(r"(?m)(?:^,*-?[0-9].*\n){8}")
 # No earthquake has been recorded above about 4 g. This is in m/s².
 _LARGEST_PEAK = 50.0
 
@@ -26,24 +32,26 @@ def read_record(
     path: PathName,
     unit: str | None = None,
     dt: float | None = None,
-    column: int | Sequence[int] | None = None,
+    column: Choice | Sequence[Choice] | None = None,
     *,
     name: str | None = None,
     wrapped: bool | None = None,
+    sheet: Choice | None = None,
 ) -> Record:
-    """Read PEER, K-NET, KiK-net, ESM, CSMIP volume 2, COSMOS, SMC, MATLAB, or columns of text.
+    """Read PEER, K-NET, KiK-net, ESM, CSMIP volume 2, COSMOS, SMC, MATLAB, or a table's columns.
 
     `unit` (such as "g" or "cm/s^2") and `dt` (in s) are needed where the file does not state
     them, and must agree with it where it does. `column` picks one or several columns or channels,
-    counted from 1; without it, all that are not known to be vertical are read. `name` picks a
-    variable of a MATLAB file. `wrapped` says whether bare values run along the lines.
+    by number from 1 or by title; without it, all that are not known to be vertical are read. `name`
+    picks a variable of a MATLAB file, and `sheet` one of a workbook. `wrapped` says whether bare
+    values run along the lines.
 
     Returns the `Record` at `path`, converted to m/s².
     """
     path = Path(path)
     if dt is not None:
         dt = positive(dt, "dt")
-    channels = _chosen(_channels(path, name, wrapped), column, path)
+    channels = _chosen(_channels(path, name, wrapped, sheet), column, path)
     step, factors = _step(channels, dt, path), _factors(channels, unit, path)
     # The channels of one instrument may differ by a few points.
     values = np.zeros((max(len(each.values) for each in channels), len(channels)))
@@ -51,21 +59,35 @@ def read_record(
         with np.errstate(over="ignore"):
             values[: len(channel.values), i] = channel.values * factor
     warnings = []
-    if column is None and channels[0].is_vertical:
+    is_unlabelled = len(channels) == 1 and not re.search(
+        r"[0-9]|(?i:[NSEW]{1,2}\b)", channels[0].label
+    )
+    if column is None and (
+        channels[0].is_vertical or (is_unlabelled and has_vertical_name(path.name))
+    ):
         warnings.append(f"{path.name} {VERTICAL}")
     if (peak := np.abs(values).max(initial=0.0)) > _LARGEST_PEAK:
         warnings.append(f"{path.name} peaks at {peak:.3g} m/s², above any record. Check its unit.")
     acceleration = values[:, 0] if len(channels) == 1 else values
-    return Record(step, acceleration, path.name, warnings=tuple(warnings))
+    return Record(
+        step,
+        acceleration,
+        path.name,
+        warnings=tuple(warnings),
+        _columns=tuple(each.number for each in channels),
+    )
 
 
-def _channels(path: Path, name: str | None, wrapped: bool | None) -> list[Channel]:
-    if path.suffix.lower() in CONTAINERS:
+def _channels(
+    path: Path, name: str | None, wrapped: bool | None, sheet: Choice | None
+) -> list[Channel]:
+    if path.suffix.lower() in CONTAINERS and sheet is None:
         return arrays.read(path, name)
     if name is not None:
         raise InputError(f"{path} holds no variables, so name has no effect. Leave it out.")
+    refuse_foreign(path, CONVERT)
     try:
-        text = plain(read_text(path, MOST_MEGABYTES))
+        text = plain(table_text(path, sheet, _HAS_NUMBERS, MOST_MEGABYTES))
     except NotTextError:
         raise wrapped_lines.unknown_format(str(path), "It is not text.") from None
     lines = text.lstrip("\n").split("\n")
@@ -92,7 +114,7 @@ def _channels(path: Path, name: str | None, wrapped: bool | None) -> list[Channe
 
 
 def _chosen(
-    channels: list[Channel], column: int | Sequence[int] | None, path: Path
+    channels: list[Channel], column: Choice | Sequence[Choice] | None, path: Path
 ) -> list[Channel]:
     listed = ", ".join(f"{each.number} {each.label}".strip() for each in channels[:20])
     if column is None:
@@ -104,7 +126,14 @@ def _chosen(
             "its lines, set wrapped to true. If each is a history of its own, give column."
         )
     by_number = {each.number: each for each in channels}
-    numbers = [whole_number(each, "column") for each in np.ravel(np.array(column, object))]
+
+    def number(choice: Choice) -> int:
+        if not isinstance(choice, str):
+            return whole_number(choice, "column")
+        found = matching(choice, [each.label for each in channels])
+        return channels[found[0]].number if len(found) == 1 else 0
+
+    numbers = list(map(number, np.ravel(np.array(column, object))))
     if not numbers or not set(numbers) <= by_number.keys():
         raise InputError(
             f"{path} has no acceleration in column {column}. It has in: {listed}. "
@@ -121,7 +150,7 @@ def _step(channels: list[Channel], given: float | None, path: Path) -> float:
         raise InputError(f"{path} has no time column or plain time step. Give dt, in seconds.")
     if stated is None or given is None:
         return given or stated or 0.0
-    if abs(given - stated) > columns.STEP_TOLERANCE * given:
+    if abs(given - stated) > STEP_TOLERANCE * given:
         raise InputError(
             f"{path} has a time step of {stated:g} s, but dt is {given:g}. Leave dt out."
         )

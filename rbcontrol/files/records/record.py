@@ -23,6 +23,8 @@ class Record:
     acceleration: Numbers
     name: str = ""
     warnings: tuple[str, ...] = field(default=(), kw_only=True)
+    # The numbers of its components in that file.
+    _columns: tuple[int, ...] = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
         values = finite_array(

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from rbcontrol.errors import InputError
-from rbcontrol.files.records.fields import words_of
+from rbcontrol.files.records.fields import CONVERT, words_of
+from rbcontrol.files.records.marks import says_vertical, step_in
 from rbcontrol.files.records.record import Channel
-from rbcontrol.files.records.wording import require_acceleration, stated_unit, step_in
+from rbcontrol.files.tables.statements import require_acceleration, stated_unit
 from rbcontrol.files.text import is_number, to_number
 from rbcontrol.runtime.checks import Array
 
@@ -83,12 +84,11 @@ def read(found: Lines, name: str) -> list[Channel]:
     if is_long or re.search(r"(?i)scale|counts|sensitivity|gain", header):
         raise unknown_format(name, "Its header may hold a scale that would be missed.")
     require_acceleration(header, name)
-    return [Channel(values, step_in(header), stated_unit(header))]
+    return [Channel(values, step_in(header, name), stated_unit(header), "", says_vertical(header))]
 
 
 def unknown_format(name: str, reason: str) -> InputError:
     return InputError(
-        f"{name} is not in a format that rbcontrol knows, or is damaged. {reason} It reads PEER, "
-        "K-NET, KiK-net, ESM, CSMIP volume 2, COSMOS, SMC, MATLAB and plain columns. Convert the "
-        "record to two columns, titled 'time (s)' and such as 'acceleration (g)'."
+        f"{name} is not in a format that rbcontrol knows. {reason} It reads PEER, K-NET, KiK-net, "
+        f"ESM, CSMIP volume 2, COSMOS, SMC, MATLAB, workbooks and plain columns. {CONVERT}"
     )

@@ -18,12 +18,16 @@ def require_horizontal(record: Record) -> None:
     """Vertical motion is weaker and quicker, and would spoil a fit."""
     name = record.name or "The record"
     if record.components.shape[1] > 2:
+        columns = list(record._columns or range(1, record.components.shape[1] + 1))
         raise InputError(
-            f"{name} has over two components, so one must be vertical. Pick the horizontal ones "
-            "with column, such as [1, 2]."
+            f"{name} has over two components, in the columns {columns}, so one must be vertical. "
+            f"Pick the horizontal ones with column, such as {columns[:2]}."
         )
     if any(VERTICAL in warning for warning in record.warnings):
-        raise InputError(f"{name} is vertical. Use a horizontal one, or insist with column = 1.")
+        first = (*record._columns, 1)[0]
+        raise InputError(
+            f"{name} is vertical. Use a horizontal one, or insist with column = {first}."
+        )
 
 
 def fit_kanai_tajimi(record: Record) -> KanaiTajimi:

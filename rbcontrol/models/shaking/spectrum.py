@@ -1,7 +1,8 @@
 """Response spectra: tables, those of two codes, and the mean of some records."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -21,26 +22,37 @@ from rbcontrol.runtime.checks import (
 )
 
 DAMPING_RATIO = 0.05
+INTERPOLATIONS = ("log-log", "linear")
+_DAMPINGS = (0.005, 0.3)
 GROUNDS = tuple("ABCDE")
 # EN 1998-1:2004, recommended values. By type: S, T_B and T_C for grounds A to E; and T_D.
 _EUROCODE = {
     1: ((1, 1.2, 1.15, 1.35, 1.4), (0.15, 0.15, 0.2, 0.2, 0.15), (0.4, 0.5, 0.6, 0.8, 0.5), 2.0),
     2: ((1, 1.35, 1.5, 1.8, 1.6), (0.05, 0.05, 0.1, 0.1, 0.05), (0.25, 0.25, 0.25, 0.3, 0.25), 1.2),
 }
+_EUROCODE_END = 4.0
 # A code's spectrum is tabulated up to this period, with this many points on its rising branch.
 _LONGEST_PERIOD, _RISING_POINTS = 12.0, 9
+# The two interpolations may differ by this share without a warning.
+_CHOICE_MATTERS = 0.02
 _RECORD_PERIODS = np.geomspace(0.04, 8, 48).round(4)
 
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
-    """Pseudo-`accelerations` at 5 % damping, in the model's length per s², at `periods` in s.
+    """Pseudo-`accelerations`, in the model's length per s², at `periods` in s, for a damping.
 
-    It is straight between them in log-log, and straight from a period of 0 if it has one.
+    Between them it is straight: by `interpolation` "log-log" or "linear". If that is not given, it
+    is log-log, with a warning where the choice matters. From a period of 0 it is always linear.
     """
 
     periods: Numbers
     accelerations: Numbers
+    _: KW_ONLY
+    damping_ratio: float = DAMPING_RATIO
+    interpolation: str | None = None
+    # The standard that it follows ends at this period.
+    _defined_up_to: float = field(default=math.inf, repr=False)
 
     def __post_init__(self) -> None:
         periods = positive_array(self.periods, "periods", or_zero=True)
@@ -52,6 +64,13 @@ class Spectrum:
                 f"The periods must rise, but entry {unsorted[0] + 2} does not. Sort the spectrum. "
                 "If it is by frequency, give 1 over each."
             )
+        if not _DAMPINGS[0] <= positive(self.damping_ratio, "damping_ratio") <= _DAMPINGS[1]:
+            raise InputError(
+                f"A spectrum's damping_ratio must be from {_DAMPINGS[0]:g} to "
+                f"{_DAMPINGS[1]:g}, but "
+                f'is {self.damping_ratio:g}. For 2 %, write "2 %" or 0.02.'
+            )
+        one_of(self.interpolation or INTERPOLATIONS[0], "interpolation", INTERPOLATIONS)
         store(self, periods=periods, accelerations=accelerations)
 
     def __call__(self, periods: Numbers) -> Array:
@@ -61,11 +80,25 @@ class Spectrum:
         with np.errstate(divide="ignore"):
             inside = np.exp(np.interp(np.log(periods), *logs))
         rising = np.interp(periods, self.periods, self.accelerations)
-        values = np.where(periods < self.periods[known][0], rising, inside)
+        is_linear = (periods < self.periods[known][0]) | (self.interpolation == "linear")
+        values = np.where(is_linear, rising, inside)
         is_outside = (periods < self.periods[0] * (1 - 1e-9)) | (
             periods > self.periods[-1] * (1 + 1e-9)
         )
         return np.where(is_outside, np.nan, values)
+
+    def doubts_at(self, periods: Array) -> tuple[str, ...]:
+        """Return warnings about its values at a building's periods."""
+        changes = np.nan_to_num(replace(self, interpolation="linear")(periods) / self(periods) - 1)
+        if self.interpolation is not None or np.abs(changes).max(initial=0.0) <= _CHOICE_MATTERS:
+            return ()
+        worst = np.abs(changes).argmax()
+        return (
+            f"At the building's period of {periods[worst]:.3g} s, linear interpolation "
+            "would change "
+            f'the spectrum by {changes[worst]:+.0%}. Set interpolation to "linear", as ASCE 7-22 '
+            'asks, or to "log-log".',
+        )
 
     @classmethod
     def eurocode8(cls, ground_acceleration: float, ground: str, type: int = 1) -> Self:
@@ -73,7 +106,8 @@ class Spectrum:
         peak = positive(ground_acceleration, "ground_acceleration")
         index = GROUNDS.index(one_of(ground, "ground", GROUNDS))
         soils, starts, ends, knee = _EUROCODE[whole_number(type, "type", 1, 2)]
-        return cls._of_plateau(2.5 * peak * soils[index], starts[index], ends[index], knee)
+        whole = cls._of_plateau(2.5 * peak * soils[index], starts[index], ends[index], knee)
+        return replace(whole, _defined_up_to=_EUROCODE_END)
 
     @classmethod
     def asce7(cls, sds: float, sd1: float, long_period: float = 8.0) -> Self:
@@ -89,7 +123,7 @@ class Spectrum:
         rising = np.linspace(0, start, _RISING_POINTS)
         falling = np.unique([end, min(knee, _LONGEST_PERIOD), _LONGEST_PERIOD])
         shape = np.append(0.4 + 0.6 * rising / start, end / falling * np.minimum(knee / falling, 1))
-        return cls(np.append(rising, falling), plateau * shape)
+        return cls(np.append(rising, falling), plateau * shape, interpolation="log-log")
 
     @classmethod
     def of_records(cls, records: Sequence[Record], scales: Numbers = 1.0) -> Self:
@@ -102,4 +136,4 @@ class Spectrum:
             require_horizontal(record)
             motions = factor * record.components
             spectra.append(pseudo_accelerations(motions, record.dt, _RECORD_PERIODS, DAMPING_RATIO))
-        return cls(_RECORD_PERIODS, np.hstack(spectra).mean(axis=1))
+        return cls(_RECORD_PERIODS, np.hstack(spectra).mean(axis=1), interpolation="log-log")

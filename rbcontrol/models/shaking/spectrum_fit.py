@@ -53,10 +53,11 @@ class Fit(NamedTuple):
 class _Oscillators:
     """Their log RMS under a filter, by quadrature, and its derivatives by the parameters."""
 
-    def __init__(self, periods: Array) -> None:
+    def __init__(self, periods: Array, damping_ratio: float) -> None:
         own = 2 * np.pi / periods[:, None]
-        self.omega = omega = np.geomspace(own.min() / 30, own.max() * 8, _FREQUENCIES)
-        gains = own**4 / ((own**2 - omega**2) ** 2 + (2 * DAMPING_RATIO * own * omega) ** 2)
+        count = round(_FREQUENCIES * max(DAMPING_RATIO / damping_ratio, 1))  # to resolve each peak
+        self.omega = omega = np.geomspace(own.min() / 30, own.max() * 8, count)
+        gains = own**4 / ((own**2 - omega**2) ** 2 + (2 * damping_ratio * own * omega) ** 2)
         self.weights = gains * omega * math.log(omega[1] / omega[0]) / np.pi
 
     def log_rms(self, parameters: Array) -> tuple[Array, Array]:
@@ -95,9 +96,9 @@ def _block(parameters: Array) -> Block:
 
 
 class _Fitting:
-    def __init__(self, periods: Array, target: Array, within: Array) -> None:
-        self.periods, self.target, self.within = periods, np.log(target), within
-        self.oscillators = _Oscillators(periods)
+    def __init__(self, periods: Array, spectrum: Spectrum, within: Array) -> None:
+        self.periods, self.target, self.within = periods, np.log(spectrum(periods)), within
+        self.oscillators = _Oscillators(periods, spectrum.damping_ratio)
         self.weights = np.where(within, 1.0, _OUTER_WEIGHT)
 
     def errors(self, parameters: Array, log_peaks: Array) -> Array:
@@ -166,7 +167,7 @@ def fit_spectrum(
         )
     )
     within = (periods >= period_range[0]) & (periods <= period_range[1])
-    fitting = _Fitting(periods, spectrum(periods), within)
+    fitting = _Fitting(periods, spectrum, within)
 
     # Davenport's peak factor, and a soil layer at the corner of the spectrum, serve to start.
     log_peaks = np.log(2 * np.log(2 * duration / periods + 2)) / 2
@@ -179,6 +180,7 @@ def fit_spectrum(
         medians = _medians(
             _block(parameters),
             periods,
+            spectrum.damping_ratio,
             period_range,
             duration,
             envelope,
@@ -208,6 +210,7 @@ def _smoothed(values: Array) -> Array:
 def _medians(
     shaping: Block,
     periods: Array,
+    damping_ratio: float,
     period_range: tuple[float, float],
     duration: float,
     envelope: Envelope | None,
@@ -215,7 +218,7 @@ def _medians(
     paths: int,
     generator: np.random.Generator,
 ) -> Array:
-    lead_in = stationary * _LEAD_IN * period_range[1] / (4 * np.pi * DAMPING_RATIO)
+    lead_in = stationary * _LEAD_IN * period_range[1] / (4 * np.pi * damping_ratio)
     dt = max(period_range[0] / _STEPS_IN_PERIOD, (lead_in + duration) / _MOST_STEPS)
     steps = math.ceil(duration / dt)
     dt, strengths = duration / steps, np.ones(steps)
@@ -226,7 +229,7 @@ def _medians(
     skipped = math.ceil(lead_in / dt)
     strengths = np.append(np.ones(skipped), strengths)
     motions = ground_motions(shaping, strengths, dt, paths, generator)
-    peaks = np.sort(pseudo_accelerations(motions, dt, periods, DAMPING_RATIO, skipped), axis=1)
+    peaks = np.sort(pseudo_accelerations(motions, dt, periods, damping_ratio, skipped), axis=1)
     # The mean of the middle half is a steadier median.
     medians = peaks[:, paths // 4 : -(paths // 4)].mean(axis=1)
     # A mean over each step, and straight lines between the means, weaken a sine by sinc³.

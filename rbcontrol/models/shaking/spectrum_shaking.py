@@ -3,7 +3,7 @@
 import functools
 import math
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -25,7 +25,7 @@ _BEYOND = 1.15
 
 @dataclass(frozen=True, eq=False)
 class SpectrumShaking(Excitation):
-    """Filtered noise under which 5 % oscillators have a `spectrum` as their median peaks.
+    """Filtered noise under which oscillators have a `spectrum` as their median peaks.
 
     The peaks are over `duration` seconds, with the envelope if there is one. `start` is
     "stationary" or "rest": by default stationary, unless there is an envelope. The filter has at
@@ -52,7 +52,8 @@ class SpectrumShaking(Excitation):
         # Spectra that differ by a factor share one fit.
         level = float(self.spectrum.accelerations.max())
         shape = np.array([self.spectrum.periods, (self.spectrum.accelerations / level).round(10)])
-        arguments = tuple(map(tuple, shape)), self._periods(), self.duration, self.envelope
+        table = *map(tuple, shape), self.spectrum.damping_ratio, self.spectrum.interpolation
+        arguments = table, self._periods(), self.duration, self.envelope
         is_hashable = getattr(self.envelope, "__hash__", None) is not None
         fit = (_fitted if is_hashable else _fitted.__wrapped__)(*arguments, start == "stationary")
         shaping = fit.shaping._replace(B=level * fit.shaping.B)
@@ -92,10 +93,20 @@ class SpectrumShaking(Excitation):
 
     def fitted_spectrum(self) -> Spectrum:
         """The median peaks that the filter gives, as they were sampled in the fit."""
-        return Spectrum(self._fit.periods, self.scale * self._fit.achieved)
+        achieved = self.scale * self._fit.achieved
+        return Spectrum(self._fit.periods, achieved, damping_ratio=self.spectrum.damping_ratio)
 
     def warnings_for(self, periods: Array) -> tuple[str, ...]:
-        """A warning if the fit is off at any of a building's `periods`."""
+        """Warnings if the spectrum is in doubt, or the fit is off, at a building's `periods`."""
+        warnings, end = self.spectrum.doubts_at(periods), self.spectrum._defined_up_to
+        if self._periods()[1] > end:
+            warnings += (
+                f"The standard's formula ends at {end:g} s, and its last branch was continued "
+                "beyond. Check that against its annex, or give a site's own spectrum.",
+            )
+        return warnings + self._misfit_at(periods)
+
+    def _misfit_at(self, periods: Array) -> tuple[str, ...]:
         errors = self.fitted_spectrum()(periods) / (self.scale * self.spectrum(periods)) - 1
         low, high = self._periods()
         for period, error in zip(periods, errors, strict=True):
@@ -110,10 +121,12 @@ class SpectrumShaking(Excitation):
 
 @functools.lru_cache(maxsize=32)
 def _fitted(
-    table: tuple[tuple[float, ...], ...],
+    table: tuple[Any, ...],
     period_range: tuple[float, float],
     duration: float,
     envelope: Envelope | None,
     stationary: bool,
 ) -> Fit:
-    return fit_spectrum(Spectrum(*table), period_range, duration, envelope, stationary)
+    *points, damping_ratio, interpolation = table
+    spectrum = Spectrum(*points, damping_ratio=damping_ratio, interpolation=interpolation)
+    return fit_spectrum(spectrum, period_range, duration, envelope, stationary)

@@ -1,11 +1,18 @@
 """Signs that exported matrices are not what their user takes them for."""
 
+import json
+from collections.abc import Sequence
+
 import numpy as np
 
 from rbcontrol.dynamics.undamped_modes import SHIFT, cancellation
 from rbcontrol.errors import InputError
+from rbcontrol.models.responses import DIRECTIONS
 from rbcontrol.runtime.checks import Array
 
+GROUPINGS = ("floor", "direction")
+# Neighbouring floors are tied at least this strongly, and masses this near are the same.
+_TIED, _SAME_MASS = 0.2, 0.02
 # A floor that sways less than the one below, by this share of the largest sway, is out of order.
 _BACKWARD_SWAY = 0.02
 # Entries that stop after this many digits were rounded by a program. Fewer were typed, and exact.
@@ -17,6 +24,49 @@ _ROUND_OFF = float(np.finfo(float).eps)
 _LEAST_PENALTY, _SMALLEST_PENALTY = 1000.0, 1e8
 # The error that it leaves in a mass may be this share of the largest.
 _MOST_LOST_MASS = 0.005
+
+
+def _coupling(K: Array, entries: Array) -> float:
+    """Return how strongly each floor is tied to the next in the same direction, from 0 to 1."""
+    below, above, own = entries[:-1], entries[1:], np.diag(K)
+    return float(np.mean(-K[below, above] / np.sqrt(own[below] * own[above] + 1e-300)))
+
+
+def grouping_warnings(M: Array, K: Array, dofs: Sequence[str], stated: str) -> tuple[str, ...]:
+    """Check how the degrees of freedom of whole floors are `stated` to be grouped, and named.
+
+    A floor is tied to its neighbours in each direction, and has the same mass in x and in y.
+    """
+    entries = {name: grouped_entries(len(K), len(dofs), name) for name in GROUPINGS}
+    if len(dofs) < 2:
+        return ()
+    if len(K) > len(dofs):
+        ties = {name: _coupling(K, each) for name, each in entries.items()}
+        likely = max(ties, key=lambda name: ties[name])
+        if ties[likely] > _TIED and ties[stated] < ties[likely] / 2:
+            order = ", then ".join(f"all {each}" for each in dofs)
+            shown = order if likely == "direction" else "each floor's together"
+            return (
+                f"By the patterns of M and K, the degrees of freedom are grouped by {likely}: "
+                f'{shown}. Set grouped_by = "{likely}".',
+            )
+    masses = np.diag(M)[entries[stated]].T
+    if len(dofs) == len(DIRECTIONS):
+        is_odd = [np.allclose(masses[i - 1], masses[i - 2], _SAME_MASS, 0) for i in range(3)]
+        if sum(is_odd) == 1 and not is_odd[dofs.index("rotation")]:
+            names = [each for each in dofs if each != "rotation"]
+            names.insert(is_odd.index(True), "rotation")
+            return (
+                "By M, the rotation is not where floor_dofs has it, since x and y must have the "
+                f"same mass. Set floor_dofs = {json.dumps(names)}.",
+            )
+    return ()
+
+
+def grouped_entries(size: int, width: int, grouped_by: str) -> Array:
+    """Return a row for each floor, with the places of its degrees of freedom."""
+    entries = np.arange(size)
+    return entries.reshape(-1, width) if grouped_by == "floor" else entries.reshape(width, -1).T
 
 
 def order_warnings(M: Array, K: Array, influence: Array, floors: Array) -> tuple[str, ...]:

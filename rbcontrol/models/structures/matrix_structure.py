@@ -12,6 +12,9 @@ from rbcontrol.errors import InputError
 from rbcontrol.models.responses import DIRECTIONS, Point
 from rbcontrol.models.structures.condensation import Condensation, condense
 from rbcontrol.models.structures.export_checks import (
+    GROUPINGS,
+    grouped_entries,
+    grouping_warnings,
     order_warnings,
     rounding_warnings,
     without_penalties,
@@ -38,6 +41,8 @@ from rbcontrol.runtime.checks import (
 
 FLOOR_ORDERS = ("bottom-first", "top-first")
 _MOST_LISTED = 12
+# An entry that moves by less than this share of others is held.
+_HELD = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +54,8 @@ class MatrixStructure(Structure):
 
     `floor_dofs` names each floor's degrees of freedom in their order, such as ("x", "y",
     "rotation"), which gives the model stories and its R. The floors follow one another in
-    `floor_order`, "bottom-first" or "top-first". Or `floor_entries` has a row for each floor, with
+    `floor_order`, "bottom-first" or "top-first". They are `grouped_by` "floor", or by "direction":
+    all x, then all y, and so on. Or `floor_entries` has a row for each floor, with
     the places of its degrees of freedom in x, counted from 1. Unless the floors make up all of x,
     give R as `influence`. `inputs` has a column for each force pattern, and `outputs` a row for
     each response. Drift ratios need the stories' `heights`.
@@ -71,6 +77,7 @@ class MatrixStructure(Structure):
     floor_order: str = FLOOR_ORDERS[0]
     floor_entries: Numbers = None
     heights: Numbers = None
+    grouped_by: str = GROUPINGS[0]
 
     _M: Array = field(init=False, repr=False)
     _K: Array = field(init=False, repr=False)
@@ -92,6 +99,7 @@ class MatrixStructure(Structure):
         self._check_heights()
         self._check_rows(size)
         self._condense()
+        self._require_moving_floors()
 
     def _check_damping(self, size: int) -> None:
         if sum(each is not None for each in (self.C, self.damping_ratio, self.rayleigh)) != 1:
@@ -114,8 +122,13 @@ class MatrixStructure(Structure):
     def _check_floors(self, size: int) -> None:
         names = [one_of(name, "floor_dofs", DIRECTIONS) for name in self.floor_dofs]
         top_first = one_of(self.floor_order, "floor_order", FLOOR_ORDERS) == "top-first"
-        if not names and (top_first or self.floor_entries is not None):
-            raise InputError("floor_order and floor_entries need floor_dofs, such as ['x'].")
+        is_grouped = one_of(self.grouped_by, "grouped_by", GROUPINGS) != GROUPINGS[0]
+        if not names and (top_first or is_grouped or self.floor_entries is not None):
+            raise InputError(
+                "floor_order, grouped_by and floor_entries need floor_dofs, such as ['x']."
+            )
+        if is_grouped and self.floor_entries is not None:
+            raise InputError("grouped_by has no effect beside floor_entries. Leave one out.")
         divides = self.floor_entries is not None or not size % max(len(names), 1)
         if names and not (divides and len(set(names)) == len(names) and "x" in names):
             raise InputError(
@@ -125,7 +138,11 @@ class MatrixStructure(Structure):
         if self.floor_entries is not None:
             entries = _entries(self.floor_entries, len(names), size)
         else:
-            entries = np.arange(size).reshape(-1, len(names)) if names else np.zeros((0, 0), int)
+            entries = (
+                grouped_entries(size, len(names), self.grouped_by)
+                if names
+                else np.zeros((0, 0), int)
+            )
         store(self, _floor_entries=entries[::-1] if top_first else entries)
 
     def _check_rows(self, size: int) -> None:
@@ -170,6 +187,21 @@ class MatrixStructure(Structure):
             _condensation=found,
         )
 
+    def _require_moving_floors(self) -> None:
+        """A support on a stiff spring has no part in the modes that are kept."""
+        if self._condensation is None or not self.floors:
+            return
+        shapes = np.abs(self._on_given(undamped_modes(self._M, self._K).lowest(len(self._K))))
+        motions = shapes.max(axis=1)[self._floor_entries]
+        sways = shapes.max(axis=1)[self.influence.any(axis=1)].max(initial=0.0)
+        largest = np.where(np.array(self.floor_dofs) == "x", sways, motions.max(axis=0))
+        for floor, way in np.argwhere(motions < _HELD * largest)[:1]:
+            raise InputError(
+                f"Floor {floor + 1} cannot move in {self.floor_dofs[way]}: entry "
+                f"{self._floor_entries[floor, way] + 1} of the matrices is a support. Count the "
+                "entries as the export does, with any internal nodes, or name floor_nodes."
+            )
+
     @property
     def floors(self) -> int:
         return self._floor_entries.shape[-2]
@@ -197,6 +229,11 @@ class MatrixStructure(Structure):
         warnings = rounding_warnings(self.M, self.K, first)
         if not self.floors:
             return warnings
+        # Until the grouping is right, the sway of the floors says nothing of their order.
+        if self.floor_entries is None and (
+            doubts := grouping_warnings(self.M, self.K, self.floor_dofs, self.grouped_by)
+        ):
+            return warnings + doubts
         floors = self.on_states(self.floor_rows("x", None))
         return warnings + order_warnings(self._M, self._K, self._influence, floors)
 

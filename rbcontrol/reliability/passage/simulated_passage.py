@@ -27,7 +27,10 @@ _RUNAWAY = 1e3
 _SAMPLED_SHARE = 0.8
 # A chosen number of steps is a power of this. Like designs then share their random numbers.
 _LADDER = 2 ** (1 / 3)
-_CHOSEN_STEPS = (100, 20_000)
+# Beyond the usual most, a step grows to the phase that gets a warning, and then their number does.
+_CHOSEN_STEPS, _MOST_STEPS = (100, 20_000), 200_000
+# With a longer step, in radians, the probability would mean nothing.
+_REFUSED_PHASE = 1.5
 _MOST_SUBSTEPS = 64
 # The pilot's shaking is scaled, in at most so many turns, until its median peak is in this range.
 _PILOT_PATHS, _PILOT_TURNS, _PILOT_PEAKS = 64, 6, (0.65, 1.0)
@@ -38,6 +41,19 @@ _TOLERANCE = 0.002
 _RETRIAL_FACTOR, _FIRST_RETRIED = 8, 32
 # A residual drift is read after this many of its periods without shaking.
 _QUIET_PERIODS = 10
+
+
+def _refuse_long_steps(duration: float, dt: float | None, omega: float) -> None:
+    if dt is None and duration * omega > _MOST_STEPS * _WARNED_PHASE:
+        raise InputError(
+            f"A duration of {duration:g} s needs over {_MOST_STEPS:,} time steps on each path. "
+            f"Keep it below about {_MOST_STEPS * _WARNED_PHASE / omega:.2g} s: that of one event."
+        )
+    if dt is not None and omega * min(dt, duration) > _REFUSED_PHASE:
+        raise InputError(
+            f"A time step of {dt:g} s is too long to follow the response. Use a dt of about "
+            f"{_WANTED_PHASE / omega:.2g} s, or leave it out."
+        )
 
 
 class SimulatedPassage:
@@ -75,9 +91,12 @@ class SimulatedPassage:
         tolerance = tolerance or coarseness**2 * _TOLERANCE
 
         def steps_for(omega: float) -> int:
-            wanted = np.clip(self.duration * omega / (coarseness * _WANTED_PHASE), *_CHOSEN_STEPS)
+            phase = self.duration * omega
+            wanted = np.clip(phase / (coarseness * _WANTED_PHASE), *_CHOSEN_STEPS)
+            wanted = min(max(wanted, _LADDER * phase / (coarseness * _WARNED_PHASE)), _MOST_STEPS)
             return round(_LADDER ** round(math.log(wanted, _LADDER)))
 
+        _refuse_long_steps(self.duration, dt, omega)
         steps = steps_for(omega)
         if dt is not None:
             steps = count_steps(self.duration, dt)

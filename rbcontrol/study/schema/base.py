@@ -1,6 +1,7 @@
 """What all sections share: quantities with units, and errors that name the nearest valid key."""
 
 import hashlib
+import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -20,6 +21,7 @@ from pydantic import (
 from pydantic.functional_validators import ModelWrapValidatorHandler
 from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError
 
+from rbcontrol.errors import InputError
 from rbcontrol.files import units as dimensions
 from rbcontrol.files.units import Dimension, Units, degrees, hertz, stated_acceleration, volts
 from rbcontrol.models.responses import DIRECTIONS, RESPONSES
@@ -39,13 +41,19 @@ class Context:
     # Those of the viscous dampers so far, which set the unit of a range of coefficients.
     exponents: set[float] = field(default_factory=set)
 
+    def _path(self, name: str) -> Path:
+        return self.folder / name.replace("\\", "/")
+
+    def has_file(self, name: str) -> bool:
+        return os.path.isfile(self._path(name))
+
     def read(
         self, name: str, reader: Callable[..., Any], /, *arguments: Any, **options: Any
     ) -> Any:
         """What `reader` makes of a file, named from the study's folder."""
         key = name, reader.__name__, repr((arguments, options))
         if key not in self.files:
-            path = self.folder / name.replace("\\", "/")
+            path = self._path(name)
             self.files[key] = reader(path, *arguments, **options)
             with path.open("rb") as stream:
                 self.digests[name] = hashlib.file_digest(stream, "sha256").hexdigest()
@@ -86,6 +94,16 @@ def _lower_kind(data: Any) -> Any:
     return {"kind": _lower(data[kinds[0]])} | {k: v for k, v in data.items() if k != kinds[0]}
 
 
+def _choice(value: Any) -> Any:
+    if isinstance(value, bool) or not isinstance(value, int | str):
+        raise InputError("Expected a number from 1, or a title in quotes.")
+    return value
+
+
+def as_list(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
 BY_KIND = Field(discriminator="kind")
 ANY_CASE = BeforeValidator(_lower_kind)
 
@@ -116,6 +134,7 @@ StatedAcceleration = Annotated[
 ]
 Volts = Annotated[float, BeforeValidator(volts, json_schema_input_type=float | str)]
 Whole = Annotated[int, Field(strict=True)]
+Choice = Annotated[Whole | str, BeforeValidator(_choice)]
 Switch = Annotated[bool, Field(strict=True)]
 Direction = Annotated[str, word(DIRECTIONS)]
 ResponseKind = Annotated[str, word(RESPONSES)]

@@ -27,6 +27,7 @@ from rbcontrol.study.schema.base import (
     Section,
     Stiffness,
     Whole,
+    as_list,
     context_of,
 )
 from rbcontrol.study.schema.hardware import Placed
@@ -49,10 +50,6 @@ class MassDamperSection(Section):
 
     def apart(self, floors: int) -> list[dict[str, Any]]:
         return [self.model_dump(mode="json", exclude_none=True)]
-
-
-def _listed(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [value]
 
 
 class InStories(Placed):
@@ -98,7 +95,7 @@ def _coefficient(value: object, info: ValidationInfo) -> float:
 
 
 _Coefficient = Annotated[float, BeforeValidator(_coefficient, json_schema_input_type=float | str)]
-_ONE_OR_MANY = BeforeValidator(_listed, json_schema_input_type=float | str | list[float | str])
+_ONE_OR_MANY = BeforeValidator(as_list, json_schema_input_type=float | str | list[float | str])
 
 
 class ViscousSection(OnBraces):

@@ -7,7 +7,15 @@ from rbcontrol.errors import InputError
 from rbcontrol.files.records.reading import read_record
 from rbcontrol.files.records.record import Record
 from rbcontrol.files.units import ACCELERATION
-from rbcontrol.study.schema.base import Acceleration, Context, Ratio, Section, Switch, Time, Whole
+from rbcontrol.study.schema.base import (
+    Acceleration,
+    Choice,
+    Context,
+    Ratio,
+    Section,
+    Switch,
+    Time,
+)
 
 
 class RecordSection(Section):
@@ -16,7 +24,8 @@ class RecordSection(Section):
     file: str
     unit: str | None = None
     dt: Time | None = None
-    column: Whole | list[Whole] | None = None
+    column: Choice | list[Choice] | None = None
+    sheet: Choice | None = None
     name: str | None = None
     wrapped: Switch | None = None
     scale: Ratio | None = None
@@ -34,6 +43,7 @@ class RecordSection(Section):
             self.column,
             name=self.name,
             wrapped=self.wrapped,
+            sheet=self.sheet,
         )
         self._factor = context.units.factor("m/s^2", ACCELERATION) * (
             1.0 if self.scale is None else self.scale

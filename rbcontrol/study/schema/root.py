@@ -17,9 +17,10 @@ from rbcontrol.study.schema.dampers import DamperSection
 from rbcontrol.study.schema.earthquakes import RecordSection
 from rbcontrol.study.schema.failure import LimitSection, Reliability, UncertainSection, Verification
 from rbcontrol.study.schema.hardware import ActuatorSection, SensorSection
+from rbcontrol.study.schema.hazard import HazardSection
 from rbcontrol.study.schema.nonlinear import NonlinearSection
 from rbcontrol.study.schema.shaking import HighPassedSoil, Soil, White
-from rbcontrol.study.schema.spectra import Asce, Eurocode, HazardSection, SpectrumSection
+from rbcontrol.study.schema.spectra import Asce, Eurocode, SpectrumSection
 from rbcontrol.study.schema.structures import StructureSection
 from rbcontrol.study.schema.tasks import Analyze, TaskSection
 from rbcontrol.study.schema.tolerances import TolerancesSection
@@ -82,7 +83,12 @@ class StudyFile(Section):
         """A copy with these checked sections in place of its own."""
         changed = self.model_copy(update=sections)
         changed.__dict__.pop("model", None)
-        if sections.keys() & {"limits", "reliability", "hazard"}:
+        if sections.keys() & {
+            "limits",
+            "reliability",
+            "hazard",
+            *["excitation"] * (self.hazard is not None),
+        }:
             changed.__dict__.pop("criterion", None)
         return changed
 
@@ -115,7 +121,7 @@ class StudyFile(Section):
     def criterion(self) -> Criterion:
         criterion = self.reliability.build(tuple(section.built for section in self.limits))
         if self.hazard is not None and isinstance(criterion, PeakCriterion):
-            return replace(criterion, hazard=self.hazard.built)
+            return replace(criterion, hazard=self.hazard.curve(self.excitation))
         return criterion
 
 

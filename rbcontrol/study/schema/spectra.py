@@ -1,31 +1,35 @@
-"""[excitation] from a response spectrum, and [hazard]"""
+"""[excitation] from a response spectrum"""
 
-from typing import Annotated, Any, Literal
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Annotated, Any, Literal, TypeVar
 
 import numpy as np
 from pydantic import PrivateAttr
 
 from rbcontrol.errors import InputError
-from rbcontrol.files.spectrum_table import read_spectrum
+from rbcontrol.files.tables.spectra import read_spectrum_table
 from rbcontrol.files.units import ACCELERATION
 from rbcontrol.models.shaking.excitation import Excitation
-from rbcontrol.models.shaking.spectrum import GROUNDS, Spectrum
+from rbcontrol.models.shaking.spectrum import DAMPING_RATIO, GROUNDS, INTERPOLATIONS, Spectrum
 from rbcontrol.models.shaking.spectrum_shaking import SpectrumShaking
 from rbcontrol.reliability.passage.first_passage import STARTS
-from rbcontrol.stochastic.hazard_curve import HazardCurve
+from rbcontrol.runtime.checks import positive_array
 from rbcontrol.study.schema.base import (
-    Bare,
+    Choice,
     Context,
+    Frequency,
     Ratio,
     Section,
     StatedAcceleration,
-    Switch,
     Time,
     Whole,
     word,
 )
 from rbcontrol.study.schema.earthquakes import RecordSection
 from rbcontrol.study.schema.shaking import Shaking
+
+T = TypeVar("T")
 
 
 class Fitted(Shaking):
@@ -55,7 +59,7 @@ class Fitted(Shaking):
         if self.duration is None:
             raise InputError("A spectrum's peaks need a duration, here or in [reliability].")
         return SpectrumShaking(
-            Spectrum(target.periods, self._factor * target.accelerations),
+            replace(target, accelerations=self._factor * target.accelerations),
             self.duration,
             start=self.start,
             period_range=self.period_range,
@@ -64,38 +68,85 @@ class Fitted(Shaking):
         )
 
 
-class SpectrumSection(Fitted):
-    """Pseudo-accelerations at 5 % damping: listed, in a file, or the mean of some records."""
+class FromTable(Section):
+    """Its `file`, and what picks one curve of several there."""
+
+    file: str | None = None
+    unit: str | None = None
+    sheet: Choice | None = None
+    block: Choice | None = None
+    row: Choice | None = None
+    column: Choice | list[Choice] | None = None
+
+    def read_table(
+        self, context: Context, reader: Callable[..., T], *own: str, **facts: Any
+    ) -> T | None:
+        """Return what the `reader` makes of any file, with these `own` keys, which only a file has.
+
+        They are then cleared, so that the resolved study stands without the file.
+        """
+        keys = {key: getattr(self, key) for key in (*FromTable.model_fields, *own)}
+        self.__dict__.update(dict.fromkeys(keys))
+        if (file := keys.pop("file")) is not None:
+            return context.read(file, reader, **keys, **facts)
+        if given := [key for key, value in keys.items() if value is not None]:
+            raise InputError(
+                f"{given[0]} is for a file. Leave it out, and write each value with its unit."
+            )
+        return None
+
+
+class SpectrumSection(Fitted, FromTable):
+    """Pseudo-accelerations: listed, in a file, or the mean of some records."""
 
     kind: Literal["spectrum"]
     periods: list[Time] | None = None
+    frequencies: list[Frequency] | None = None
     accelerations: list[StatedAcceleration] | None = None
-    file: str | None = None
-    unit: str | None = None
+    abscissa: str | None = None
     records: list[RecordSection] | None = None
+    damping_ratio: Ratio | None = None
+    interpolation: Annotated[str, word(INTERPOLATIONS)] | None = None
 
     def read_files(self, context: Context) -> None:
         super().read_files(context)
-        is_listed = self.periods is not None or self.accelerations is not None
+        is_listed = (self.periods, self.frequencies, self.accelerations) != (None,) * 3
         if is_listed + (self.file is not None) + (self.records is not None) != 1:
             raise InputError("Give periods and accelerations, or a file, or records.")
-        if self.unit is not None and self.file is None:
-            raise InputError("unit is for a file. Write each listed value with its own.")
-        if self.file is not None:
-            periods, accelerations = context.read(self.file, read_spectrum, self.unit)
+        ratio = self.damping_ratio
+        if table := self.read_table(context, read_spectrum_table, "abscissa", damping_ratio=ratio):
+            periods, accelerations, stated = table
+            ratio = ratio if stated == DAMPING_RATIO else stated
         elif self.records is not None:
+            if ratio is not None:
+                raise InputError(
+                    "The spectrum of records is at 5 % damping. Leave damping_ratio out."
+                )
             built = [section.built for section in self.records]
             scales = [factor / self._factor for _, factor in built]
             mean = Spectrum.of_records([record for record, _ in built], scales)
             periods, accelerations = mean.periods, mean.accelerations
+        elif self.frequencies is not None:
+            if self.periods is not None or len(self.frequencies) != len(self.accelerations or []):
+                raise InputError("Give one acceleration for each frequency, and no periods.")
+            periods = 1 / positive_array(self.frequencies, "frequencies")
+            periods, accelerations = (
+                np.sort(periods),
+                np.take(self.accelerations or [], np.argsort(periods)),
+            )
         else:
             return
         # The resolved study then shows the spectrum, and stands without the files.
         listed = {"periods": periods.tolist(), "accelerations": accelerations.tolist()}
-        self.__dict__.update(listed, file=None, unit=None, records=None)
+        self.__dict__.update(listed, frequencies=None, records=None, damping_ratio=ratio)
 
     def spectrum(self) -> Spectrum:
-        return Spectrum(self.periods or [], self.accelerations or [])
+        return Spectrum(
+            self.periods or [],
+            self.accelerations or [],
+            damping_ratio=DAMPING_RATIO if self.damping_ratio is None else self.damping_ratio,
+            interpolation=self.interpolation,
+        )
 
 
 class Eurocode(Fitted):
@@ -120,27 +171,3 @@ class Asce(Fitted):
 
     def spectrum(self) -> Spectrum:
         return Spectrum.asce7(self.sds, self.sd1, self.long_period)
-
-
-class HazardSection(Section):
-    """The annual rates at which multiples of the shaking, or some accelerations, are exceeded."""
-
-    annual_rates: list[Bare]
-    factors: list[Ratio] | None = None
-    accelerations: list[StatedAcceleration] | None = None
-    reference: StatedAcceleration | None = None
-    service_life: Bare = 50.0
-    minimize: Switch = True
-
-    def build(self) -> HazardCurve:
-        factors: Any = self.factors
-        if factors is None and self.accelerations is not None and (self.reference or 0) > 0:
-            factors = np.array(self.accelerations) / self.reference
-        elif factors is None or self.accelerations is not None or self.reference is not None:
-            raise InputError(
-                "Give factors on the shaking. Or give accelerations, and as their reference the "
-                "one that the study's shaking stands for."
-            )
-        return HazardCurve(
-            factors, self.annual_rates, service_life=self.service_life, minimize=self.minimize
-        )

@@ -1,5 +1,6 @@
 """[structure]"""
 
+from itertools import product
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
@@ -11,14 +12,17 @@ from rbcontrol.files.matrices import (
     SUFFIXES,
     Written,
     matching_names,
+    node_labels,
     pick_matrix,
     read_as_written,
     read_container,
     understood,
 )
-from rbcontrol.files.story_table import read_story_table
+from rbcontrol.files.nodes import USUAL_DOFS, check_entries, entries_of, rigid_motions
+from rbcontrol.files.tables.stories import Wanted, joined, read_story_sheet
 from rbcontrol.files.units import Dimension
 from rbcontrol.models.structures.building3d import Building3D
+from rbcontrol.models.structures.export_checks import GROUPINGS
 from rbcontrol.models.structures.matrix_structure import FLOOR_ORDERS, MatrixStructure
 from rbcontrol.models.structures.shear import ShearBuilding
 from rbcontrol.models.structures.state_space import StateSpaceStructure
@@ -27,6 +31,7 @@ from rbcontrol.study.schema.base import (
     ANY_CASE,
     BY_KIND,
     Bare,
+    Choice,
     Context,
     Damping,
     Direction,
@@ -36,10 +41,12 @@ from rbcontrol.study.schema.base import (
     Section,
     Stiffness,
     Whole,
+    as_list,
     quantity,
     word,
 )
 
+_OF_TABLES = ("sheet", "columns", "where", "floor_order")
 INERTIA, TORSION = Dimension(1, 1, 2), Dimension(1, 1, 0)
 
 
@@ -58,37 +65,50 @@ ModalDamping = Annotated[Ratio, AfterValidator(_below_critical)]
 class Stories(Section):
     """Its lists can come from a `table` instead."""
 
-    table: str | None = None
-    sheet: str | None = None
+    table: str | list[str] | None = None
+    sheet: Choice | list[Choice] | None = None
+    columns: dict[str, Choice] | None = None
+    where: dict[str, str | float] | None = None
+    floor_order: Annotated[str, word(FLOOR_ORDERS)] | None = None
     heights: list[Length] | None = None
 
     _heights_from_table: bool = PrivateAttr(False)
 
     # For each column of the table, the list that it gives and its dimension.
-    columns: ClassVar[dict[str, tuple[str, Dimension]]]
+    quantities: ClassVar[dict[str, tuple[str, Dimension]]]
 
     def read_files(self, context: Context) -> None:
         if self.table is None:
-            if self.sheet is not None:
-                raise InputError("sheet has no effect without a table. Leave it out.")
+            if given := [key for key in _OF_TABLES if getattr(self, key) is not None]:
+                raise InputError(f"{given[0]} has no effect without a table. Leave it out.")
             return
-        dimensions = {column: dimension for column, (_, dimension) in self.columns.items()}
-        found = context.read(self.table, read_story_table, dimensions, context.units, self.sheet)
+        dimensions = {column: dimension for column, (_, dimension) in self.quantities.items()}
+        wanted = Wanted(
+            dimensions, context.units, self.columns or {}, self.where or {}, self.floor_order
+        )
+        tables, sheets = as_list(self.table), as_list(self.sheet)
+        if not (tables and sheets) or min(len(tables), len(sheets)) > 1:
+            raise InputError("Give one table with any number of sheets, or several tables.")
+        places = product(tables, sheets)
+        found = joined(
+            [context.read(table, read_story_sheet, sheet, wanted) for table, sheet in places],
+            wanted,
+        )
         if "height" in found and self.heights is None:
             self.__dict__["heights"], self._heights_from_table = found["height"].tolist(), True
-        for column in found.keys() & self.columns.keys():
+        for column in found.keys() & self.quantities.keys():
             values = found[column]
-            if getattr(self, key := self.columns[column][0]) is not None:
+            if getattr(self, key := self.quantities[column][0]) is not None:
                 raise InputError(f"{key} is given both here and in {self.table}. Keep one.")
             self.__dict__[key] = values.tolist()
         # The resolved study then stands alone, and a sweep can reach each entry.
-        self.__dict__.update(table=None, sheet=None)
+        self.__dict__.update(dict.fromkeys(("table", *_OF_TABLES)))
 
     def implied(self) -> set[str]:
         return {"heights"} if self._heights_from_table else set()
 
     def lists(self, *optional: str) -> dict[str, Any]:
-        lists = {key: getattr(self, key) for key, _ in self.columns.values()}
+        lists = {key: getattr(self, key) for key, _ in self.quantities.values()}
         if missing := [
             key for key, value in lists.items() if value is None and key not in optional
         ]:
@@ -105,7 +125,7 @@ class Shear(Stories):
     dampings: list[Damping] | None = None
     damping_ratio: ModalDamping | None = None
 
-    columns: ClassVar = {
+    quantities: ClassVar = {
         "mass": ("masses", units.MASS),
         "stiffness": ("stiffnesses", units.STIFFNESS),
         "damping": ("dampings", units.DAMPING),
@@ -128,7 +148,7 @@ class ThreeDimensional(Stories):
     eccentricities_y: list[Length] | None = None
     damping_ratio: ModalDamping
 
-    columns: ClassVar = {
+    quantities: ClassVar = {
         "mass": ("masses", units.MASS),
         "inertia": ("inertias", INERTIA),
         "stiffness_x": ("stiffnesses_x", units.STIFFNESS),
@@ -182,7 +202,7 @@ class Matrices(Section):
         return written.numbers
 
     def _load(self, source: str, context: Context) -> Written:
-        if source.lower().endswith(SUFFIXES):
+        if source.lower().endswith(SUFFIXES) or context.has_file(source):
             return context.read(source, read_as_written)
         file, _, name = source.rpartition(":")
         if not (file := file or self.file or ""):
@@ -217,17 +237,45 @@ class OwnMatrices(Matrices):
     rayleigh: tuple[Bare, Bare] | None = None
     floor_dofs: list[Direction] | None = None
     floor_order: Annotated[str, word(FLOOR_ORDERS)] = FLOOR_ORDERS[0]
+    grouped_by: Annotated[str, word(GROUPINGS)] = GROUPINGS[0]
     floor_entries: list[Whole] | list[list[Whole]] | None = None
+    floor_nodes: list[Whole] | None = None
+    node_dofs: list[Whole] | None = None
     heights: list[Length] | None = None
     influence: Source = None
     inputs: Source = None
     outputs: Source = None
 
     sources: ClassVar = ("M", "K", "C", "influence", "inputs", "outputs")
+    _entries: Any = PrivateAttr(None)
 
     def looked_for(self) -> tuple[str, ...]:
         damped = (self.damping_ratio, self.damping_ratios, self.rayleigh) != (None,) * 3
         return tuple(key for key in self.sources if not (damped and key == "C"))
+
+    def read_files(self, context: Context) -> None:
+        super().read_files(context)
+        labels = node_labels(self._load(self.K, context)) if isinstance(self.K, str) else None
+        self._entries, ways = self.floor_entries, self.floor_dofs or []
+        if self.floor_nodes is None:
+            if self.node_dofs is not None:
+                raise InputError("node_dofs has no effect without floor_nodes. Leave it out.")
+            if labels is not None and ways and self.floor_entries:
+                check_entries(labels, self.floor_entries, len(ways))
+            return
+        dofs = self.node_dofs or [USUAL_DOFS[way] for way in ways]
+        if labels is None:
+            raise InputError(
+                "floor_nodes needs a K that is listed by node and degree of freedom, as Abaqus "
+                "writes it. For any other, give floor_entries."
+            )
+        if self.floor_entries is not None or not ways or len(dofs) != len(ways):
+            raise InputError(
+                "floor_nodes needs floor_dofs, as many node_dofs, and no floor_entries."
+            )
+        self._entries = entries_of(labels, self.floor_nodes, dofs)
+        shaken = [dofs[ways.index(way)] for way in "xy" if way in ways]
+        self._read.setdefault("influence", rigid_motions(labels, shaken))
 
     def matrix_of(self, key: str, written: Written, context: Context) -> Array:
         if key not in ("M", "K", "C"):
@@ -246,7 +294,8 @@ class OwnMatrices(Matrices):
             floor_dofs=self.floor_dofs or (),
             heights=self.heights,
             floor_order=self.floor_order,
-            floor_entries=self.floor_entries,
+            floor_entries=self._entries,
+            grouped_by=self.grouped_by,
         )
 
 

@@ -3,9 +3,10 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,13 +14,16 @@ from rbcontrol.errors import InputError
 from rbcontrol.files.text import is_number, may_be_grouped, plain, to_number
 from rbcontrol.runtime.checks import Array
 
-# A spreadsheet's #DIV/0! or #N/A is a damaged cell, not a comment.
-_COMMENT = re.compile(r"^(?!#(?:DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!))(?:[#%!]+|//) *")
+# A spreadsheet's #DIV/0! or #SPILL! is a spoilt cell, not a comment.
+_SPOILT = r"#(?:N/A\b|[A-Z][A-Z0-9/_]{1,14}[!?]|GETTING_DATA)"
+UNSAVED = "#UNSAVED!"
+_COMMENT = re.compile(rf"^(?!{_SPOILT})(?:[#%!]+|//) *")
 _KEY = re.compile(r"dt\b|npts|time ?step", re.IGNORECASE)
 _DATED = re.compile(r"(?:[^\W\d]+ )+(?:19|20)[0-9]{2}(?: [^\W\d]+)*")
 _DATA_LINE = re.compile(r"""[-+.,;|\s"'0-9eEdD]*""")
 _WORDS = re.compile(r"""(?<![0-9.])[^\W\d][^,;|\t"]*""")
 _NOT_DATA = re.compile(r"""[,;|\s"']*""")
+_STORY = re.compile(r"(?i)[a-z ._]{1,8}[0-9]+|roof")
 _MISSING = re.compile(
     r"[-+]?(nan|inf\w*|n/?a|null|none|#.*|-+|\*+)|[-+]?\.?[0-9][-+0-9.,eE' ]*", re.IGNORECASE
 )
@@ -37,16 +41,31 @@ Line = tuple[int, str]
 
 
 class RaggedError(InputError):
-    """Rows differ in length. `finding` says where, without the mend."""
+    """Rows differ in length. `finding` says where, without the mend, and `count` how many do."""
 
-    finding = ""
+    finding, count = "", 0
+
+
+def is_spoilt(cell: str) -> bool:
+    return re.match(_SPOILT, cell) is not None
+
+
+def _refuse_spoilt(name: str, line: int, cells: Sequence[str]) -> None:
+    for cell in filter(is_spoilt, cells):
+        if cell.startswith(UNSAVED):
+            raise InputError(
+                f"{name} has a formula without a stored value{cell.removeprefix(UNSAVED)}. Open "
+                "it in a spreadsheet program, and save it again."
+            )
+        raise InputError(f"{name}, line {line} holds the error '{cell[:40]}'. Mend that cell.")
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
     """`heading` holds the cells of the rows above the numbers, and `preamble` their whole text.
 
-    `cells` are the rows of data as text, and `lines` their line numbers.
+    `cells` are the rows of data as text, and `lines` their line numbers. `comments` are those
+    among and below them.
     """
 
     name: str
@@ -55,6 +74,12 @@ class Table:
     cells: list[list[str]]
     lines: list[int]
     delimiter: str | None
+    comments: str = ""
+
+    @property
+    def remarks(self) -> str:
+        """All of its text that is no data."""
+        return f"{self.preamble}\n{self.comments}".strip("\n")
 
     @property
     def width(self) -> int:
@@ -82,6 +107,8 @@ class Table:
         odd = [i for i, cell in enumerate(cells) if not is_number(cell)]
         worst = next((i for i in odd if not _is_grouped(cells[i])), odd[0])
         row, place = divmod(worst, len(columns))
+        if cells[worst].startswith(UNSAVED):
+            _refuse_spoilt(self.name, self.lines[row], [cells[worst]])
         found = f"holds '{cells[worst][:40]}'" if cells[worst] else "is empty"
         raise InputError(
             f"{self.name}, line {self.lines[row]}: column {columns[place] + 1} {found}. Expected a "
@@ -107,31 +134,56 @@ def _is_grouped(cell: str) -> bool:
     return any(form.fullmatch(cell) for form in _GROUPED.values())
 
 
-def parse_table(
-    text: str, name: str, *, labels: bool = False, square: bool = False, remarks: bool = False
-) -> Table:
-    """Split text into a heading and rows of equal length.
+class Grid(NamedTuple):
+    """The `lines` that are not empty, and by its number the cells of each."""
 
-    With `labels`, a row of data may hold some words. With `remarks`, words after its numbers are
-    dropped. `square` says that the table is a square matrix, which settles what the commas of a
-    2 × 2 one mean.
-    """
+    name: str
+    lines: list[Line]
+    rows: dict[int, list[str]]
+    delimiter: str | None
+
+
+def is_comment(line: str) -> bool:
+    return _COMMENT.match(line) is not None
+
+
+def split_cells(text: str, name: str, square: bool = False) -> Grid:
+    """That it is a `square` matrix settles what the commas of a 2 × 2 one mean."""
     lines = [(n, line.strip(" ")) for n, line in enumerate(plain(text).split("\n"), 1)]
     if '"' in text:
         lines = _joined(lines)
     lines = [(n, line) for n, line in lines if not _NOT_DATA.fullmatch(line)]
     declared = re.fullmatch(r'"?sep=(.)"?', lines[0][1], re.IGNORECASE) if lines else None
     lines = lines[bool(declared) :]
-    body = [line for line in lines if not _COMMENT.match(line[1])]
+    body = [line for line in lines if not is_comment(line[1])]
     delimiter = declared[1] if declared else _delimiter(body, name, square)
     rows = {n: _split(_COMMENT.sub("", line), delimiter, name, n) for n, line in lines}
+    return Grid(name, lines, rows, delimiter)
+
+
+def parse_table(
+    text: str, name: str, *, labels: bool = False, square: bool = False, remarks: bool = False
+) -> Table:
+    return as_table(split_cells(text, name, square), labels=labels, remarks=remarks)
+
+
+def as_table(
+    grid: Grid, *, labels: bool = False, remarks: bool = False, titled: Collection[int] = ()
+) -> Table:
+    """Return it as a heading and rows of equal length.
+
+    With `labels`, a row of data may hold some words. With `remarks`, words after its numbers are
+    dropped. The lines that are `titled` are no data, whatever they look like.
+    """
+    name, lines, rows, delimiter = grid
+    body = [line for line in lines if not (is_comment(line[1]) or line[0] in titled)]
     if remarks:
         _drop_remarks([rows[n] for n, _ in body])
-    first = next((n for n, _ in body if _is_data(rows[n], labels)), None)
+    first = next((n for n, _ in body if is_data(rows[n], labels)), None)
     if first is None:
         raise InputError(f"{name} holds no rows of numbers. Check that it is the right file.")
     for n, line in lines if labels else ():
-        if re.match("#[0-9]", line) and _is_data(rows[n], labels):
+        if re.match("#[0-9]", line) and is_data(rows[n], labels):
             raise InputError(f"{name}, line {n} may be a row or a comment. Remove it, or its #.")
     numbers = [n for n, _ in body if n >= first]
     # A damaged first row must be refused with the data, not passed over as a title.
@@ -140,12 +192,16 @@ def parse_table(
     if len(above) == len(rows[first]) and any(map(is_number, above)) and not is_title:
         numbers.insert(0, first - 1)
     heading = [line for line in lines if line[0] < numbers[0]]
+    for n, _ in heading:
+        _refuse_spoilt(name, n, rows[n])
+    kept = set(numbers)
+    comments = "\n".join(line for n, line in lines if n > numbers[0] and n not in kept)
     preamble, cells = "\n".join(line for _, line in heading), [rows[n] for n in numbers]
     titles = [
         rows[n] if delimiter else _titles(_COMMENT.sub("", line), len(cells[0]))
         for n, line in heading
     ]
-    return _rectangular(Table(name, preamble, titles, cells, numbers, delimiter))
+    return _rectangular(Table(name, preamble, titles, cells, numbers, delimiter, comments))
 
 
 def _titles(line: str, width: int) -> list[str]:
@@ -193,11 +249,14 @@ def _drop_remarks(rows: list[list[str]]) -> None:
             del row[width:]
 
 
-def _is_data(row: list[str], labels: bool) -> bool:
+def is_data(row: list[str], labels: bool) -> bool:
     filled = [cell for cell in row if cell]
     numeric = sum(is_number(cell) or bool(_MISSING.fullmatch(cell)) for cell in filled)
     if labels:
-        return numeric >= 2 and any(is_number(cell) or _is_grouped(cell) for cell in filled)
+        has_number = any(is_number(cell) or _is_grouped(cell) for cell in filled)
+        return has_number and (
+            numeric >= 2 or bool(len(filled) == 2 and _STORY.fullmatch(filled[0]))
+        )
     return bool(filled) and 2 * numeric + is_number(filled[0]) > len(filled)
 
 
@@ -269,6 +328,7 @@ def _rectangular(table: Table) -> Table:
             )
             error = RaggedError(f"{table.name}, {finding} Complete the row, or remove it.")
             error.finding = f"See {finding}"
+            error.count = len(table.cells) - max(Counter(map(len, table.cells)).values())
             raise error
     for row in table.cells + table.heading:
         if len(row) > last and (table.delimiter or len(row) == len(table.cells[0])):
