@@ -86,7 +86,7 @@ def test_a_file_and_a_list_give_one_shaking_and_a_misfit_warns(tmp_path):
         ({"kind": "eurocode-8", "ground_acceleration": "0.2 g", "ground": "F"}, "ground"),
         ({"kind": "asce-7", "sds": "0.1 g", "sd1": "1 g"}, "long_period"),
         ({"file": "0.1,0.5\n1,0.2\n"}, "does not state its unit"),
-        ({"file": "f (Hz),a (g)\n0.1,0.5\n1,0.2\n"}, "two columns"),
+        ({"file": "f (Hz),a (g)\n0.1,0.5\n0.1,0.2\n"}, "two values"),
     ],
 )
 def test_a_bad_spectrum_is_a_clear_error(keys, message, tmp_path):
