@@ -2,6 +2,7 @@ from .assessment.analysis import Design as Design
 from .assessment.analysis import analyze as analyze
 from .assessment.criteria import PeakCriterion as PeakCriterion
 from .assessment.criteria import RmsCriterion as RmsCriterion
+from .assessment.load_cases import LoadCase as LoadCase
 from .assessment.replay import replay as replay
 from .assessment.samplers import Sampling as Sampling
 from .assessment.sensitivity import sensitivities as sensitivities
@@ -46,6 +47,10 @@ from .models.devices.mr_damper import MRDamper as MRDamper
 from .models.devices.sensors import Sensor as Sensor
 from .models.devices.variable_damper import VariableDamper as VariableDamper
 from .models.devices.viscous_damper import ViscousDamper as ViscousDamper
+from .models.loads.measured import MeasuredLoad as MeasuredLoad
+from .models.loads.measured import Resultant as Resultant
+from .models.loads.white_force import WhiteForce as WhiteForce
+from .models.loads.wind import Wind as Wind
 from .models.model import Model as Model
 from .models.ranges import Range as Range
 from .models.responses import Response as Response

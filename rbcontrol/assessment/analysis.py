@@ -10,6 +10,14 @@ from rbcontrol.assessment.annual import AnnualRates, annual_rates
 from rbcontrol.assessment.criteria import Criterion, PeakCriterion, RmsCriterion, instability
 from rbcontrol.assessment.doubts import model_warnings
 from rbcontrol.assessment.effort import rms_forces
+from rbcontrol.assessment.load_cases import (
+    MAIN,
+    CaseRate,
+    all_cases,
+    cap_warnings,
+    case_rate,
+    in_a_year,
+)
 from rbcontrol.assessment.paths.sizes import SteadyPaths
 from rbcontrol.assessment.samplers import Sampling
 from rbcontrol.assessment.stability.margins import Margins, margins
@@ -27,12 +35,12 @@ from rbcontrol.reliability.estimate import Estimate
 from rbcontrol.reliability.fragility import AnnualRate
 from rbcontrol.reliability.passage.first_passage import ELASTIC
 from rbcontrol.runtime.checks import Array
-from rbcontrol.runtime.progress import Progress, sampling_stage, silent
+from rbcontrol.runtime.progress import Progress, labelled, sampling_stage, silent
 from rbcontrol.runtime.threads import one_blas_thread
 from rbcontrol.stochastic.streams import Seed, Streams
 
 # The streams of one run. Nothing that is reported uses the samples that a search has seen.
-SEARCH, ESTIMATE, VERIFICATION, BASELINES, INSTABILITY, TOLERANCES, ANNUAL = range(7)
+SEARCH, ESTIMATE, VERIFICATION, BASELINES, INSTABILITY, TOLERANCES, ANNUAL, CASES = range(8)
 VERIFIED = Sampling()
 # Instability gets a warning where it is more than this share of the failure probability.
 _MUCH_INSTABILITY = 0.1
@@ -70,6 +78,10 @@ class Design:
     hazard curve, `annual_rate` is sampled if the design is verified, and `annual_rate_estimate` is
     by the method of `estimate`. `tuned` has the values at each path that was tuned with the gains;
     `model` holds them too.
+
+    Under a mean load, `means` has each limit's, and `rms` is about that. With load cases, all of
+    these are of the main one. `cases` then has the design in each other, `case_rates` how often it
+    fails in each, and `in_a_year` the probability of failing in any that has no cap.
     """
 
     model: Model
@@ -91,6 +103,10 @@ class Design:
     annual_rate: AnnualRate | None = None
     annual_rate_estimate: AnnualRate | None = None
     tuned: dict[str, Array] = field(default_factory=dict)
+    means: Array | None = None
+    cases: dict[str, "Design"] = field(default_factory=dict)
+    case_rates: dict[str, CaseRate] = field(default_factory=dict)
+    in_a_year: Estimate | None = None
 
     @property
     def gains(self) -> Array:
@@ -110,7 +126,8 @@ class Design:
     @property
     def ranked_by(self) -> Estimate:
         """The annual rate where that is what is minimized, and else the `best_estimate`."""
-        return (self.criterion.minimizes_rate and self.annual_rate) or self.best_estimate
+        annual = self.annual_rate if self.criterion.minimizes_rate else None
+        return self.in_a_year or annual or self.best_estimate
 
     def to_control(self) -> Any:
         """The controller as a `control.StateSpace` with named signals; discrete if sampled."""
@@ -124,6 +141,7 @@ class Design:
             f"estimate: {self.estimate!r}",
             f"verification: {self.verification!r}",
             *([f"in a year: {self.annual_rate!r}"] if self.annual_rate else []),
+            *(f"{name}: fails {e.rate:.3g} times a year" for name, e in self.case_rates.items()),
             *self._tolerance_lines(),
             *(f"warning: {warning}" for warning in self.warnings),
         ]
@@ -158,6 +176,13 @@ def require_problem(model: object, criterion: object, tunes_model: bool = False)
         )
     if isinstance(criterion, RmsCriterion) and model.excitation.envelope is not None:
         raise InputError("RMS limits are on the stationary response, so leave out the envelope.")
+    is_alone = isinstance(criterion, PeakCriterion) and not criterion.cases
+    if is_alone and (
+        getattr(criterion, "annual_rate", None) or getattr(criterion, "max_rate", None)
+    ):
+        raise InputError(
+            "annual_rate and max_rate have no effect without further load cases. Leave them out."
+        )
     if isinstance(criterion, PeakCriterion) and criterion.sampling is None and model.is_linear:
         _refuse_ground_outputs(model, criterion)
 
@@ -219,16 +244,54 @@ def assess(
     progress: Progress = silent,
 ) -> Design:
     """`analyze`, without the advice to optimize."""
+    design = _assess_case(model, controller, criterion, verification, rng, progress)
+    if not (isinstance(criterion, PeakCriterion) and criterion.cases):
+        return design
+    _, *others = all_cases(model, criterion).items()
+    cases, warnings = {}, design.warnings
+    for number, (name, (own, limited)) in enumerate(others):
+        seed, stages = Streams.from_seed(rng).generator(CASES, number), labelled(progress, name)
+        cases[name] = found = _assess_case(
+            own, design.controller, limited, verification, seed, stages
+        )
+        new = [
+            each
+            for each in found.warnings + found.best_estimate.warnings
+            if each not in design.warnings
+        ]
+        warnings += tuple(f"Load case {name}: {each}" for each in new)
+    rates = {
+        name: case_rate(each.criterion, each.best_estimate, each.annual_rate)
+        for name, each in ({MAIN: design} | cases).items()
+        if isinstance(each.criterion, PeakCriterion)
+    }
+    warnings = cap_warnings(rates) + warnings
+    return replace(
+        design, cases=cases, case_rates=rates, in_a_year=in_a_year(rates), warnings=warnings
+    )
+
+
+def _assess_case(
+    model: Model,
+    controller: Controller,
+    criterion: Criterion,
+    verification: Sampling | None,
+    rng: Seed,
+    progress: Progress,
+) -> Design:
     controller, streams = as_controller(controller, model), Streams.from_seed(rng)
     limits = criterion.thresholds(model)
     law = fixed_law(model, controller, limits)
+    limits = limits.plain
     plant = law.plant(model, limits.responses)
     K = law.required_gains(plant)
     law = replace(law, gains=K)
     require_stable_sampled(model, law)
     rms = plant.system(K).rms()
+    means = plant.means(K) if model._is_loaded else None
     if not model.is_linear:
-        rms = SteadyPaths(criterion, model, law, limits.responses).rms()
+        paths = SteadyPaths(criterion, model, law, limits.responses)
+        rms, means = paths.rms(), None if means is None else paths.means()
 
     found = probabilities(model, law, criterion, verification, streams, progress)
     with sampling_stage(progress, "Trying the tolerances"):
@@ -248,6 +311,7 @@ def assess(
         names=plant.names,
         thresholds=limits.values,
         rms=rms,
+        means=means,
         forces=rms_forces(model, law, criterion),
         margins=stability,
         instability=found.instability,
@@ -307,7 +371,7 @@ def probabilities(
 ) -> Probabilities:
     """Without `seek_instability`, it is sought only where failure is rare enough to need it."""
     progress("Estimating", 0, 1)
-    warnings = hold_warnings(model, law, criterion.thresholds(model))
+    warnings = hold_warnings(model, law, criterion.thresholds(model).plain)
     warnings += stretch_warnings(model, law)
     unstable, is_controlled = None, law.gains is not None and law.gains.any()
     if model.uncertain and seek_instability:

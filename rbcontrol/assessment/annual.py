@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from rbcontrol.assessment.criteria import PeakCriterion
+from rbcontrol.assessment.load_cases import faster
 from rbcontrol.assessment.paths.annual_rate import simulated_annual_rate
 from rbcontrol.assessment.paths.simulation import ESTIMATED, Simulation
 from rbcontrol.assessment.samplers import Sampling
 from rbcontrol.loops.feedback import Feedback
+from rbcontrol.loops.limits import fixed
 from rbcontrol.models.model import Model
 from rbcontrol.reliability.estimate import Estimate
 from rbcontrol.reliability.fragility import AnnualRate, annual_rate
@@ -36,7 +38,9 @@ class AnnualRates(NamedTuple):
 
 
 def stronger(model: Model, criterion: PeakCriterion, factor: float) -> tuple[Model, PeakCriterion]:
-    """With the shaking times `factor`. The sensors' noise and all thresholds stay as they are."""
+    """With the shaking, or a load's speed, times `factor`. Noise and thresholds stay."""
+    if model._is_loaded:
+        return faster(factor, model), replace(criterion, limits=fixed(criterion.limits, model))
     shaking = model.excitation
     components = shaking.components
     if components is None:
@@ -66,13 +70,15 @@ def annual_rates(
         with sampling_stage(progress, "Sampling the annual rate"):
             return simulated_annual_rate(paths, sampling)
 
-    if model.is_linear or criterion.method == "outcrossing":
+    # On paths, the strength of a shaking is one more random variable. A speed cannot be.
+    is_joint = not (model.is_linear or model._is_loaded)
+    if not is_joint or criterion.method == "outcrossing":
         estimate = annual_rate(criterion.hazard, _estimator(model, law, criterion, streams))
-        if not model.is_linear:
+        if not model.is_linear and criterion.method == "outcrossing":
             estimate = replace(estimate, warnings=(ELASTIC, *estimate.warnings))
     else:
         estimate = simulated(criterion.sampling or ESTIMATED, 0)
-    if verification is None or not model.is_linear:
+    if verification is None or is_joint:
         return AnnualRates(estimate, None if verification is None else simulated(verification, 1))
     warnings: list[str] = []
     sampled: list[float] = []
@@ -102,7 +108,7 @@ def annual_rates(
 def _estimator(
     model: Model, law: Feedback, criterion: PeakCriterion, streams: Streams
 ) -> Callable[[float], Estimate]:
-    if not model.uncertain and criterion.sampling is None:
+    if not (model.uncertain or model._is_loaded) and criterion.sampling is None:
         problem = criterion.problem(model, law)
         if not problem.has_steady_noise:  # all strengths then share one set of moments
             shared = Statistics(problem)

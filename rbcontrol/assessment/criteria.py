@@ -2,13 +2,14 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
 from functools import partial
 from typing import Any
 
 from rbcontrol.assessment.averaged_passage import RobustPassage
 from rbcontrol.assessment.joint_sampling import verify_jointly
+from rbcontrol.assessment.load_cases import LoadCase, check_cases
 from rbcontrol.assessment.paths.simulation import Simulation, elastic_passage
 from rbcontrol.assessment.paths.tail import simulated_estimate
 from rbcontrol.assessment.rms_limits import (
@@ -20,7 +21,7 @@ from rbcontrol.dynamics.system import LinearSystem
 from rbcontrol.errors import InputError
 from rbcontrol.loops.closed_loop import Controller, closed_loop, fixed_law
 from rbcontrol.loops.feedback import Feedback
-from rbcontrol.loops.limits import Limit, Thresholds, expand
+from rbcontrol.loops.limits import Limit, Thresholds, by_side, expand
 from rbcontrol.loops.nonlinear_loop import nonlinear_loop
 from rbcontrol.loops.population import Population
 from rbcontrol.models.model import Model, parts
@@ -113,6 +114,10 @@ class PeakCriterion(Criterion):
     nonlinear. A `sampling` replaces either. With `method` "outcrossing", it is the elastic model's
     approximation even so, with a warning.
     With a `hazard`, a `HazardCurve`, each design also gets its annual rate of failure.
+
+    `cases` maps names to further `LoadCase`s. Then this one, and each of those, needs a hazard or
+    the `annual_rate` at which it comes. A search minimizes the sum of their rates of failure. One
+    with a `max_rate` is kept below that instead.
     """
 
     duration: float
@@ -123,6 +128,9 @@ class PeakCriterion(Criterion):
     sampling: Sampling | None = None
     hazard: HazardCurve | None = None
     method: str = "auto"
+    cases: Mapping[str, LoadCase] = field(default_factory=dict)
+    annual_rate: float | None = None
+    max_rate: float | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -133,6 +141,15 @@ class PeakCriterion(Criterion):
         one_of(self.start or "rest", "start", STARTS)
         if not isinstance(self.hazard, HazardCurve | None):
             raise InputError("hazard must be a HazardCurve, or None.")
+        for name in ("annual_rate", "max_rate"):
+            if getattr(self, name) is not None:
+                store(self, **{name: positive(getattr(self, name), name)})
+        store(self, cases=dict(self.cases))
+        if self.cases:
+            check_cases(self)
+
+    def thresholds(self, model: Model) -> Thresholds:
+        return by_side(expand(self.limits, model), model)
 
     @property
     def minimizes_rate(self) -> bool:
@@ -162,7 +179,7 @@ class PeakCriterion(Criterion):
             barrier,
             start,
             envelope=envelope,
-            modulated=model.structure.directions,
+            modulated=model._drive().noises,
         )
 
     def problem(self, model: Model, controller: Controller = None) -> FirstPassage:

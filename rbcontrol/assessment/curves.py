@@ -120,7 +120,7 @@ def _simulated_curve(
         progress("Drawing the curves", i, len(factors))
         model, raised = problem_at(factor)
         if is_stable_loop(model, law):
-            own = replace(limits, values=raised * limits.values)
+            own = limits.times(raised)
             paths = Simulation(criterion, model.nominal(), law, seed, limits=own, coarseness=COARSE)
             curve.sampled.append(paths.estimate(_ON_PATHS))
             curve.sampled_factors.append(factor)
@@ -184,10 +184,15 @@ def threshold_curve(design: Design, seed: int | None, progress: Progress) -> Cur
         return _simulated_curve(
             design, factors[_SAMPLED], lambda x: (design.model, x), seed, progress
         )
-    problem = design.criterion.problem(design.model, design.controller)
+    criterion = design.criterion
+    problem = criterion.problem(design.model, design.controller)
 
     def problem_at(factor: float) -> FirstPassage:
-        return replace(problem, thresholds=factor * problem.thresholds)
+        if not design.model._is_loaded:
+            return replace(problem, thresholds=factor * problem.thresholds)
+        raised = criterion.thresholds(design.model).times(factor)  # a mean stays as it is
+        plant = design.controller.plant(design.model, raised.responses)
+        return criterion.passage(design.model, raised, plant.system(design.gains))
 
     return _curve(factors, problem_at, seed, progress)
 

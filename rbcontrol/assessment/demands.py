@@ -72,8 +72,11 @@ def demands(design: Design) -> list[Demand]:
     for name, *responses in devices:
         force, stroke = (_system(design, response) for response in responses)
         rms = None if force is None else float(force.rms()[0])
-        peaks = _peak(design, force), _peak(design, stroke)
-        found.append(Demand(name, rms, *peaks, _peak_power(design, force, stroke)))
+        # A peak is on the side of the mean, which adds to it.
+        means = np.abs(design.controller.plant(design.model, responses).means(design.gains))
+        peaks = [_peak(design, each) for each in (force, stroke)]
+        peaks = [peak and peak + mean for peak, mean in zip(peaks, means.tolist(), strict=True)]
+        found.append(Demand(name, rms, peaks[0], peaks[1], _peak_power(design, force, stroke)))
     return found
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rbcontrol.models.loads.load import Load
 from rbcontrol.models.model import Model
 from rbcontrol.models.shaking.spectrum_shaking import SpectrumShaking
 from rbcontrol.models.structures.structure import Structure
@@ -29,6 +30,8 @@ def model_warnings(model: Model) -> tuple[str, ...]:
     warnings = model.structure.warnings
     if isinstance(model.excitation, SpectrumShaking):
         warnings += model.excitation.warnings_for(main_periods(model))
+    if isinstance(model.excitation, Load):
+        warnings += model.excitation.warnings
     for layer in model._isolations():
         if layer.own_stiffness > _STIFF_STORY * sum(law.post_yield_stiffness for law in layer.laws):
             warnings += (

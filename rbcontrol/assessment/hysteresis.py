@@ -53,7 +53,8 @@ def failing_path(design: Design, seed: int) -> FailingPath | None:
     for name, (force, _) in devices.items():
         if force.of_actuator:  # whose force is the push on the upper level
             loops[name][1] *= -np.sign(model.actuators[force.index - 1].projection)
-    return FailingPath(design.names[int(used.argmax())], float(1 - margins[chosen]), loops)
+    loops = {name: loop[:, passage.stepper.lead_steps :] for name, loop in loops.items()}
+    return FailingPath(passage.system.names[int(used.argmax())], float(1 - margins[chosen]), loops)
 
 
 def _with_bearings(system: NonlinearSystem, model: Model) -> NonlinearSystem:

@@ -159,6 +159,8 @@ def _elasticities(model: Model, law: Feedback, criterion: PeakCriterion) -> dict
         values += list(change / (2 * _STEP))
     # Raising a threshold is shrinking its row of C.
     by_thresholds = -np.sum(gradient.C * problem.system.C, axis=1)
+    if plant.barriers is not None:  # all of a raise goes to the room that the mean leaves
+        by_thresholds /= 1 - plant.means(K) / plant.barriers
     by_gains = plant.pull_back(K, gradient)
     return _named(
         dict(zip(parameters, values, strict=True)), K, by_gains, plant.names, by_thresholds

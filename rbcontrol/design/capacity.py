@@ -65,6 +65,8 @@ def least_capacity(
     Returns a `Capacity`, whose `force` is in the model's units.
     """
     require_problem(model, criterion)
+    if getattr(criterion, "cases", None):
+        raise InputError("target_probability is for one load case. Leave the others out.")
     if positive(target_probability, "target_probability") >= 1:
         raise InputError("target_probability must be below 1.")
     if isinstance(criterion, PeakCriterion) and criterion.hazard is not None:

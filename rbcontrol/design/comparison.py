@@ -105,7 +105,7 @@ def compare(
         if not distinguishable(designs[first].ranked_by, designs[second].ranked_by)
     ]
     warnings += [f"Layouts {a} and {b} cannot be told apart at this accuracy." for a, b in ties]
-    if not criterion.minimizes_rate:
+    if not (criterion.minimizes_rate or designs[ranking[0]].cases):
         warnings += _other_order_within_tolerances(designs, ranking)
     if any(layout.criterion is not None for layout in layouts.values()):
         warnings.append(

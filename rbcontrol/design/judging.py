@@ -234,7 +234,11 @@ def _beaten_by_its_kind(design: Design, baselines: dict[str, Design]) -> tuple[s
 def _beaten_within_tolerances(design: Design, baselines: dict[str, Design]) -> tuple[str, ...]:
     """A baseline that the design beats only on the exact model."""
     ours = design.sturdiness.mean if design.sturdiness else None
-    if ours is None or design.model.tolerances.tune == "never" or design.criterion.minimizes_rate:
+    if (
+        ours is None
+        or design.model.tolerances.tune == "never"
+        or design.ranked_by is not design.best_estimate
+    ):
         return ()
     for name, other in baselines.items():
         theirs = other.sturdiness.mean if other.sturdiness else None

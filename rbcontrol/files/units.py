@@ -43,6 +43,15 @@ _WORD = re.compile(r"[A-Za-zµμ_]+")
 _UNIT = re.compile(r"(?:1(?=/)|[A-Za-zµμ_%()*/ ]|\^-?[0-9](?![0-9^]))+")
 _MOST_WORDS = 8
 _FREQUENCIES = {"hz": 1.0, "rad/s": 0.5 / math.pi, "rad/sec": 0.5 / math.pi, "khz": 1000.0}
+_SPEEDS = {
+    "m/s": 1.0,
+    "m/sec": 1.0,
+    "km/h": 1 / 3.6,
+    "kph": 1 / 3.6,
+    "mph": 0.44704,
+    "ft/s": 0.3048,
+}
+_SPEEDS |= dict.fromkeys(("kn", "kt", "knot", "knots"), 1852 / 3600)
 _ANGLES = {"deg": 1.0, "°": 1.0, "degree": 1.0, "degrees": 1.0, "rad": 180 / math.pi}
 _MASSES = {("N", "m"): "kg", ("kN", "m"): "t", ("N", "mm"): "t"}
 _POWERS: dict[float, str] = {1: "", 2: "²", 3: "³"}
@@ -203,6 +212,11 @@ def hertz(value: object) -> float:
 
 def degrees(value: object) -> float:
     return _with_required_unit(value, _ANGLES, 'deg or rad: write "{0} deg" or "{0} rad"')
+
+
+def stated_speed(value: object) -> float:
+    """In m/s, from text that has its unit."""
+    return _with_required_unit(value, _SPEEDS, 'such as m/s, km/h, mph or kn: write "{0} m/s"')
 
 
 def volts(value: object) -> float:

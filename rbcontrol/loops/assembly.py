@@ -15,6 +15,7 @@ from rbcontrol.models.model import Model
 from rbcontrol.models.responses import (
     OF_YIELDING,
     Asked,
+    OneSide,
     Response,
     Stretched,
     StrokeRate,
@@ -31,10 +32,10 @@ class _Wiring:
         self.next_state, self.next_other = first, states
         self.rates: list[Array] = []
 
-    def source(self) -> Array:
-        """The next noise or command."""
-        self.next_other += 1
-        return self.eye[self.next_other - 1 : self.next_other]
+    def source(self, count: int = 1) -> Array:
+        """The next noises or commands."""
+        self.next_other += count
+        return self.eye[self.next_other - count : self.next_other]
 
     def drive(self, block: Block, signal: Array) -> Array:
         if not block.order:
@@ -57,7 +58,7 @@ def with_hold(model: Model) -> Model:
 def assemble(model: Model, responses: Sequence[Response], *, sensed: bool) -> Plant:
     """The open loop. It measures the sensors if `sensed`, and the structure's states if not.
 
-    States: structure, shaking, actuators, sensors. Noises: one for each direction of shaking,
+    States: structure, shaking, actuators, sensors. Noises: those of the shaking or the load,
     then one for each noisy sensor.
     """
     model, sensors = with_hold(model), model.sensors if sensed else ()
@@ -65,14 +66,16 @@ def assemble(model: Model, responses: Sequence[Response], *, sensed: bool) -> Pl
     needed = dict.fromkeys(filter(None, (_motion_in(model, each) for each in wanted)))
     structural = {response: i for i, response in enumerate(needed)}
     structure = structure_block(model, list(structural))
-    shaking = model.excitation.filters(model.structure.directions)
+    drive = model._drive()
+    shaking = drive.filters
     actuators = [actuator.dynamics() for actuator in model.actuators]
     filters = [sensor.dynamics() for sensor in sensors]
     noisy = [bool(np.any(sensor.noise_intensity)) for sensor in sensors]
 
     states = sum(block.order for block in (structure, *shaking, *actuators, *filters))
-    wiring = _Wiring(structure.order, states, len(shaking) + sum(noisy) + len(actuators))
-    ground = [wiring.drive(block, wiring.source()) for block in shaking]
+    wiring = _Wiring(structure.order, states, drive.noises + sum(noisy) + len(actuators))
+    ground = [wiring.drive(block, wiring.source(block.D.shape[-1])) for block in shaking]
+    steady_state = wiring.next_state - 1 if drive.has_mean else None
     noises = [wiring.source() if has_noise else None for has_noise in noisy]
     asked = [wiring.drive(block, wiring.source()) for block in actuators]
     actions = [row if e.obeys else 0 * row for e, row in zip(model.actuators, asked, strict=True)]
@@ -104,7 +107,8 @@ def assemble(model: Model, responses: Sequence[Response], *, sensed: bool) -> Pl
             return asked[response.index - 1]
         key = response.kind, response.index
         corrections = (twin.counts[key] * row for twin, row in twins if key in twin.counts)
-        return sum(corrections, linear(response))
+        total = sum(corrections, linear(response))
+        return -total if isinstance(response, OneSide) and response.is_downward else total
 
     readings = []
     for sensor, block, noise in zip(sensors, filters, noises, strict=True):
@@ -112,13 +116,16 @@ def assemble(model: Model, responses: Sequence[Response], *, sensed: bool) -> Pl
         if noise is not None:
             reading = reading + as_factor(np.sqrt(sensor.noise_intensity)) * noise
         readings.append(wiring.drive(block, reading))
+    barriers = np.array([e.threshold if isinstance(e, OneSide) else np.inf for e in responses])
     return Plant(
         rates=above([times(structure.A, own) + times(structure.B, loads), *wiring.rates]),
         outputs=above([own[:0], *map(signal, responses)]),
         measured=above([own[:0], *readings]) if sensed else own,
         inputs=len(actuators),
         structure_states=structure.order,
-        names=tuple(response.name(len(shaking)) for response in responses),
+        names=tuple(response.name(model.structure.directions) for response in responses),
+        steady_state=steady_state,
+        barriers=barriers if drive.has_mean and np.isfinite(barriers).any() else None,
     )
 
 

@@ -1,6 +1,7 @@
 """Limits on responses, and their expansion to one threshold for each scalar response."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
@@ -14,6 +15,8 @@ from rbcontrol.models.responses import (
     OF_YIELDING,
     RESIDUALS,
     RESPONSES,
+    SHEARS,
+    OneSide,
     Point,
     Response,
     check_drift_ratio,
@@ -120,11 +123,66 @@ def _everywhere(kind: str, model: Model) -> Sequence[int]:
 
 @dataclass(frozen=True, eq=False)
 class Thresholds:
-    """One entry for each scalar response that is limited."""
+    """One entry for each scalar response that is limited.
+
+    Under a mean load, each side of a response counts by itself. The downward sides then follow all
+    others, and are those of the entries `mirrored` among the `plain` thresholds.
+    """
 
     responses: tuple[Response, ...]
     values: Array
     barriers: tuple[str, ...]
+    mirrored: tuple[int, ...] = ()
+
+    @property
+    def plain(self) -> "Thresholds":
+        """With one entry for each response, as the user gave it."""
+        count = len(self.responses) - len(self.mirrored)
+        return Thresholds(
+            tuple(Response(e.kind, e.index, e.direction, e.point) for e in self.responses[:count]),
+            self.values[:count],
+            tuple(
+                "double" if i in self.mirrored else e for i, e in enumerate(self.barriers[:count])
+            ),
+        )
+
+    def joined(self, parts: Array) -> Array:
+        """Return, for each of the `plain` entries, the sum of its sides' parts."""
+        count = len(parts) - len(self.mirrored)
+        return np.bincount([*range(count), *self.mirrored], parts)
+
+    def times(self, factor: float) -> "Thresholds":
+        return replace(
+            self, responses=_at(self.responses, factor * self.values), values=factor * self.values
+        )
+
+
+def _at(responses: Sequence[Response], values: Array) -> tuple[Response, ...]:
+    pairs = zip(responses, values.tolist(), strict=True)
+    return tuple(replace(e, threshold=b) if isinstance(e, OneSide) else e for e, b in pairs)
+
+
+def by_side(limits: Thresholds, model: Model) -> Thresholds:
+    """Return them with the two sides apart of each response that the load can give a mean."""
+    if not model._drive().has_mean:
+        return limits
+    has_mean = np.array([e.derivative == 0 or e.kind in SHEARS for e in limits.responses])
+    has_mean &= [each.kind not in RESIDUALS for each in limits.responses]
+    if model.is_linear and not model.actuators:  # and so no design can give one that has none
+        plant = NoControl().plant(model, limits.responses)
+        with suppress(np.linalg.LinAlgError):
+            has_mean &= plant.means(np.zeros(plant.gain_shape)) != 0
+    responses, barriers = list(limits.responses), list(limits.barriers)
+    mirrored = [i for i in np.flatnonzero(has_mean).tolist() if barriers[i] == "double"]
+    for i in np.flatnonzero(has_mean):
+        each, barriers[i] = responses[i], "single"
+        responses[i] = OneSide(each.kind, each.index, each.direction, each.point, limits.values[i])
+    return Thresholds(
+        (*responses, *(replace(responses[i], is_downward=True) for i in mirrored)),  # type: ignore[call-arg]
+        np.append(limits.values, limits.values[mirrored]),
+        (*barriers, *["single"] * len(mirrored)),
+        tuple(mirrored),
+    )
 
 
 def expand(limits: Sequence[Limit], model: Model, peak_factor: float = 1.0) -> Thresholds:
@@ -181,6 +239,7 @@ def limit_on(response: Response, threshold: float, barrier: str) -> Limit:
 
 
 def one_by_one(thresholds: Thresholds) -> list[tuple[Response, float, str]]:
+    thresholds = thresholds.plain
     return list(
         zip(thresholds.responses, thresholds.values.tolist(), thresholds.barriers, strict=True)
     )
@@ -226,4 +285,4 @@ def elastic_stand_ins(limits: Thresholds, model: Model) -> Thresholds:
             length = model.structure.height(story) if "ratio" in response.kind else 1.0
             responses[i] = Response("drift", story)
             values[i] = model.yield_drift(story) + values[i] * length / share
-    return Thresholds(tuple(responses), values, limits.barriers)
+    return replace(limits, responses=tuple(responses), values=values)

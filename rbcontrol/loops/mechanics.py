@@ -188,6 +188,15 @@ class Mechanics:
                 motion[own + i] = -self.on_states(self.damper_stroke(number))[:own] @ motion[:own]
         return motion
 
+    def loaded_block(self, patterns: Array, lines: Array, *outputs: Array) -> Block:
+        """As `block`, with loads in these `patterns` in place of the ground accelerations."""
+        loads = np.pad(patterns, ((0, 0), (0, len(self.with_mass))))
+        A, B, C, D = self.block(np.vstack([loads, lines]), *outputs)
+        B, D = (each[..., self.influence.shape[1] :] for each in (B, D))
+        # A story carries the load above it only as it drifts, unlike an actuator across it.
+        is_felt = ~np.any(outputs[1], axis=1, keepdims=True) | (np.arange(D.shape[-1]) >= len(loads))
+        return Block(A, B, C, D * is_felt)
+
     def block(self, lines: Array, rows: Array, carried: Array, derivatives: Array) -> Block:
         """Inputs: ground accelerations, then a force on each line. States: [x; ẋ].
 
@@ -241,7 +250,7 @@ def on_kept_states(rows: Array, model: Model) -> Array:
 
 
 def structure_block(model: Model, responses: Sequence[Response]) -> Block:
-    """Inputs: the ground accelerations, then each actuator's force on its upper level."""
+    """Inputs: ground accelerations or loads, then each actuator's force on its upper level."""
     full = _full_block(model, responses)
     if model.projection is None:
         return full
@@ -255,7 +264,7 @@ def structure_block(model: Model, responses: Sequence[Response]) -> Block:
             C = C - _full_block(model, responses, integrated=True).C @ stray
     if model.excitation.shaping_filter().D.any():
         # A response that white noise does not drive must stay so, or it would lose its derivative.
-        ground = slice(model.structure.directions)
+        ground = slice(model._drive().inputs)
         smooth = ~(full.C @ full.B[..., ground]).any(axis=-1, keepdims=True)
         C = C - smooth * (C @ B[..., ground]) @ np.linalg.pinv(B[..., ground])
     return Block(restrict @ rates, B, C, full.D)
@@ -277,7 +286,10 @@ def _full_block(model: Model, responses: Sequence[Response], integrated: bool = 
     derivatives = np.array([response.derivative for response in responses], int)
     if integrated:
         derivatives = np.where(derivatives == 2, 1, -1)
-    block = mechanics.block(lines, rows, carried, derivatives)
+    if (patterns := model._drive().patterns) is None:
+        block = mechanics.block(lines, rows, carried, derivatives)
+    else:
+        block = mechanics.loaded_block(patterns, lines, rows, carried, derivatives)
     if not (mechanics.braced or any(each.kind == "damper-force" for each in responses)):
         return block
     numbers = range(1, len(model.dampers) + 1)

@@ -63,6 +63,9 @@ class NonlinearPlant:
         refuse_direct_noise(
             rows[:, plant.states + self.ground * self.given_ground : free], plant.names
         )
+        if (steady := plant.steady_state) is not None:
+            rates, rows = (np.insert(each, free, 0.0, axis=1) for each in (rates, rows))
+            rates[steady, free] = -rates[steady, steady]
         return NonlinearSystem(
             rates,
             rows[:responses],
@@ -77,12 +80,16 @@ class NonlinearPlant:
             np.count_nonzero(plant.split(plant.rates)[2], axis=1) > 0,
             self.reaches,
             self.is_changeable,
+            steady is not None,
         )
 
     def pull_back(self, K: Array, gradient: NonlinearGradient) -> Array:
         """Turn derivatives by the closed loop into ones by K."""
-        by_a, by_e = np.hsplit(gradient.rates, [self.plant.states])
-        by_rows = np.vstack([gradient.outputs, gradient.signals])
+        by_rates, by_rows = gradient.rates, np.vstack([gradient.outputs, gradient.signals])
+        if self.plant.steady_state is not None:
+            mean = self.plant.free_columns - len(self.kinds)
+            by_rates, by_rows = (np.delete(each, mean, axis=1) for each in (by_rates, by_rows))
+        by_a, by_e = np.hsplit(by_rates, [self.plant.states])
         return self.plant.pull_back(K, SystemGradient(by_a, by_e, by_rows))
 
 
@@ -144,6 +151,7 @@ def nonlinear_plant(
         outputs=outputs,
         measured=plant.measured @ columns,
         inputs=count,
+        barriers=None,  # paths carry the mean itself
         names=(*plant.names, *(f"actuator {i + 1} command" for i in limited)),
     )
     constants = np.zeros((len(slots), elements.CONSTANTS))
@@ -156,7 +164,7 @@ def nonlinear_plant(
         np.array([slot.reach for slot in slots]),
         np.array([each.actuator > 0 for each in wired] + [True] * len(limits), bool),
         np.array([each.is_instant for each in wired] + [True] * len(limits), bool),
-        model.structure.directions,
+        extended._drive().noises,
         given_ground,
         np.array([_ceiling(model, response) for response in responses]),
         np.array([response.kind in RESIDUALS for response in responses], bool),

@@ -13,6 +13,9 @@ from rbcontrol.runtime.checks import Array
 
 # The lowest resonances decide a command's scale. Added damping keeps an undamped one finite.
 _RESONANCES, _ADDED_DAMPING = 12, 0.02
+# A mean at or beyond its barrier is taken to leave this share of it.
+_LEAST_ROOM = 1e-6
+_ROUND_OFF = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +27,10 @@ class Plant:
 
     With `dt`, it is the image by Tustin's rule of a plant that is sampled at that step. A loop on
     it is stable just where the sampled one is.
+
+    A `steady_state` is one that counts as 1, and gives a mean load. An output whose mean μ moves it
+    toward its one of `barriers` b is scaled by b / (b − μ) in the closed loop. It then reaches b
+    just when the mean plus the fluctuation does, so no estimator needs to know of a mean.
     """
 
     rates: Array
@@ -33,6 +40,8 @@ class Plant:
     structure_states: int
     names: tuple[str, ...]
     dt: float | None = None
+    steady_state: int | None = None
+    barriers: Array | None = None
 
     @property
     def states(self) -> int:
@@ -103,7 +112,42 @@ class Plant:
         commands = self.commands(K)
         C, direct = self.closed(self.outputs, commands)
         refuse_direct_noise(direct, self.names)
-        return *self.closed(self.rates, commands), C
+        A, E = self.closed(self.rates, commands)
+        return A, E, C if self.barriers is None else self._scales(A, C)[0][..., None] * C
+
+    def _at_rest(self, A: Array) -> Array:
+        """The states under the mean load, as a column."""
+        own = np.eye(self.states)[:, np.arange(self.states) == self.steady_state]
+        return np.linalg.solve(A, own * (own.T @ A @ own))
+
+    def _scales(self, A: Array, C: Array) -> tuple[Array, Array]:
+        """Each output's factor for its mean, and the states that give the means."""
+        states = self._at_rest(A)
+        return 1 / np.maximum(1 - (C @ states)[..., 0] / self.barriers, _LEAST_ROOM), states
+
+    def means(self, K: Array) -> Array:
+        """Of the outputs, under the mean load and the static action of these gains."""
+        commands = self.commands(K)
+        C = self.closed(self.outputs, commands)[0]
+        if self.steady_state is None:
+            return np.zeros(C.shape[:-1])
+        states = self._at_rest(self.closed(self.rates, commands)[0])
+        means, gross = (C @ states)[..., 0], (np.abs(C) @ np.abs(states))[..., 0]
+        return np.where(np.abs(means) > _ROUND_OFF * gross, means, 0.0)
+
+    def _before_scaling(self, K: Array, gradient: SystemGradient) -> SystemGradient:
+        """Turn derivatives by the scaled outputs into ones by the loop's own matrices."""
+        commands = self.commands(K)
+        A, C = (self.closed(rows, commands)[0] for rows in (self.rates, self.outputs))
+        scales, states = self._scales(A, C)
+        is_free = scales < 0.5 / _LEAST_ROOM
+        by_means = (is_free * np.sum(gradient.C * C, axis=-1) * scales**2 / self.barriers)[
+            ..., None
+        ]
+        by_a = gradient.A - np.linalg.solve(A.mT, C.mT @ by_means) @ states.mT
+        return SystemGradient(
+            by_a, gradient.E, scales[..., None] * gradient.C + by_means @ states.mT
+        )
 
     def dynamics(self, K: Array) -> Array:
         """A of the closed loop."""
@@ -134,6 +178,8 @@ class Plant:
 
         The derivative by C may go on over the noises.
         """
+        if self.barriers is not None:
+            gradient = self._before_scaling(K, gradient)
         by_commands = self.split(self.rates)[2].mT @ beside([gradient.A, gradient.E])
         by_commands[..., : gradient.C.shape[-1]] += self.split(self.outputs)[2].mT @ gradient.C
         difference = self._return_difference(K)

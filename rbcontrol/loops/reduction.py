@@ -55,7 +55,7 @@ class Reduction:
             )
         if self.method == "balanced":
             # Every output and every input gets the same weight, whatever its units.
-            ground = B[:, : model.structure.directions]
+            ground = B[:, : model._drive().inputs]
             reached = solve_lyapunov(A, ground @ ground.T)
             C = C / np.sqrt(np.abs(np.sum(C @ reached * C, axis=1, keepdims=True)) + 1e-200)
             seen = solve_lyapunov(A.T, C.T @ C)

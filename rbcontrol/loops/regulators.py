@@ -94,8 +94,9 @@ class Regulator(ABC):
         moving = structural_responses(model, limits.responses)
         is_command = np.array([response not in moving for response in limits.responses])
         is_free = reaches[is_command].max(axis=0, initial=0.0) <= _NO_REACH * unlimited
+        barriers = None if plant.barriers is None else plant.barriers / limits.values
         return tuned_costs(
-            replace(plant, outputs=rows),
+            replace(plant, outputs=rows, barriers=barriers),
             self._designer(plant),
             is_command,
             reaches,

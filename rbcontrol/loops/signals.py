@@ -77,8 +77,8 @@ def _degrees_of_freedom(structure: Structure) -> list[Signal]:
 def plant_states(model: Model) -> list[Signal]:
     """Those of the structure, the shaking, the actuators and the sensors, as they are assembled."""
     model = model._equivalent()
-    filters = model.excitation.filters(model.structure.directions)
-    owners = [(f"shaking {way}", block) for way, block in zip(DIRECTIONS, filters, strict=False)]
+    names = ["load"] if model._is_loaded else [f"shaking {way}" for way in DIRECTIONS]
+    owners = list(zip(names, model._drive().filters, strict=False))
     for (name, _), actuator in zip(commands(model), with_hold(model).actuators, strict=True):
         owners.append((name, actuator.dynamics()))
     owners += [(f"sensor {i}", each.dynamics()) for i, each in enumerate(model.sensors, 1)]

@@ -12,7 +12,8 @@ from rbcontrol.models.devices.damper import Damper
 from rbcontrol.models.devices.semi_active import semi_active_numbers, with_semi_active
 from rbcontrol.models.devices.sensors import Sensor
 from rbcontrol.models.isolation import Isolation, isolations, loaded, with_bearings
-from rbcontrol.models.shaking.excitation import Excitation
+from rbcontrol.models.loads.load import Load, side_by_side
+from rbcontrol.models.shaking.excitation import Drive, Excitation
 from rbcontrol.models.structures.shear import ShearBuilding
 from rbcontrol.models.structures.state_space import StateSpaceStructure
 from rbcontrol.models.structures.story_laws import StoryLaw
@@ -27,9 +28,9 @@ from rbcontrol.runtime.checks import positive, store, unchecked_copy
 class Model:
     """Everything but the controller. Use any consistent units, with time in seconds.
 
-    The `structure` is shaken by the `excitation`, pushed by the `actuators` and read by the
-    `sensors`. `dampers` are passive devices, `bearings` isolate it, and `nonlinear` holds the laws
-    of stories that yield.
+    The `structure` is shaken or loaded by the `excitation`, pushed by the `actuators` and read by
+    the `sensors`. `dampers` are passive devices, `bearings` isolate it, and `nonlinear` holds the
+    laws of stories that yield.
     Probabilities are averaged over the `uncertain` parameters. Every design is tried against the
     `tolerances`. With a `sample_rate_hz`, a computer reads the sensors that often, and holds each
     command until the next.
@@ -55,7 +56,9 @@ class Model:
         if not isinstance(self.structure, Structure | StateSpaceStructure):
             raise InputError("structure must be a ShearBuilding or another rbcontrol structure.")
         if not isinstance(self.excitation, Excitation):
-            raise InputError("excitation must be a KanaiTajimi or another rbcontrol shaking.")
+            raise InputError(
+                "excitation must be a KanaiTajimi or another rbcontrol shaking or load."
+            )
         if not isinstance(self.tolerances, Tolerances):
             raise InputError(
                 "tolerances must be a Tolerances. To have none, give Tolerances(0, 0, 0, 'never')."
@@ -80,20 +83,28 @@ class Model:
         structure, is_equivalent = self.structure, self._is_equivalent
         store(self, actuators=with_semi_active(self.actuators, lambda e: e.ideal(is_equivalent)))
         if not isinstance(structure, Structure):
-            if self.bearings or semi_active_numbers(self.actuators):
+            if self.bearings or semi_active_numbers(self.actuators) or self._is_loaded:
                 raise InputError(
-                    "A state-space structure has no strokes for bearings or semi-active devices. "
-                    "Give its mass, damping and stiffness matrices."
+                    "A state-space structure has no floors for bearings, semi-active devices or "
+                    "loads. Give its mass, damping and stiffness matrices."
                 )
             return
         store(self, bearings=loaded(structure, self.bearings))
+        if isinstance(self.excitation, Load):
+            store(self, excitation=self.excitation.on_building(structure, self._modes()))
         if self.bearings:
             longest = max(each.post_yield_period for each in self._isolations())
             store(self, excitation=self.excitation.covering(longest))
         elif all(each.is_linear for each in self.dampers):
             return
-        inertia = structure.matrices()[0] @ structure.influence_matrix()
-        typical = TypicalMotion(self._modes(True), inertia, self.excitation.shaping_filter())
+        drive = self._drive()
+        forces = (structure.matrices()[0] @ structure.influence_matrix()).T
+        forces = forces if drive.patterns is None else structure.on_states(drive.patterns)
+        # A direction that is not shaken still gets a stand-in, so all count with their full size.
+        filters = (
+            drive.filters if self._is_loaded else [self.excitation.shaping_filter()] * len(forces)
+        )
+        typical = TypicalMotion(self._modes(True), forces, side_by_side(filters))
 
         def motion(*place: Any) -> Motion:
             return typical.along(structure.on_states(structure.across(*place)))
@@ -109,6 +120,14 @@ class Model:
             for e in self.bearings
         ]
         store(self, dampers=tuple(dampers), bearings=tuple(bearings))
+
+    @property
+    def _is_loaded(self) -> bool:
+        """Whether a load pushes the floors, while the ground is still."""
+        return isinstance(self.excitation, Load)
+
+    def _drive(self) -> Drive:
+        return self.excitation.drive(self.structure.directions)
 
     def _shear(self) -> ShearBuilding:
         if not isinstance(self.structure, ShearBuilding):

@@ -134,6 +134,14 @@ class Asked(Response):
     """The force that a semi-active device is asked for, after any delay."""
 
 
+@dataclass(frozen=True)
+class OneSide(Response):
+    """A response that has a mean, or its negative, beside the `threshold` on that side."""
+
+    threshold: float = 1.0
+    is_downward: bool = False
+
+
 def check_index(index: int, count: int, counted: str) -> None:
     if index > count:
         valid = f"they are numbered from 1 to {count}" if count else "the model has none"

@@ -30,15 +30,15 @@ class Motion(NamedTuple):
 
 
 class TypicalMotion:
-    """`inertia` is M R, and `shaping` the filter of each direction's ground acceleration."""
+    """The filter `shaping` gives the strength of each row of `forces`."""
 
-    def __init__(self, modes: Modes, inertia: Array, shaping: Block) -> None:
+    def __init__(self, modes: Modes, forces: Array, shaping: Block) -> None:
         self.shapes = modes.shapes
         self.omega = omega = np.maximum(2 * np.pi * modes.frequencies_hz, _SLOWEST)
         A, B, C, D = shaping
         gains = C @ np.linalg.solve(1j * omega[:, None, None] * np.eye(len(A)) - A, B) + D
-        forces = np.linalg.norm(modes.shapes.T @ inertia, axis=1) * np.abs(gains[:, 0, 0])
-        self.rates = forces / np.sqrt(4 * _DAMPING_RATIO * omega)
+        modal = np.linalg.norm((forces @ modes.shapes).T[:, None] @ gains, axis=(1, 2))
+        self.rates = modal / np.sqrt(4 * _DAMPING_RATIO * omega)
 
     def along(self, row: Array) -> Motion:
         """Return that of a combination of the displacements."""

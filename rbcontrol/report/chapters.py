@@ -9,6 +9,7 @@ from rbcontrol.report.comparison import comparison_chapters
 from rbcontrol.report.decision import with_baselines
 from rbcontrol.report.design_chapters import design_chapters
 from rbcontrol.report.installation import assumption_chapters, hardware_chapters
+from rbcontrol.report.loads import case_chapters, load_chapters
 from rbcontrol.report.replays import replay_chapters
 from rbcontrol.report.sampler_plots import sampler_chapters
 from rbcontrol.report.sensitivity import sensitivity_chapters
@@ -29,15 +30,18 @@ def chapters(contents: Contents) -> list[Chapter]:
         case SavedComparison():
             own = hardware_chapters(body.layouts, contents.header)
             own += risk_chapters("Layout", {name: body.layouts[name] for name in body.ranking})
+            own += case_chapters("Layout", {name: body.layouts[name] for name in body.ranking})
             own += comparison_chapters(body, units.force)
             own += spectrum_chapters(body.layouts[body.ranking[0]].model)
+            own += load_chapters(body.layouts[body.ranking[0]])
             own += sensitivity_chapters(body.layouts)
             own += replay_chapters(body.layouts)
         case SavedDesign():
             own = hardware_chapters({"": body}, contents.header)
             own += trade_off_chapters(body, units.force) + design_chapters(body, units.force)
             own += risk_chapters("Design", with_baselines(body))
-            own += spectrum_chapters(body.model)
+            own += case_chapters("Design", with_baselines(body))
+            own += spectrum_chapters(body.model) + load_chapters(body)
             own += sampler_chapters(body, units.length)
             own += sensitivity_chapters({"": body}) + replay_chapters({"": body})
     return [*assumption_chapters(contents.header), *own, _inputs(contents.header)]

@@ -34,7 +34,8 @@ def with_baselines(design: SavedDesign) -> dict[str, SavedJudgement]:
 
 
 def _ranked_by(design: SavedJudgement) -> SavedEstimate:
-    return (design.minimizes_rate and design.annual_rate) or design.best_estimate
+    annual = design.annual_rate if design.minimizes_rate else None
+    return design.in_a_year or annual or design.best_estimate
 
 
 def _fails(design: SavedDesign, contents: Contents) -> str:
@@ -44,11 +45,16 @@ def _fails(design: SavedDesign, contents: Contents) -> str:
             rms / limit.threshold for rms, limit in zip(design.rms, design.limits, strict=True)
         )
         return f"reaches {wording.percent(used)} of its nearest RMS limit"
+    if (yearly := design.in_a_year) is not None:
+        about = "" if yearly.interval else "about "
+        within = f"{about}{chance(yearly.probability)} in a year"
+        return f"fails with a probability of {within}, over its load cases"
     if design.minimizes_rate and (annual := design.annual_rate) is not None:
         about = "" if annual.interval else "about "
         life = f"{about}{chance(annual.life_probability)} in {annual.service_life:g} years"
         return f"fails with a probability of {life}"
-    within = "" if duration is None else f" in {duration:g} s of this shaking"
+    action = "shaking" if design.model.load_spectra is None else "load"
+    within = "" if duration is None else f" in {duration:g} s of this {action}"
     found = wording.probability(estimate)
     if not found.startswith("below"):
         found = f"of {found}" if estimate.interval else f"of about {found}"
@@ -118,4 +124,9 @@ def _table(first: str, designs: Mapping[str, SavedJudgement]) -> Table:
         header.append(f"In {annual.service_life:g} years ({annual.kind})")
         for row, design in zip(rows, designs.values(), strict=True):
             row.append(chance(design.annual_rate.life_probability if design.annual_rate else None))
+    if any(each.in_a_year for each in designs.values()):
+        header[1] = "Probability, main case"
+        header.append("In a year, all cases")
+        for row, design in zip(rows, designs.values(), strict=True):
+            row.append(wording.probability(design.in_a_year) if design.in_a_year else "–")
     return Table("", header, rows)

@@ -83,22 +83,29 @@ def _reliability(design: SavedDesign, force_unit: str) -> Chapter:
     chapter.blocks.extend(sturdiness_tables("Design", designs))
     caption = "How near the responses come to their limits; the nearest are shown."
     chapter.blocks.append(Plot("limits", caption, partial(design_plots.limit_use, design)))
+    chapter.blocks.append(limits_table(design, "Every limit."))
+    return chapter
+
+
+def limits_table(design: SavedDesign, lead: str) -> Table:
+    columns = (
+        {"Mean": design.means, "RMS about it": design.rms} if design.means else {"RMS": design.rms}
+    )
     rows = [
         [
             limit.name,
             f"{number(limit.threshold, 4)} {limit.unit}",
-            f"{number(rms)} {limit.unit}",
+            *(f"{number(values[i])} {limit.unit}" for values in columns.values()),
             percent(limit.share),
         ]
-        for limit, rms in zip(design.limits, design.rms, strict=True)
+        for i, limit in enumerate(design.limits)
     ]
-    header = ["Limit", "Threshold", "RMS", "Share of failure"]
     model = (
         "sampled on the nominal nonlinear" if design.model.nonlinear else "of the nominal linear"
     )
-    caption = f"Every limit. RMS values are {model} model, under steady, full shaking."
-    chapter.blocks.append(Table(caption, header, rows))
-    return chapter
+    action = "the steady load" if design.means else "steady, full shaking"
+    caption = f"{lead} RMS values are {model} model, under {action}."
+    return Table(caption, ["Limit", "Threshold", *columns, "Share of failure"], rows)
 
 
 def rms_plots(designs: dict[str, SavedDesign]) -> list[Plot]:

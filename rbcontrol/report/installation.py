@@ -54,7 +54,12 @@ def hardware_chapters(designs: Mapping[str, SavedDesign], header: Header) -> lis
 
 
 def _demands(designs: Mapping[str, SavedDesign], header: Header) -> list[Table]:
-    demands = [(name, each) for name, design in designs.items() for each in design.demands]
+    demands = [
+        (", ".join(filter(None, [name, case and f"case {case}"])), each)
+        for name, design in designs.items()
+        for case, own in ({"": design} | design.cases).items()
+        for each in own.demands
+    ]
     if not demands:
         return []
     force, length = header.units.force, header.units.length

@@ -48,8 +48,10 @@ def outline_text(outline: Outline) -> str:
             if limit.rms is None
             else f"; linear RMS without control {number(limit.rms)} {limit.unit}"
         )
+        idle += f", about a mean of {number(limit.mean)} {limit.unit}" if limit.mean else ""
         lines.append(("Limit", f"{limit.name}: {number(limit.threshold, 4)} {limit.unit}{idle}"))
     if len(outline.limits) > _MOST_LIMITS:
         lines.append(("", f"and {len(outline.limits) - _MOST_LIMITS} more"))
+    lines += outline.cases
     lines += [("Record", text) for text in outline.records]
     return aligned([outline.title], lines, model.warnings + outline.warnings)

@@ -40,6 +40,14 @@ class SavedMargins(Saved):
     disk: float | None = None
 
 
+class SavedCaseRate(Saved):
+    """`interval` is null for an approximation, and `max_rate` without a cap."""
+
+    rate: Number
+    interval: tuple[Number, Number] | None
+    max_rate: float | None
+
+
 class SavedJudgement(Saved):
     """What designs are compared by. A null effort is infinite."""
 
@@ -56,6 +64,11 @@ class SavedJudgement(Saved):
     # The values at each path of the model that was tuned.
     tuned: dict[str, list[float]] = {}
     tuned_units: dict[str, str] = {}
+    # Under a load, the mean of each limit's response, which `rms` is about.
+    means: list[Number] = []
+    # With load cases: the failures in a year of each, and the probability of any without a cap.
+    case_rates: dict[str, SavedCaseRate] = {}
+    in_a_year: SavedEstimate | None = None
 
     @property
     def best_estimate(self) -> SavedEstimate:
@@ -147,6 +160,7 @@ class SavedDesign(SavedJudgement):
     placements_by_mean: bool = False
     demands: list[SavedDemand] = []
     faults: dict[str, SavedFault] = {}
+    cases: dict[str, "SavedDesign"] = {}
     failing_path: SavedFailingPath | None = None
 
     @property
@@ -168,6 +182,11 @@ def saved_judgement(design: Design, units: Units) -> SavedJudgement:
             tuned={path: values.tolist() for path, values in design.tuned.items()},
             tuned_units={path: unit_at_path(path, design.model, units) for path in design.tuned},
         )
+    if design.means is not None:
+        saved = saved.adding(means=design.means.tolist())
+    if design.in_a_year is not None:
+        rates = {name: SavedCaseRate(**each._asdict()) for name, each in design.case_rates.items()}
+        saved = saved.adding(case_rates=rates, in_a_year=SavedEstimate.of(design.in_a_year))
     if design.annual_rate is None:
         return saved
     return saved.adding(
@@ -190,7 +209,7 @@ def _saved_baseline(design: Design, units: Units) -> SavedBaseline:
 
 def saved_design(design: Design, units: Units) -> SavedDesign:
     model = saved_model(design.model, units)
-    return SavedDesign(
+    saved = SavedDesign(
         **saved_judgement(design, units).given(),
         gains=design.gains.tolist(),
         controller=saved_controller(design, units),
@@ -206,11 +225,13 @@ def saved_design(design: Design, units: Units) -> SavedDesign:
         ],
         warnings=model.warnings + _all_warnings(design),
     )
+    cases = {name: saved_design(each, units) for name, each in design.cases.items()}
+    return saved.adding(cases=cases) if cases else saved
 
 
 def _saved_limits(design: Design, units: Units) -> list[SavedLimit]:
-    responses = design.criterion.thresholds(design.model).responses
-    shares = limit_shares(design.estimate)
+    limits, shares = design.criterion.thresholds(design.model), limit_shares(design.estimate)
+    responses, shares = limits.plain.responses, None if shares is None else limits.joined(shares)
     return [
         SavedLimit(
             name=design.names[i],

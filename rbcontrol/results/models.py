@@ -8,6 +8,7 @@ from rbcontrol.files.path_units import unit_at
 from rbcontrol.files.units import ACCELERATION, MASS, Units
 from rbcontrol.loops.feedback import NoControl
 from rbcontrol.models.devices.actuators import Actuator, is_elastic
+from rbcontrol.models.loads.load import Load
 from rbcontrol.models.model import Model
 from rbcontrol.models.parameters import Parameter, find_parameters
 from rbcontrol.models.responses import Response, response_dimension
@@ -64,6 +65,16 @@ class SavedSpectrum(Saved):
     damping_ratio: float = DAMPING_RATIO
 
 
+class SavedLoadSpectrum(Saved):
+    """One-sided densities of one force, and the frequency of the mode that it drives."""
+
+    name: str
+    hertz: list[float]
+    target: list[float]
+    fitted: list[float]
+    resonance: float
+
+
 class SavedModel(Saved):
     """A state-space structure has no mass or modes."""
 
@@ -82,6 +93,8 @@ class SavedModel(Saved):
     nonlinear: bool = False
     # The stories that have bearings.
     isolated: list[int] = []
+    # Null under shaking.
+    load_spectra: list[SavedLoadSpectrum] | None = None
 
     @property
     def warnings(self) -> list[str]:
@@ -130,6 +143,9 @@ def saved_model(model: Model, units: Units) -> SavedModel:
             damping_ratio=fitted.damping_ratio,
         )
         saved = saved.adding(spectrum=spectrum)
+    if isinstance(shaking, Load):
+        spectra = [SavedLoadSpectrum.of(each._asdict()) for each in shaking.spectra()]
+        saved = saved.adding(load_spectra=spectra)
     if not isinstance(structure, Structure):
         return saved
     modes = model._modes()

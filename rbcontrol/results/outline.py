@@ -24,6 +24,7 @@ class LimitOutline:
     unit: str
     threshold: float
     rms: float | None
+    mean: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -39,4 +40,5 @@ class Outline:
     layouts: dict[str, LayoutOutline]
     limits: list[LimitOutline]
     records: list[str]
+    cases: list[tuple[str, str]]
     warnings: list[str]

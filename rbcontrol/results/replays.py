@@ -49,7 +49,7 @@ class SavedReplay(Saved):
 
 
 def saved_replay(design: Design, record: Record, scale: float, units: Units) -> SavedReplay:
-    limits = design.criterion.thresholds(design.model)
+    limits = design.criterion.thresholds(design.model).plain
     forces = [Response("actuator-force", i + 1) for i in range(len(design.model.actuators))]
     responses = [*limits.responses, *(force for force in forces if force not in limits.responses)]
     thresholds = np.append(limits.values, np.full(len(responses) - len(limits.values), np.inf))

@@ -11,11 +11,12 @@ import numpy as np
 from rbcontrol.assessment.analysis import SEARCH, tolerance_streams
 from rbcontrol.assessment.criteria import Criterion, PeakCriterion
 from rbcontrol.assessment.effort import actuator_forces
+from rbcontrol.assessment.load_cases import all_cases, faster, under
 from rbcontrol.assessment.stability.departure_hunt import reported_hunt
 from rbcontrol.assessment.stability.pole_hunt import Tried
 from rbcontrol.loops.departures import Departures
 from rbcontrol.loops.feedback import Feedback
-from rbcontrol.loops.limits import Thresholds, elastic_stand_ins
+from rbcontrol.loops.limits import Thresholds, by_side, elastic_stand_ins
 from rbcontrol.loops.population import Population
 from rbcontrol.loops.reduction import Reduction
 from rbcontrol.models.model import Model
@@ -26,6 +27,7 @@ from rbcontrol.search.objectives.base import Objective
 from rbcontrol.search.objectives.choice import mean_objective_for, objective_for
 from rbcontrol.search.objectives.exact import EffortObjective
 from rbcontrol.search.objectives.paths import PathEffort, PathObjective
+from rbcontrol.search.objectives.sums import OverCases, OverSpeeds, Part
 from rbcontrol.stochastic.streams import Seed, Streams
 
 # On the elastic model, a force that is not limited is kept below this many times its capacity.
@@ -78,6 +80,41 @@ class Goal:
 
     def objective(self, law: Feedback) -> Objective:
         """Return the objective of gains on the plant of `law`."""
+        criterion = self.criterion
+        if not isinstance(criterion, PeakCriterion):
+            return self._own_objective(law)
+        if criterion.cases:
+            cases = all_cases(self.model, criterion).values()
+            parts = [self._for_case(*case)._own_rate(law) for case in cases]
+            return OverCases(self.model, parts, [each.max_rate for _, each in cases])
+        if criterion.minimizes_rate and self.model._is_loaded:
+            return self._own_rate(law).objective
+        return self._own_objective(law)
+
+    def _for_case(self, model: Model, criterion: PeakCriterion) -> Self:
+        if model is self.model:
+            return replace(self, criterion=criterion)
+        limits = criterion.thresholds(replace(model, projection=None))
+        goal = replace(self, model=model, criterion=criterion, limits=limits, elastic=False)
+        return goal.on_elastic_model() if self.elastic else goal
+
+    def _own_rate(self, law: Feedback) -> Part:
+        """Return the objective from which the log of this one case's annual rate follows."""
+        assert isinstance(self.criterion, PeakCriterion)
+        curve, model_of = self.criterion.hazard, partial(under, self.model.excitation)
+        if curve is None:
+            return Part(self._own_objective(law), model_of, self.criterion.annual_rate)
+        criterion = replace(self.criterion, hazard=replace(curve, minimize=True))
+        if not self.model._is_loaded:
+            return Part(replace(self, criterion=criterion)._own_objective(law), model_of)
+        at_one_speed = replace(self, criterion=replace(criterion, hazard=None, max_rate=None))
+
+        def at_speed(factor: float) -> Objective:
+            return replace(at_one_speed, model=faster(factor, self.model))._own_objective(law)
+
+        return Part(OverSpeeds(self.model, at_speed, curve), model_of)
+
+    def _own_objective(self, law: Feedback) -> Objective:
         model, criterion, limits = self.model, self.criterion.for_search(), self.limits
         if self.on_paths:
             assert isinstance(criterion, PeakCriterion)
@@ -126,13 +163,15 @@ class Goal:
             for force, actuator in zip(
                 actuator_forces(self.model), self.model.actuators, strict=True
             )
-            if actuator.capacity is not None and force not in limits.responses
+            if actuator.capacity is not None and force not in limits.plain.responses
         }
+        plain = limits.plain
         limits = Thresholds(
-            (*limits.responses, *capacities),
-            np.append(limits.values, list(capacities.values())),
-            (*limits.barriers, *["double"] * len(capacities)),
+            (*plain.responses, *capacities),
+            np.append(plain.values, list(capacities.values())),
+            (*plain.barriers, *["double"] * len(capacities)),
         )
+        limits = by_side(limits, self.model)
         return replace(self, model=self.model._equivalent(), limits=limits, elastic=True)
 
     def exact(self) -> Self:

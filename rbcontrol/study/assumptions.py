@@ -3,11 +3,13 @@
 from rbcontrol.files.units import ACCELERATION, TIME, Units
 from rbcontrol.models.devices.actuators import Tendon
 from rbcontrol.models.devices.semi_active import SemiActiveDevice
+from rbcontrol.models.loads.load import Load
+from rbcontrol.models.loads.measured import MeasuredLoad
 from rbcontrol.models.shaking.spectrum_shaking import SpectrumShaking
 from rbcontrol.report.sturdiness import tolerances_text
 from rbcontrol.report.wording import rounded
 from rbcontrol.results.sturdiness import SavedTolerances
-from rbcontrol.study.schema.root import StudyFile
+from rbcontrol.study.schema.root import CaseSection, StudyFile
 
 _HIDDEN = {"kind", "fit", "periods", "accelerations", "duration", "start"}
 _STATED_ACCELERATIONS = ("ground_acceleration", "sds", "sd1")
@@ -26,16 +28,18 @@ _TENDONS = {
 
 
 def assumptions(file: StudyFile, units: Units) -> list[tuple[str, str]]:
-    lines = [("Shaking", shaking_text(file, units))]
+    lines = [("Load" if file.model._is_loaded else "Shaking", shaking_text(file, units))]
     if (duration := file.reliability.duration) is not None:
         is_steady = file.model.excitation.envelope is None and file.model.is_linear
         start = file.reliability.start or ("stationary" if is_steady else "rest")
         lines.append(("Duration", f"{duration:g} s, {'from rest' if start == 'rest' else start}"))
     if file.hazard is not None:
         curve = file.hazard.curve(file.excitation)
+        what = "speed" if hasattr(file.excitation, "speed") else "shaking"
         points = zip(curve.factors, curve.annual_rates, strict=True)
         passed = "; ".join(f"{factor:.3g} times at {rate:.3g}" for factor, rate in points)
-        lines.append(("Hazard", f"The shaking is exceeded, in a year: {passed}"))
+        lines.append(("Hazard", f"The {what} is exceeded, in a year: {passed}"))
+    lines += case_lines(file, units)
     lines.append(("Tolerances", tolerances_text(SavedTolerances.of(file.tolerances.built))))
     uncertain = [
         f"{each.parameter}: {each.distribution}, c.o.v. {100 * (each.cov or 0):.3g} %"
@@ -49,6 +53,26 @@ def assumptions(file: StudyFile, units: Units) -> list[tuple[str, str]]:
     if (rate := file.model.sample_rate_hz) is not None:
         lines.append(("Computer", f"Samples at {rate:g} Hz, and holds each command for one step"))
     return lines
+
+
+def case_lines(file: StudyFile, units: Units) -> list[tuple[str, str]]:
+    """Return a line for each load case, if there are several."""
+
+    def how_often(rate: float | None, cap: float | None) -> str:
+        text = "by its hazard curve" if rate is None else f"{rate:g} times a year"
+        return f"It comes {text}" + ("" if cap is None else f", and may fail {cap:g} times a year")
+
+    if not file.cases:
+        return []
+    own = how_often(file.reliability.annual_rate, file.reliability.max_rate)
+    return [("Load case main", f"The study's own, which all else is of unless it says. {own}")] + [
+        (
+            f"Load case {each.name}",
+            f"{shaking_text(each, units)}; {each.duration:g} s. "
+            f"{how_often(each.annual_rate, each.max_rate)}",
+        )
+        for each in file.cases
+    ]
 
 
 def _tendons(file: StudyFile) -> list[tuple[str, str]]:
@@ -76,7 +100,7 @@ def _behaviour(file: StudyFile, units: Units) -> str:
     return ". ".join(found) or "Linear: nothing yields or saturates"
 
 
-def shaking_text(file: StudyFile, units: Units) -> str:
+def shaking_text(file: StudyFile | CaseSection, units: Units) -> str:
     section, g = file.excitation, units.factor("g", ACCELERATION)
     values = section.model_dump(
         mode="json", exclude_none=True, exclude_defaults=True, exclude=_HIDDEN
@@ -86,6 +110,11 @@ def shaking_text(file: StudyFile, units: Units) -> str:
             values[key] = f"{getattr(section, key) / Units().factor('g', ACCELERATION):.3g} g"
         peak = shaking.spectrum.accelerations.max() / g
         values["peak"] = f"{peak:.3g} g, fitted with {shaking.shaping_filter().order} states"
+    if isinstance(shaking, MeasuredLoad):
+        values["resultants"] = " and ".join(each.name for each in shaking.resultants)
+    if isinstance(shaking, Load):
+        values.pop("air_density", None)
+        return f"{section.kind}, {_listed(values)}"
     if "rms" in values:
         values["rms"] = (
             f"{values['rms']:.4g} {units.label(ACCELERATION)} ({values['rms'] / g:.3g} g)"

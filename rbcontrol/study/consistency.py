@@ -5,6 +5,8 @@ from dataclasses import replace
 from functools import partial
 
 from rbcontrol.assessment.analysis import VERIFIED, require_problem
+from rbcontrol.assessment.criteria import PeakCriterion
+from rbcontrol.assessment.load_cases import under
 from rbcontrol.assessment.replay import require_components
 from rbcontrol.errors import InputError
 from rbcontrol.loops.assembly import assemble
@@ -14,6 +16,7 @@ from rbcontrol.loops.mechanics import Mechanics
 from rbcontrol.models.model import Model
 from rbcontrol.models.parameters import find_parameters
 from rbcontrol.models.ranges import Range, TunedNumbers
+from rbcontrol.models.shaking.excitation import WhiteNoise
 from rbcontrol.study.schema.root import StudyFile
 from rbcontrol.study.schema.tasks import Optimize, Sweep
 from rbcontrol.study.schema.tuning import as_ranges
@@ -40,6 +43,17 @@ def inconsistencies(file: StudyFile) -> list[tuple[str, str]]:
         return [("records", "A sweep replays no records. Leave them out.")]
     if file.hazard is not None and file.reliability.criterion == "rms":
         return [("hazard", "A hazard curve needs limits on peaks, not on RMS values.")]
+    if len({case.name for case in file.cases}) < len(file.cases):
+        return [("cases", "Each load case needs its own name.")]
+    is_single = isinstance(file.task, Sweep) or getattr(file.task, "target_probability", None)
+    if file.cases and (is_single or file.reliability.criterion == "rms"):
+        return [
+            (
+                "cases",
+                "Sweeps, RMS limits and target_probability are for one load case. Leave "
+                "the others out.",
+            )
+        ]
     if file.tolerances.faults and not (file.actuators or names):
         return [("tolerances.faults", "This has no effect without actuators. Leave it out.")]
     if not names:
@@ -58,6 +72,7 @@ def inconsistencies(file: StudyFile) -> list[tuple[str, str]]:
 def _of_one_model(file: StudyFile, tune: dict[str, Range] | None) -> list[tuple[str, str]]:
     for stage in (
         _standing,
+        _driven,
         _parts,
         partial(_limits, tune=tune),
         _controller,
@@ -82,10 +97,17 @@ def _bare(file: StudyFile) -> Model:
 def _standing(file: StudyFile) -> Iterator[Check]:
     if file.hazard is not None:
         yield "hazard", partial(file.hazard.curve, file.excitation)
-    if file.bearings:
-        yield "bearings", lambda: Mechanics.of(_bare(file))
-    else:
-        yield "structure", partial(_bare, file)
+    bearings = [section.built for section in file.bearings]
+    still = partial(Model, file.structure.built, WhiteNoise(1.0), bearings=bearings)
+    yield (
+        "bearings" if bearings else "structure",
+        (lambda: Mechanics.of(still())) if bearings else still,
+    )
+
+
+def _driven(file: StudyFile) -> Iterator[Check]:
+    yield "excitation", lambda: _bare(file)._drive()
+    yield "cases" if file.cases else "reliability", lambda: file.criterion
 
 
 def _parts(file: StudyFile) -> Iterator[Check]:
@@ -99,8 +121,6 @@ def _parts(file: StudyFile) -> Iterator[Check]:
         "nonlinear",
         partial(replace, bare, nonlinear=[section.built for section in file.nonlinear]),
     )
-    yield "excitation", partial(bare.excitation.filters, bare.structure.directions)
-    bare = replace(bare, excitation=replace(bare.excitation, components=None))
     for number, block in enumerate(file.dampers, 1):
         yield f"dampers.{number}", partial(fits, dampers=block.built)
     for number, section in enumerate(file.actuators, 1):
@@ -133,6 +153,15 @@ def _limits(file: StudyFile, tune: dict[str, Range] | None) -> Iterator[Check]:
         yield f"limits.{index + 1}", partial(applies, index)
     for number, uncertain in enumerate(model.uncertain, 1):
         yield f"uncertain.{number}", partial(find_parameters, model, uncertain.parameter)
+
+    def case_fits(name: str) -> None:
+        assert isinstance(file.criterion, PeakCriterion)
+        case = file.criterion.cases[name]
+        own = under(case.excitation, model)
+        assemble(own, case.criterion.thresholds(own).responses, sensed=False)
+
+    for number, case in enumerate(file.cases, 1):
+        yield f"cases.{number}", partial(case_fits, case.name)
     yield "reliability", partial(require_problem, model, file.criterion, tune is not None)
     for number, section in enumerate(file.records, 1):
         yield f"records.{number}", partial(require_components, model, section.built[0])

@@ -3,6 +3,8 @@
 import math
 from contextlib import suppress
 
+import numpy as np
+
 from rbcontrol.assessment.doubts import model_warnings
 from rbcontrol.assessment.stability.margins import structural_poles
 from rbcontrol.errors import RbcontrolError
@@ -13,7 +15,7 @@ from rbcontrol.models.devices.actuators import has_elastic
 from rbcontrol.results.models import SavedModel, saved_model, unit_at_path, unit_of
 from rbcontrol.results.outline import LayoutOutline, LimitOutline, Outline
 from rbcontrol.results.sturdiness import SavedTolerances
-from rbcontrol.study.assumptions import shaking_text
+from rbcontrol.study.assumptions import case_lines, shaking_text
 from rbcontrol.study.device_text import actuator_text, bearing_texts, damper_text
 from rbcontrol.study.load import Study
 from rbcontrol.study.run import Runner
@@ -39,6 +41,7 @@ def outline(study: Study) -> Outline:
         layouts={name: _layout(each, units, model, tunes[name]) for name, each in files.items()},
         limits=_limits(first, units),
         records=[repr(section.built[0]) for section in file.records],
+        cases=case_lines(file, units),
         warnings=[
             *model_warnings(first.model),
             *(text for section in file.records for text in section.built[0].warnings),
@@ -47,13 +50,20 @@ def outline(study: Study) -> Outline:
 
 
 def _limits(file: StudyFile, units: Units) -> list[LimitOutline]:
-    limits, directions = file.criterion.thresholds(file.model), file.model.structure.directions
+    limits, directions = (
+        file.criterion.thresholds(file.model).plain,
+        file.model.structure.directions,
+    )
     rms: list[float | None] = [None] * len(limits.values)
     with suppress(RbcontrolError):
         rms = closed_loop(file.model, None, limits.responses).rms().tolist()
+    plant = NoControl().plant(file.model, limits.responses)
+    means = plant.means(np.zeros(plant.gain_shape)) if rms[0] is not None else np.zeros(len(rms))
     return [
-        LimitOutline(response.name(directions), unit_of(response, units), threshold, size)
-        for response, threshold, size in zip(limits.responses, limits.values, rms, strict=True)
+        LimitOutline(response.name(directions), unit_of(response, units), value, size, mean)
+        for response, value, size, mean in zip(
+            limits.responses, limits.values, rms, means, strict=True
+        )
     ]
 
 

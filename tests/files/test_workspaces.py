@@ -93,7 +93,7 @@ def test_a_workbook_needs_a_sheet_only_where_two_have_stories(tmp_path):
     book = workbook(Read_me=[["Made up"]], Stories=ROWS)
     assert from_table(tmp_path, book, "s.xlsx").stiffnesses == pytest.approx([232, 33732])
     book = workbook(Old=ROWS, New=[*ROWS[:-1], ["Story1", 6.8, 1.234, 7.48]])
-    with pytest.raises(rb.InputError, match="Old, New"):
+    with pytest.raises(rb.InputError, match="1 'Old', 2 'New'"):
         from_table(tmp_path, book, "s.xlsx")
     assert from_table(tmp_path, book, "s.xlsx", sheet="New").stiffnesses[0] == 1.234
 

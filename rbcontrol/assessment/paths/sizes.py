@@ -1,6 +1,7 @@
 """How large the responses of a nonlinear model are: their RMS, and their rare peaks."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -41,19 +42,29 @@ class SteadyPaths:
         system = self.plant.system(law.required_gains(self.plant.plant))
         self.passage = passage = _passage(criterion, model, law).on(system)
         normals = standard_normals(np.random.default_rng(_SEED), _RMS_PATHS, passage.dimension)
-        self.inputs = normals.reshape(_RMS_PATHS, passage.steps, -1)
-        self.factors = np.full(passage.factors.shape, passage.dt**-0.5)
+        self.inputs, self.factors = passage.inputs_of(normals), passage.factors.copy()
+        self.factors[:, : system.inputs - system.has_mean] = passage.dt**-0.5
         self.weights = np.zeros(passage.steps + passage.stepper.quiet_steps)
         self.weights[passage.steps // 2 : passage.steps] = 1.0
         self.weights /= self.weights.sum() * _RMS_PATHS
 
-    def rms(self) -> Array:
-        """Infinite where a path diverges."""
-        total = np.zeros(len(self.passage.system.outputs))
+    @cached_property
+    def _moments(self) -> Array:
+        totals = np.zeros((2, len(self.passage.system.outputs)))
         with np.errstate(over="ignore", invalid="ignore"):
             for block in self.passage.stepper.block_histories(self.inputs, self.factors):
-                total += self.weights @ np.einsum("kis,kis->ki", block, block)
-        return np.sqrt(np.nan_to_num(total, nan=np.inf, posinf=np.inf))
+                totals[0] += self.weights @ block.sum(axis=2) * self.passage.system.has_mean
+                totals[1] += self.weights @ np.einsum("kis,kis->ki", block, block)
+        return totals
+
+    def means(self) -> Array:
+        return self._moments[0]
+
+    def rms(self, about_mean: bool = True) -> Array:
+        """Infinite where a path diverges."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            squares = self._moments[1] - about_mean * self.means() ** 2
+        return np.sqrt(np.abs(np.nan_to_num(squares, nan=np.inf, posinf=np.inf)))
 
     def gradient(self) -> NonlinearGradient:
         """The derivative of the sum of the mean squares."""
@@ -76,9 +87,9 @@ def device_peaks(
     peaks = []
     for _ in range(_PEAK_PATHS // _BATCH):
         normals = standard_normals(generator, _BATCH, passage.dimension)
-        inputs = normals.reshape(_BATCH, passage.steps, -1)
+        inputs = passage.inputs_of(normals)
         for block in passage.stepper.block_histories(inputs, passage.factors):
-            forces, strokes = block[:, ::2], block[:, 1::2]
+            forces, strokes = (block[passage.lead_steps :, i::2] for i in range(2))
             with np.errstate(over="ignore", invalid="ignore"):
                 powers = (forces[1:] + forces[:-1]) * np.diff(strokes, axis=0) / (2 * passage.dt)
             peaks.append(

@@ -37,6 +37,7 @@ class Stepper:
     With `ramped`, further channels give the rise of the ground inputs over each step. Where the
     inputs are white noise over so many `noisy_steps`, negligible couplings are left out. The
     inputs are followed by `quiet_steps` without any, at whose end the residual outputs count.
+    No output counts in the first `lead_steps`.
     """
 
     def __init__(
@@ -48,7 +49,9 @@ class Stepper:
         *,
         noisy_steps: int = 0,
         quiet_steps: int = 0,
+        lead_steps: int = 0,
     ) -> None:
+        self.lead_steps = lead_steps
         self.system, self.dt, self.substeps, self.quiet_steps = system, dt, substeps, quiet_steps
         self.scheme = scheme = Scheme(system, dt / substeps, substeps * ramped)
         self.matrix = scheme.thinned(noisy_steps * substeps) if noisy_steps else scheme.matrix
@@ -69,7 +72,7 @@ class Stepper:
         return Watch(
             upward,
             np.where(double, -upward, upward),
-            np.where(system.is_residual, total - 1, 0),
+            np.where(system.is_residual, total - 1, self.lead_steps),
             np.where(system.is_residual, total, steps),
         )
 

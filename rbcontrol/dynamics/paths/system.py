@@ -20,7 +20,8 @@ class NonlinearSystem:
     The first `ground` inputs shake the structure. `ceilings` are sizes that the outputs cannot
     pass. An output that `is_residual` counts only once the shaking has died away.
     The first `structure_states` are the structure's. Gains act on the rate of a state that
-    `is_driven`.
+    `is_driven`. With `has_mean`, the last input is no noise, but the share of a mean load that
+    acts.
     """
 
     rates: Array
@@ -36,6 +37,7 @@ class NonlinearSystem:
     is_driven: Array
     reaches: Array
     is_changeable: Array
+    has_mean: bool = False
 
     @property
     def states(self) -> int:

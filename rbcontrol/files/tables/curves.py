@@ -9,7 +9,7 @@ import numpy as np
 
 from rbcontrol.errors import InputError
 from rbcontrol.files.tables.parsing import Grid, Table, as_table, is_comment, is_data, split_cells
-from rbcontrol.files.tables.sources import Choice, listed, pick, table_text
+from rbcontrol.files.tables.sources import MOST_MEGABYTES, Choice, listed, pick, table_text
 from rbcontrol.files.tables.statements import column_titles, quantity_in
 from rbcontrol.files.text import NUMBER, PathName, is_number, to_number
 from rbcontrol.runtime.checks import Array
@@ -76,9 +76,13 @@ class Curves:
 
 
 def read_curves(
-    path: PathName, sheet: Choice | None, block: Choice | None, row: Choice | None
+    path: PathName,
+    sheet: Choice | None,
+    block: Choice | None,
+    row: Choice | None,
+    most_megabytes: float = MOST_MEGABYTES,
 ) -> Curves:
-    grid = split_cells(table_text(path, sheet, _HAS_NUMBERS), str(path))
+    grid = split_cells(table_text(path, sheet, _HAS_NUMBERS, most_megabytes), str(path))
     if (curves := _in_rows(grid, block)) is not None:
         return curves
     if row is not None:

@@ -2,14 +2,34 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from rbcontrol.dynamics.block import Block, as_factor, gain, second_order
 from rbcontrol.errors import InputError
-from rbcontrol.runtime.checks import Numbers, positive, positive_array, store
+from rbcontrol.runtime.checks import Array, Numbers, positive, positive_array, store
 from rbcontrol.stochastic.envelopes import Envelope
+
+
+class Drive(NamedTuple):
+    """The `filters` from white noises to the inputs of a structure.
+
+    Those are its ground accelerations, or else the strengths of these `patterns` of force. With
+    `has_mean`, the last state of the last filter is one that counts as 1, and gives the mean load.
+    """
+
+    filters: list[Block]
+    patterns: Array | None = None
+    has_mean: bool = False
+
+    @property
+    def noises(self) -> int:
+        return sum(each.D.shape[-1] for each in self.filters)
+
+    @property
+    def inputs(self) -> int:
+        return sum(each.D.shape[-2] for each in self.filters)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +61,10 @@ class Excitation(ABC):
     def covering(self, period: float) -> Self:
         """Return this shaking, made to hold up to that period if it is a fit."""
         return self
+
+    def drive(self, directions: int) -> Drive:
+        """Return what it does to a structure that can be shaken in that many directions."""
+        return Drive(self.filters(directions))
 
     def filters(self, directions: int) -> list[Block]:
         """The shaping filter of each direction, with its factor from `components`."""

@@ -60,7 +60,7 @@ class AnnualHazard:
         logs = np.array([each.log_total for each in self.anchors])
         self.log_total, self._slopes = -np.inf, np.zeros(len(logs))
         if np.isfinite(logs).all():
-            mix = _lines_through(factors**-2.0, cells**-2.0)
+            mix = lines_through(factors**-2.0, cells**-2.0)
             total, slopes = log_annual_rate(mix @ logs, rates)
             self.log_total, self._slopes = float(total), slopes @ mix
 
@@ -117,7 +117,7 @@ def _telling_factor(
     return float(np.exp(terms @ np.log(factors) / terms.sum()))
 
 
-def _lines_through(known: Array, wanted: Array) -> Array:
+def lines_through(known: Array, wanted: Array) -> Array:
     """The matrix from values at three falling points to straight lines through them."""
     mix = np.zeros((len(wanted), 3))
     outer = np.where(wanted > known[1], 0, 2)

@@ -50,6 +50,8 @@ _SLOPE_REACH, _BISECTIONS = 10.0, 24
 # A window stands for the duration if that is this many times as long, and if all of it and the
 # window expect at most these numbers of crossings.
 _LONG, _MOST_IN_ALL, _MOST_IN_WINDOW = 1.3, 1.0, 0.1
+# Beyond this many seconds whole paths cost too much, and a window serves however often it fails.
+_LONGEST_WHOLE = 120.0
 
 
 @one_blas_thread
@@ -67,7 +69,7 @@ def crossing_sampling(
     Draws `samples` paths; with `target_cov`, goes on until that is met or `budget` paths are
     spent. `dt` is the time step in seconds, chosen from the response if it is left out. `rng` is a
     seed or a generator. Every output needs a derivative: C E = 0. Where a stationary response
-    seldom fails, the paths are only as long as its memory.
+    seldom fails, or lasts for minutes, the paths are only as long as its memory.
 
     Returns a sample estimate, with its coefficient of variation, 95 % interval and `dt`.
     """
@@ -246,15 +248,17 @@ class _Window(Crossings):
 
 
 def crossing_sampler(
-    problem: FirstPassage, dt: float | None, most_in_all: float = _MOST_IN_ALL
+    problem: FirstPassage, dt: float | None, most_in_all: float | None = None
 ) -> Crossings:
-    """On a window, if at most `most_in_all` crossings are expected, and else on the whole."""
+    """On a window where that serves, and never if more than `most_in_all` crossings are due."""
     if problem.start == "stationary":
         scales = ResponseScales(problem)
         rate = float(problem.sides * scales.omega / (2 * np.pi) @ np.exp(-(scales.level**2) / 2))
-        if rate * problem.duration < most_in_all and not scales.rough.any():
+        is_costly = most_in_all is None and problem.duration > _LONGEST_WHOLE
+        is_rare = rate * problem.duration < (most_in_all or _MOST_IN_ALL)
+        if (is_rare or is_costly) and not scales.rough.any():
             length = 2 * memory(problem, scales)
-            if _LONG * length < problem.duration and rate * length < _MOST_IN_WINDOW:
+            if _LONG * length < problem.duration and (is_costly or rate * length < _MOST_IN_WINDOW):
                 return _Window(problem, dt, length)
     return Crossings(problem, dt)
 

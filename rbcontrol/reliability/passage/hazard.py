@@ -35,6 +35,8 @@ _TINY = 1e-200
 _RARE = -30.0
 # Two outputs whose correlation is this near ±1 are one.
 _SAME_OUTPUT = 1e-11
+# The two sides of an output count as alike if their rates are within e to this power.
+_ALIKE_SIDES = 0.2
 # A limit with less of the largest hazard than this needs no weight of its own.
 _NEGLIGIBLE = 1e-12
 # Genz points for each limit: fewer where there are many limits, since the cost is quadratic.
@@ -193,7 +195,7 @@ def _rates(
     shape = np.vstack(
         [np.clip(level, *_LEVEL_RANGE), np.maximum(scaled / variance, 1e-30), durations]
     )
-    sides = problem.sides[live]
+    sides = _joined_sides(correlation, level, problem.sides[live])
     if not (distinct := _are_distinct(correlation, level, sides == 2)).all():
         live, shape, sides = live[distinct], shape[:, distinct], sides[distinct]
         correlation = np.ascontiguousarray(correlation[distinct][:, distinct])
@@ -249,6 +251,19 @@ def _pull_back(
     by_level = by_upper - by_lower * (rates.sides == 2) + by_product * weights.paper * density
     by_shape[0] += by_level * level
     return by_shape, by_correlation
+
+
+def _joined_sides(correlation: Array, level: Array, sides: Array) -> Array:
+    """Single barriers at like levels on the two sides of one output are a double one.
+
+    Their crossings clump together, which two limits would not show. The nearer then implies the
+    other.
+    """
+    if (sides == 2).all():
+        return sides
+    is_alike = np.abs(level[:, None] ** 2 - level**2) / 2 < _ALIKE_SIDES
+    is_pair = (correlation < _SAME_OUTPUT - 1) & is_alike & (sides == 1)
+    return np.where(is_pair.any(axis=1), 2.0, sides)
 
 
 def _are_distinct(correlation: Array, level: Array, double: Array) -> Array:

@@ -39,6 +39,9 @@ _TOLERANCE = 0.002
 # Paths that diverge are tried again with this many times the substeps. If the first few still all
 # diverge, the others are spared.
 _RETRIAL_FACTOR, _FIRST_RETRIED = 8, 32
+# A lead-in lasts this many of the slowest decay's time, and at least this many of the longest
+# period. The mean load rises over this share of it.
+_LEAD_DECAYS, _LEAD_PERIODS, _RISE_SHARE = 1.5, 6, 0.7
 # A residual drift is read after this many of its periods without shaking.
 _QUIET_PERIODS = 10
 
@@ -54,6 +57,14 @@ def _refuse_long_steps(duration: float, dt: float | None, omega: float) -> None:
             f"A time step of {dt:g} s is too long to follow the response. Use a dt of about "
             f"{_WANTED_PHASE / omega:.2g} s, or leave it out."
         )
+
+
+def _lead_time(linear: FirstPassage) -> float:
+    """How long a steady load acts before the limits count, for the response to build up."""
+    poles = np.linalg.eigvals(linear.system.A)
+    swings = np.abs(poles[poles.imag > 0])
+    settling = min(_LEAD_DECAYS / float(-poles.real.max()), linear.duration)
+    return max(settling, _LEAD_PERIODS * 2 * math.pi / swings.min(initial=np.inf), 1.0)
 
 
 class SimulatedPassage:
@@ -88,6 +99,7 @@ class SimulatedPassage:
         omega = float(scales.omega[levels <= _WITHIN_REACH * levels.min()].max())
         slowest = scales.omega[system.is_residual].min(initial=np.inf)
         period = 2 * math.pi / max(slowest, 1 / self.duration) if slowest < np.inf else 0.0
+        self._lead = _lead_time(linear) if system.has_mean else 0.0
         tolerance = tolerance or coarseness**2 * _TOLERANCE
 
         def steps_for(omega: float) -> int:
@@ -117,26 +129,34 @@ class SimulatedPassage:
         self, steps: int, linear: FirstPassage, period: float, tolerance: float
     ) -> float:
         """Set all that depends on their number. Returns the pilot's factor on the shaking."""
-        self.steps, self.dt = steps, self.duration / steps
+        self.dt = self.duration / steps
+        self.lead_steps = math.ceil(self._lead / self.dt)
+        self.steps = steps = steps + self.lead_steps
         self.warnings: tuple[str, ...] = ()
         self.quiet_steps = math.ceil(_QUIET_PERIODS * period / self.dt)
         self.factors = linear.noise_factors(steps) / math.sqrt(self.dt)
-        self.dimension = steps * self.system.inputs
+        self.dimension = steps * self.factors.shape[1]
+        if self.system.has_mean:  # it comes on smoothly, so that it sets nothing swinging
+            rise = np.minimum(np.arange(steps) / (_RISE_SHARE * self.lead_steps), 1.0)
+            self.factors = np.column_stack(
+                [self.factors, rise - np.sin(2 * np.pi * rise) / (2 * np.pi)]
+            )
         if self.shaking is not None:
             self._use_process(self.shaking)
         self.stepper, strength = self._checked_stepper(tolerance)
         return strength
 
     def _pilot(self) -> Array:
-        return self._inputs(
+        return self.inputs_of(
             standard_normals(np.random.default_rng(2009), _PILOT_PATHS, self.dimension)
         )
 
     def _sampled_frequency(self, strength: float) -> float:
         """Return that of the fastest response near its limit. Yielding excites the higher modes."""
-        paths = self.stepper.histories(self._pilot()[:LANES], strength * self.factors)[
-            :, : self.steps
-        ]
+        paths = self.stepper.histories(self._pilot()[:LANES], strength * self.factors)
+        paths = paths[:, self.lead_steps : self.steps]
+        if self.system.has_mean:
+            paths = paths - paths.mean(axis=1, keepdims=True)
         paths = paths[(np.abs(paths) / self.thresholds).max(axis=(1, 2)) < _RUNAWAY]
         sizes, changes = (
             np.linalg.norm(each, axis=(0, 1)) for each in (paths, np.diff(paths, axis=1))
@@ -160,9 +180,14 @@ class SimulatedPassage:
             np.arange(len(shaking.grid)),
         )
 
-    def _inputs(self, normals: Array) -> Array:
+    def inputs_of(self, normals: Array) -> Array:
         if self.shaking is None:
-            return normals.reshape(len(normals), self.steps, -1)
+            noises = normals.reshape(len(normals), self.steps, -1)
+            return (
+                np.pad(noises, ((0, 0), (0, 0), (0, 1)), constant_values=1)
+                if self.system.has_mean
+                else noises
+            )
         ground, terms = self.system.ground, self.shaking.dimension
         paths = self.shaking.paths(normals[:, : ground * terms].reshape(-1, ground, terms)).mT
         below = np.minimum(self._places.astype(int), len(self.shaking.grid) - 2)
@@ -182,6 +207,7 @@ class SimulatedPassage:
             substeps,
             ramped=not is_white,
             noisy_steps=self.steps * is_white,
+            lead_steps=self.lead_steps,
             quiet_steps=self.quiet_steps * bool(self.system.is_residual.any()),
         )
 
@@ -234,7 +260,7 @@ class SimulatedPassage:
 
         Each path's shaking is multiplied by its one of `strengths`.
         """
-        inputs, limits = self._inputs(normals), (self.factors, self.thresholds, self.double)
+        inputs, limits = self.inputs_of(normals), (self.factors, self.thresholds, self.double)
         strengths = np.ones(len(inputs)) if strengths is None else strengths
         peaks = self.stepper.peaks(inputs, *limits, strengths)
         if (diverged := np.flatnonzero(np.isnan(peaks))).size:
@@ -250,11 +276,11 @@ class SimulatedPassage:
     ) -> tuple[NonlinearGradient, Array]:
         """The derivative of Σ weights · log(1 − g), and the weight that falls on each limit."""
         limits = self.factors, self.thresholds, self.double
-        return peak_gradient(self.stepper, self._inputs(normals), *limits, weights, strengths)
+        return peak_gradient(self.stepper, self.inputs_of(normals), *limits, weights, strengths)
 
     def histories(self, normals: Array) -> Array:
         """(paths, steps + 1, limits): the limited responses, for each row of standard normals."""
-        return self.stepper.histories(self._inputs(normals), self.factors)
+        return self.stepper.histories(self.inputs_of(normals), self.factors)
 
     def physical(self, normals: Array) -> Array:
         return normals

@@ -170,7 +170,7 @@ class PathEffort(_OnPaths):
 
     def evaluate(self, K: Array) -> Evaluation[Slopes]:
         paths = SteadyPaths(self.criterion, *self._stable_loop(K), self.forces)
-        squares = max(float(np.sum(paths.rms() ** 2)), 1e-300)
+        squares = max(float(np.sum(paths.rms(about_mean=False) ** 2)), 1e-300)
 
         def slopes() -> Slopes:
             gradient = NonlinearGradient(*(each / (2 * squares) for each in paths.gradient()))

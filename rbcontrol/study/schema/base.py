@@ -23,7 +23,15 @@ from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError
 
 from rbcontrol.errors import InputError
 from rbcontrol.files import units as dimensions
-from rbcontrol.files.units import Dimension, Units, degrees, hertz, stated_acceleration, volts
+from rbcontrol.files.units import (
+    Dimension,
+    Units,
+    degrees,
+    hertz,
+    stated_acceleration,
+    stated_speed,
+    volts,
+)
 from rbcontrol.models.responses import DIRECTIONS, RESPONSES
 from rbcontrol.runtime.checks import one_of, suggest
 
@@ -131,6 +139,11 @@ StatedAcceleration = Annotated[
     float,
     BeforeValidator(stated_acceleration, json_schema_input_type=str),
     PlainSerializer(lambda value: f"{value!r} m/s^2", str),
+]
+StatedSpeed = Annotated[
+    float,
+    BeforeValidator(stated_speed, json_schema_input_type=str),
+    PlainSerializer(lambda value: f"{value!r} m/s", str),
 ]
 Volts = Annotated[float, BeforeValidator(volts, json_schema_input_type=float | str)]
 Whole = Annotated[int, Field(strict=True)]

@@ -107,6 +107,8 @@ class Reliability(Sampled):
     criterion: Annotated[str, word(("peak", "rms"))] = "peak"
     method: Annotated[str, word(("auto", "outcrossing", *SAMPLERS))] = "auto"
     duration: Time | None = None
+    annual_rate: Bare | None = None
+    max_rate: Bare | None = None
     correction: Annotated[str, word(CORRECTIONS)] = "energy"
     weighted: Switch = True
     start: Annotated[str, word(STARTS)] | None = None

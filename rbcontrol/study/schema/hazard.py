@@ -10,7 +10,17 @@ from rbcontrol.files.tables.hazard import FORMS, HazardTable, annual_rates, read
 from rbcontrol.models.shaking.reading import curve_of, level_of
 from rbcontrol.runtime.checks import positive
 from rbcontrol.stochastic.hazard_curve import HazardCurve
-from rbcontrol.study.schema.base import Bare, Context, Ratio, StatedAcceleration, Switch, Time, word
+from rbcontrol.study.schema.base import (
+    Bare,
+    Context,
+    Ratio,
+    StatedAcceleration,
+    StatedSpeed,
+    Switch,
+    Time,
+    word,
+)
+from rbcontrol.study.schema.loads import InWind, WhiteForceSection
 from rbcontrol.study.schema.spectra import Fitted, FromTable
 
 # A reference that is given must be this near the spectrum's own.
@@ -31,6 +41,7 @@ class HazardSection(FromTable):
     form: Annotated[str, word(FORMS)] | None = None
     factors: list[Ratio] | None = None
     accelerations: list[StatedAcceleration] | None = None
+    speeds: list[StatedSpeed] | None = None
     period: Time | None = None
     reference: StatedAcceleration | None = None
     service_life: Bare = 50.0
@@ -45,7 +56,7 @@ class HazardSection(FromTable):
             positive(self.years, "years")
         has_file = self.file is not None
         if len(self._listed()) + has_file != 1 or (
-            has_file and (self.factors or self.accelerations)
+            has_file and (self.factors or self.accelerations or self.speeds)
         ):
             raise InputError(
                 "Give a file, or else one of annual_rates, return_periods and probabilities."
@@ -59,14 +70,19 @@ class HazardSection(FromTable):
 
     def build(self) -> HazardCurve:
         """Return the curve; for a reference of 1 m/s², if that is to come from a spectrum."""
-        if (self.factors is None) == (self.accelerations is None):
+        if [self.factors, self.accelerations, self.speeds].count(None) != 2:
             raise InputError(_NEEDED)
-        if self.factors is not None and (self.reference, self.period) != (None, None):
-            raise InputError("reference and period have no effect beside factors. Leave them out.")
+        if self.accelerations is None and (self.reference, self.period) != (None, None):
+            raise InputError(
+                "reference and period have no effect beside factors or speeds. Leave them out."
+            )
         return self._for(1.0 if self.reference is None else positive(self.reference, "reference"))
 
     def _for(self, reference: float) -> HazardCurve:
-        ((form, values),), levels = self._listed().items(), self.factors or self.accelerations or []
+        ((form, values),), levels = (
+            self._listed().items(),
+            self.factors or self.accelerations or self.speeds or [],
+        )
         if self.years is not None and form != "probabilities":
             raise InputError("years has no effect without probabilities. Leave it out.")
         if len(levels) != len(values):
@@ -78,6 +94,15 @@ class HazardSection(FromTable):
 
     def curve(self, shaking: object) -> HazardCurve:
         """Return it as factors on the section of the study's `shaking`."""
+        is_load = isinstance(shaking, InWind | WhiteForceSection)
+        speed = getattr(shaking, "speed", None) or getattr(shaking, "measured_speed", None)
+        if self.speeds is not None and speed is not None:
+            return self._for(speed)
+        if self.speeds is not None or (is_load and self.factors is None):
+            raise InputError(
+                "A wind's hazard curve is by speeds, and a shaking's by accelerations. Either may "
+                "be by factors. A measured load needs its measured_speed for speeds."
+            )
         has_spectrum = isinstance(shaking, Fitted)
         if self.factors is not None or (
             self.reference and (self.period is None or not has_spectrum)

@@ -8,9 +8,10 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field
 
 from rbcontrol.assessment.criteria import Criterion, PeakCriterion
+from rbcontrol.assessment.load_cases import LoadCase
 from rbcontrol.files.units import FORCE, LENGTH, Units, base_unit
 from rbcontrol.models.model import Model
-from rbcontrol.study.schema.base import ANY_CASE, BY_KIND, Section, Whole
+from rbcontrol.study.schema.base import ANY_CASE, BY_KIND, Bare, Context, Section, Time, Whole
 from rbcontrol.study.schema.bearings import BearingSection
 from rbcontrol.study.schema.controllers import ControllerSection, Uncontrolled
 from rbcontrol.study.schema.dampers import DamperSection
@@ -18,6 +19,7 @@ from rbcontrol.study.schema.earthquakes import RecordSection
 from rbcontrol.study.schema.failure import LimitSection, Reliability, UncertainSection, Verification
 from rbcontrol.study.schema.hardware import ActuatorSection, SensorSection
 from rbcontrol.study.schema.hazard import HazardSection
+from rbcontrol.study.schema.loads import MeasuredSection, WhiteForceSection, WindSection
 from rbcontrol.study.schema.nonlinear import NonlinearSection
 from rbcontrol.study.schema.shaking import HighPassedSoil, Soil, White
 from rbcontrol.study.schema.spectra import Asce, Eurocode, SpectrumSection
@@ -27,8 +29,19 @@ from rbcontrol.study.schema.tolerances import TolerancesSection
 from rbcontrol.study.schema.tuning import Tune
 
 ExcitationSection = Annotated[
-    White | Soil | HighPassedSoil | SpectrumSection | Eurocode | Asce, BY_KIND, ANY_CASE
+    White
+    | Soil
+    | HighPassedSoil
+    | SpectrumSection
+    | Eurocode
+    | Asce
+    | WindSection
+    | MeasuredSection
+    | WhiteForceSection,
+    BY_KIND,
+    ANY_CASE,
 ]
+_SPECTRA = ("spectrum", "eurocode-8", "asce-7")
 
 
 class UnitsSection(Section):
@@ -54,6 +67,39 @@ class LayoutSection(Section):
     tune: Tune | None = None
 
 
+class CaseSection(Section):
+    """A further load case. It comes at an `annual_rate`, or by a `hazard` curve."""
+
+    name: str = Field(min_length=1, max_length=100)
+    excitation: ExcitationSection
+    limits: list[LimitSection]
+    duration: Time
+    hazard: HazardSection | None = None
+    annual_rate: Bare | None = None
+    max_rate: Bare | None = None
+
+    @classmethod
+    def prepared(cls, data: dict[str, Any], context: Context) -> dict[str, Any]:
+        """A spectrum's peaks are over this case's duration, and not over the study's."""
+        shaking = data.get("excitation")
+        if not isinstance(shaking, dict) or str(shaking.get("kind")).lower() not in _SPECTRA:
+            return data
+        return data | {"excitation": {"duration": data.get("duration"), "start": None} | shaking}
+
+    def case(self, main: PeakCriterion) -> LoadCase:
+        """Return it with the method of the `main` criterion."""
+        criterion = replace(
+            main,
+            limits=[section.built for section in self.limits],
+            duration=self.duration,
+            start=getattr(self.excitation, "start", None),
+            hazard=self.hazard.curve(self.excitation) if self.hazard else None,
+            annual_rate=self.annual_rate,
+            max_rate=self.max_rate,
+        )
+        return LoadCase(self.excitation.built, criterion)
+
+
 class StudyFile(Section):
     """An rbcontrol study: a structure, its shaking, its hardware, its limits and a task."""
 
@@ -75,6 +121,7 @@ class StudyFile(Section):
     layouts: list[LayoutSection] = Field(default_factory=list)
     records: list[RecordSection] = Field(default_factory=list)
     hazard: HazardSection | None = None
+    cases: list[CaseSection] = Field(default_factory=list)
     reliability: Reliability
     verification: Verification = Verification.model_construct()
     task: TaskSection = Analyze.model_construct(kind="analyze")
@@ -120,9 +167,16 @@ class StudyFile(Section):
     @cached_property
     def criterion(self) -> Criterion:
         criterion = self.reliability.build(tuple(section.built for section in self.limits))
-        if self.hazard is not None and isinstance(criterion, PeakCriterion):
-            return replace(criterion, hazard=self.hazard.curve(self.excitation))
-        return criterion
+        if not isinstance(criterion, PeakCriterion):
+            return criterion
+        cases = {section.name: section.case(criterion) for section in self.cases}
+        return replace(
+            criterion,
+            hazard=self.hazard.curve(self.excitation) if self.hazard else None,
+            cases=cases,
+            annual_rate=self.reliability.annual_rate,
+            max_rate=self.reliability.max_rate,
+        )
 
 
 def json_schema() -> dict[str, Any]:

@@ -1,0 +1,102 @@
+"""A measured force or moment from a table: its history, or its power spectrum."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from rbcontrol.errors import InputError
+from rbcontrol.files.tables.curves import Curves, read_curves
+from rbcontrol.files.tables.sources import Choice, listed
+from rbcontrol.files.tables.statements import (
+    agreed,
+    hides_unit,
+    names_time,
+    quantity_in,
+    title_unit,
+)
+from rbcontrol.files.text import PathName
+from rbcontrol.files.units import TIME, Dimension, Units
+from rbcontrol.runtime.checks import Array
+
+_MOST_MEGABYTES = 100
+_UNIT = re.compile(r"\[(.*)\]|\((.*)\)")
+# A time may be off its even grid by this share of a step.
+_TIME_TOLERANCE = 0.2
+
+
+class LoadTable(NamedTuple):
+    """A history every `dt` seconds; or else one-sided densities in Hz, at rising `hertz`."""
+
+    values: Array
+    dt: float | None = None
+    hertz: Array | None = None
+
+
+def read_load_table(
+    path: PathName,
+    dimension: Dimension,
+    units: Units,
+    unit: str | None = None,
+    *,
+    column: Choice | list[Choice] | None = None,
+    sheet: Choice | None = None,
+    block: Choice | None = None,
+    row: Choice | None = None,
+) -> LoadTable:
+    """The load has that `dimension`, and its numbers are returned in `units`."""
+    curves = read_curves(path, sheet, block, row, _MOST_MEGABYTES)
+    across, up = curves.choices(column, row)
+    is_abscissa = [names_time(e) or quantity_in(e) == "frequency" for e in curves.titles]
+    x = (
+        is_abscissa.index(True)
+        if across is None and any(is_abscissa)
+        else curves.chosen(across or 1, [])
+    )
+    own = title_unit(curves.titles[x], path)
+    if own is None or (own.of, own.size) not in (
+        ("period", 1.0),
+        ("period", 1e-3),
+        ("frequency", 2 * np.pi),
+    ):
+        raise InputError(
+            f"{path} needs a column titled 'time (s)' or 'frequency (Hz)', in full scale. It has "
+            f"{listed(curves.labels)}."
+        )
+    y = curves.chosen(up, [i for i in range(len(curves.titles)) if i != x])
+    abscissa, values = curves.numbers(x)[0], curves.numbers(y)[0]
+    if own.of == "frequency":
+        order = np.argsort(abscissa)
+        size = _size(curves, y, unit, TIME.times(dimension, 2), units)
+        is_two_sided = re.search(
+            r"(?i)(?:two|double).sided", f"{curves.titles[y]} {curves.remarks}"
+        )
+        return LoadTable((2 if is_two_sided else 1) * size * values[order], hertz=abscissa[order])
+    step = (abscissa[-1] - abscissa[0]) / max(len(abscissa) - 1, 1)
+    if (
+        not np.abs(abscissa - abscissa[0] - step * np.arange(len(abscissa))).max()
+        < _TIME_TOLERANCE * step
+    ):
+        raise InputError(f"{path}: the times do not advance in equal steps. Resample the history.")
+    return LoadTable(_size(curves, y, unit, dimension, units) * values, dt=own.size * step)
+
+
+def _size(curves: Curves, y: int, unit: str | None, dimension: Dimension, units: Units) -> float:
+    title, name = curves.titles[y], curves.name
+    if re.search(r"(?i)model.scale|\b1 ?[:/] ?[0-9]{2,4}\b", curves.remarks):
+        raise InputError(
+            f"{name} speaks of a model's scale. Convert it to full scale, and remove that remark."
+        )
+    found = None if hides_unit(title, curves.remarks, name) else _UNIT.search(title)
+    texts = [found and (found[1] or found[2]), unit]
+    if any(re.search("rad", each or "") for each in texts):
+        raise InputError(
+            f"{name} must hold its densities per Hz, not per rad/s. Multiply them by 2π."
+        )
+    own, given = (units.factor(each, dimension) if each else None for each in texts)
+    if (size := agreed(name, "unit", title=own, remark=None, given=given)) is None:
+        raise InputError(
+            f"{name} does not state a plain unit for '{title}'. Give unit, like "
+            f"{units.label(dimension)}."
+        )
+    return size

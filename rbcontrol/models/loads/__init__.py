@@ -1,0 +1,1 @@
+"""Loads that push the floors, where shaking moves the ground."""
