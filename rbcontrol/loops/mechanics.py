@@ -194,7 +194,9 @@ class Mechanics:
         A, B, C, D = self.block(np.vstack([loads, lines]), *outputs)
         B, D = (each[..., self.influence.shape[1] :] for each in (B, D))
         # A story carries the load above it only as it drifts, unlike an actuator across it.
-        is_felt = ~np.any(outputs[1], axis=1, keepdims=True) | (np.arange(D.shape[-1]) >= len(loads))
+        is_felt = ~np.any(outputs[1], axis=1, keepdims=True) | (
+            np.arange(D.shape[-1]) >= len(loads)
+        )
         return Block(A, B, C, D * is_felt)
 
     def block(self, lines: Array, rows: Array, carried: Array, derivatives: Array) -> Block:

@@ -86,10 +86,7 @@ def _overview(layouts: dict[str, SavedDesign], force: str) -> Figure:
     low, high = np.log10(panels[0].get_xlim())
     panels[0].set_xlim(10 ** np.floor(low), 10 ** np.ceil(min(high, 0.0)) * 1.2)
     bars: dict[str, list[float | None]] = {
-        "Largest RMS / threshold (–)": [
-            max(rms / limit.threshold for rms, limit in zip(each.rms, each.limits, strict=True))
-            for each in designs
-        ],
+        "Largest RMS / threshold (–)": [max(each.used()) for each in designs],
         f"Control effort ({force})": [each.effort for each in designs],
         "Actuators (number)": [len(each.forces) for each in designs],
     }

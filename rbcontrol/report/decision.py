@@ -41,10 +41,7 @@ def _ranked_by(design: SavedJudgement) -> SavedEstimate:
 def _fails(design: SavedDesign, contents: Contents) -> str:
     estimate, duration = design.best_estimate, contents.header.study["reliability"].get("duration")
     if estimate.method == "covariance":
-        used = max(
-            rms / limit.threshold for rms, limit in zip(design.rms, design.limits, strict=True)
-        )
-        return f"reaches {wording.percent(used)} of its nearest RMS limit"
+        return f"reaches {wording.percent(max(design.used()))} of its nearest RMS limit"
     if (yearly := design.in_a_year) is not None:
         about = "" if yearly.interval else "about "
         within = f"{about}{chance(yearly.probability)} in a year"

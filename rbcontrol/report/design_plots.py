@@ -77,23 +77,22 @@ def stiffness_curve(design: SavedDesign, curve: SavedCurve) -> Figure:
 
 def threshold_curve(design: SavedDesign, curve: SavedCurve) -> Figure:
     levels = numbers([limit.threshold for limit in design.limits]) / positives(design.rms)
-    if np.allclose(levels, levels[0]):
+    if np.allclose(levels, levels[0]) and not any(design.means or []):
         return _lines(curve, levels[0], "Thresholds over RMS (–)")
     return _lines(curve, 1.0, "Factor on all thresholds (–)")
 
 
 def limit_use(design: SavedDesign) -> Figure:
     """Each response's RMS over its threshold, with and without control."""
-    thresholds = numbers([limit.threshold for limit in design.limits])
     designs = {"this design": design} | {
         k: v for k, v in design.baselines.items() if k in ("no control", "best fixed setting")
     }
-    used = {name: numbers(each.rms) / thresholds for name, each in designs.items()}
+    used = {name: numbers(design.used(each)) for name, each in designs.items()}
     shown = np.sort(np.argsort(-used["this design"], kind="stable")[:_MOST_BARS])
     names = [design.limits[i].name for i in shown]
-    return ranked_bars(
-        names, {name: each[shown] for name, each in used.items()}, "RMS over threshold (–)"
-    )
+    room = "(threshold − mean)" if any(design.means or []) else "threshold"
+    bars = {name: each[shown] for name, each in used.items()}
+    return ranked_bars(names, bars, f"RMS over {room} (–)")
 
 
 def rms_curves(designs: dict[str, SavedDesign], cumulative: bool) -> Figure:

@@ -12,13 +12,14 @@ _MOST_LIMITS = 40
 
 def outline_text(outline: Outline) -> str:
     units, model, mass = outline.units, outline.model, outline.units.label(MASS)
+    is_shaken = model.load_spectra is None
     lines = [
         ("Task", outline.task),
         ("Units", f"{units.force}, {units.length} and s; masses in {mass}"),
         (
             "Structure",
-            f"{model.floors} floor(s), {model.states} states, "
-            f"shaken in {model.directions} direction(s)",
+            f"{model.floors} floor(s), {model.states} states"
+            + (f", shaken in {model.directions} direction(s)" if is_shaken else ""),
         ),
     ]
     lines += [("", note) for note in model.notes]
@@ -31,7 +32,7 @@ def outline_text(outline: Outline) -> str:
         if isinstance(mode, SavedMode):
             text += f", participation {' and '.join(map(percent, mode.participation))}"
         lines.append((f"Mode {index}", text))
-    lines.append(("Shaking", outline.shaking))
+    lines.append(("Shaking" if is_shaken else "Load", outline.shaking))
     lines.append(("Tolerances", tolerances_text(outline.tolerances)))
     for name, layout in outline.layouts.items():
         counts = ", ".join(f"{count} {part}" for part, count in layout.parts.items())

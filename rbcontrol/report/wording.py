@@ -104,7 +104,7 @@ def _change_beside_ceiling(ours: SavedEstimate, theirs: SavedEstimate) -> str:
 def governing_limit(design: SavedDesign) -> str:
     limits = design.limits
     if not any(limit.share for limit in limits):
-        used = [rms / limit.threshold for rms, limit in zip(design.rms, limits, strict=True)]
+        used = design.used()
         return f"{limits[used.index(max(used))].name} (nearest its threshold in RMS)"
     worst = max(limits, key=lambda limit: limit.share or 0.0)
     return f"{worst.name} ({100 * (worst.share or 0.0):.0f} % of the approximate failure rate)"

@@ -96,6 +96,10 @@ class SavedBaseline(SavedJudgement):
     controller: SavedController | None = None
 
 
+# A mean beyond its threshold is taken to leave this share of it.
+_LEAST_ROOM = 0.01
+
+
 class SavedLimit(Saved):
     """`share` is of the approximate failure rate."""
 
@@ -162,6 +166,15 @@ class SavedDesign(SavedJudgement):
     faults: dict[str, SavedFault] = {}
     cases: dict[str, "SavedDesign"] = {}
     failing_path: SavedFailingPath | None = None
+
+    def used(self, by: "SavedJudgement | None" = None) -> list[float]:
+        """Return each RMS, its own or that of `by`, over the room that the mean leaves it."""
+        by = by or self
+        means = by.means if by.means and by.estimate.method != "covariance" else [0.0] * len(by.rms)
+        return [
+            rms / max(limit.threshold - abs(mean), _LEAST_ROOM * limit.threshold)
+            for limit, rms, mean in zip(self.limits, by.rms, means, strict=True)
+        ]
 
     @property
     def is_controlled(self) -> bool:

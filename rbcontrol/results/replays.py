@@ -49,6 +49,8 @@ class SavedReplay(Saved):
 
 
 def saved_replay(design: Design, record: Record, scale: float, units: Units) -> SavedReplay:
+    # A record is held against the limits of a case that shakes the ground, if there is one.
+    design = min([design, *design.cases.values()], key=lambda each: each.model._is_loaded)
     limits = design.criterion.thresholds(design.model).plain
     forces = [Response("actuator-force", i + 1) for i in range(len(design.model.actuators))]
     responses = [*limits.responses, *(force for force in forces if force not in limits.responses)]

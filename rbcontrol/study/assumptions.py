@@ -59,17 +59,23 @@ def case_lines(file: StudyFile, units: Units) -> list[tuple[str, str]]:
     """Return a line for each load case, if there are several."""
 
     def how_often(rate: float | None, cap: float | None) -> str:
-        text = "by its hazard curve" if rate is None else f"{rate:g} times a year"
+        text = "by its hazard curve" if rate is None else f"at a rate of {rate:g} a year"
         return f"It comes {text}" + ("" if cap is None else f", and may fail {cap:g} times a year")
 
     if not file.cases:
         return []
     own = how_often(file.reliability.annual_rate, file.reliability.max_rate)
-    return [("Load case main", f"The study's own, which all else is of unless it says. {own}")] + [
+    return [
+        (
+            "Load case main",
+            f"The study's own; figures are for this case unless they name another. {own}",
+        )
+    ] + [
         (
             f"Load case {each.name}",
             f"{shaking_text(each, units)}; {each.duration:g} s. "
-            f"{how_often(each.annual_rate, each.max_rate)}",
+            f"{how_often(each.annual_rate, each.max_rate)}. It limits "
+            + " and ".join(dict.fromkeys(limit.response for limit in each.limits)),
         )
         for each in file.cases
     ]
@@ -114,6 +120,8 @@ def shaking_text(file: StudyFile | CaseSection, units: Units) -> str:
         values["resultants"] = " and ".join(each.name for each in shaking.resultants)
     if isinstance(shaking, Load):
         values.pop("air_density", None)
+        if "width" in values:
+            values["width"] = f"{values['width']:g} {units.length}"
         return f"{section.kind}, {_listed(values)}"
     if "rms" in values:
         values["rms"] = (

@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import partial
 
 from rbcontrol.assessment.analysis import VERIFIED, require_problem
-from rbcontrol.assessment.criteria import PeakCriterion
 from rbcontrol.assessment.load_cases import under
 from rbcontrol.assessment.replay import require_components
 from rbcontrol.errors import InputError
@@ -17,7 +16,8 @@ from rbcontrol.models.model import Model
 from rbcontrol.models.parameters import find_parameters
 from rbcontrol.models.ranges import Range, TunedNumbers
 from rbcontrol.models.shaking.excitation import WhiteNoise
-from rbcontrol.study.schema.root import StudyFile
+from rbcontrol.study.schema.failure import LimitSection
+from rbcontrol.study.schema.root import CaseSection, StudyFile
 from rbcontrol.study.schema.tasks import Optimize, Sweep
 from rbcontrol.study.schema.tuning import as_ranges
 
@@ -143,25 +143,24 @@ def _limits(file: StudyFile, tune: dict[str, Range] | None) -> Iterator[Check]:
     # One list of limits serves layouts with and without such hardware.
     may_be_absent = ("actuator", "stroke", *["damper"] * (file.task.kind == "compare"))
 
-    def applies(index: int) -> None:
-        responses = file.criterion.limits[index].responses(model)
-        if not responses and not file.limits[index].response.startswith(may_be_absent):
+    def applies(limit: LimitSection, model: Model) -> None:
+        responses = limit.built.responses(model)
+        if not responses and not limit.response.startswith(may_be_absent):
             raise InputError("This limit applies to nothing in the model. Correct or remove it.")
         assemble(model, responses, sensed=False)
 
-    for index in range(len(file.limits)):
-        yield f"limits.{index + 1}", partial(applies, index)
+    for number, limit in enumerate(file.limits, 1):
+        yield f"limits.{number}", partial(applies, limit, model)
     for number, uncertain in enumerate(model.uncertain, 1):
         yield f"uncertain.{number}", partial(find_parameters, model, uncertain.parameter)
 
-    def case_fits(name: str) -> None:
-        assert isinstance(file.criterion, PeakCriterion)
-        case = file.criterion.cases[name]
-        own = under(case.excitation, model)
-        assemble(own, case.criterion.thresholds(own).responses, sensed=False)
+    def case_fits(case: CaseSection) -> None:
+        own = under(case.excitation.built, model)
+        for limit in case.limits:
+            applies(limit, own)
 
     for number, case in enumerate(file.cases, 1):
-        yield f"cases.{number}", partial(case_fits, case.name)
+        yield f"cases.{number}", partial(case_fits, case)
     yield "reliability", partial(require_problem, model, file.criterion, tune is not None)
     for number, section in enumerate(file.records, 1):
         yield f"records.{number}", partial(require_components, model, section.built[0])

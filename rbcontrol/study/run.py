@@ -191,7 +191,17 @@ class Runner:
         saved = {name: self.saved(each, task) for name, each in found.designs.items()}
         rows = [layout_cells(name, each) for name, each in found.designs.items()]
         rows += [{"layout": name, "message": reason} for name, reason in found.failures.items()]
-        own_warnings = [f"Layout {name}: {text}" for name in saved for text in saved[name].warnings]
+        shared = [
+            text
+            for text in saved[found.ranking[0]].warnings
+            if len(saved) > 1 and all(text in each.warnings for each in saved.values())
+        ]
+        own_warnings = shared + [
+            f"Layout {name}: {text}"
+            for name, each in saved.items()
+            for text in each.warnings
+            if text not in shared
+        ]
         return SavedComparison(
             layouts=saved,
             ranking=list(found.ranking),

@@ -5,10 +5,12 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from timing import best_times, show
+from timing import STUDIES, best_times, show
 from wind_towers import roof_by_integral, wind_tower
 
 import rbcontrol as rb
+from rbcontrol.study.load import load_study
+from rbcontrol.study.schema.tuning import as_ranges
 
 TOWERS = range(12)
 KINDS = ("displacement", "acceleration")
@@ -70,12 +72,45 @@ def hour():
         for seed, level in ((0, 3.0), (1, 3.0), (2, 4.5), (3, 4.5)):
             short = problem(seed, level)
             long = replace(short, duration=3600.0)
-            times = best_times(partial(method, short), partial(method, long), repeats=2)
+            times = best_times(partial(method, short), partial(method, long), repeats=1)
             ratios.append(times[1] / times[0])
-        show(f"An hour over ten minutes, to {name}", max(ratios), most=2, note=np.round(ratios, 2).tolist())
+            print(name, seed, np.round(times, 2), flush=True)
+        show(
+            f"An hour over ten minutes, to {name}",
+            max(ratios),
+            most=2,
+            note=np.round(ratios, 2).tolist(),
+        )
+
+
+def cases():
+    """The shipped tower, tuned for both of its load cases and for each alone."""
+    file = load_study(STUDIES / "wind_comfort.toml").file
+    both = file.criterion
+    quake = both.cases["earthquake"]
+    for layout in file.layouts[1:]:
+        own = file.with_layout(layout)
+        model, law = own.model, own.controller.build()
+        problems = {
+            "both": (model, both),
+            "wind": (model, replace(both, cases={}, annual_rate=None)),
+            "earthquake": (
+                replace(model, excitation=quake.excitation),
+                replace(quake.criterion, annual_rate=None),
+            ),
+        }
+        sums = {}
+        for name, (loaded, criterion) in problems.items():
+            options = {"tune": as_ranges(layout.tune), "verification": None, "baselines": ()}
+            found = rb.optimize(loaded, law, criterion, **options)
+            judged = replace(model, dampers=found.model.dampers)
+            sums[name] = rb.analyze(judged, found.controller, both).in_a_year.probability
+        note = ", ".join(f"for {name} {each:.2e}" for name, each in sums.items())
+        ratio = sums.pop("both") / min(sums.values())
+        show(f"With the {layout.name}, for both over the better for one", ratio, most=1, note=note)
 
 
 if __name__ == "__main__":
-    for part in (integral, conditional, hour):
+    for part in (integral, conditional, hour, cases):
         if part.__name__ in (sys.argv[1:] or [part.__name__]):
             part()

@@ -8,6 +8,7 @@ from rbcontrol.dynamics.block import Block
 from rbcontrol.dynamics.discretize import discretize
 from rbcontrol.errors import InputError
 from rbcontrol.files.records.record import Record
+from rbcontrol.models.loads.load import Load
 from rbcontrol.models.shaking.excitation import Excitation
 from rbcontrol.runtime.checks import Array, positive, whole_number
 from rbcontrol.runtime.threads import one_blas_thread
@@ -67,6 +68,8 @@ def synthetic_records(
     convert a shaking that is not. The ground starts from rest, so that its velocity has no offset.
     `rng` is a seed or a generator.
     """
+    if isinstance(excitation, Load):
+        raise InputError("Records are of the ground, which a load does not move. Give a shaking.")
     steps = math.ceil(positive(duration, "duration") / positive(dt, "dt") - 1e-9)
     count, directions = whole_number(count, "count"), whole_number(directions, "directions")
     if steps * count * directions > _MOST_VALUES:

@@ -33,6 +33,8 @@ class ConditionedSampler(ABC):
     """
 
     method: ClassVar[str]
+    # The events are those of this many windows, and the estimate is for one.
+    windows = 1.0
 
     def __init__(self, paths: LinearPaths, log_events: Array, warnings: tuple[str, ...]) -> None:
         self.paths, self.warnings, self._shape = paths, warnings, log_events.shape
@@ -93,7 +95,7 @@ class ConditionedSampler(ABC):
         else:
             method = self.method
             tally = run_batches(self.draw_conditioned, _BATCH, stopping, streams)
-            fields = weighted_fields(tally, stopping, self.log_expected)
+            fields = weighted_fields(tally, stopping, self.log_expected - np.log(self.windows))
         fields["warnings"] += self.warnings
         return PathEstimate(method=method, dt=self.paths.dt, **fields)
 

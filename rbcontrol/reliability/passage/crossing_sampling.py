@@ -52,6 +52,8 @@ _SLOPE_REACH, _BISECTIONS = 10.0, 24
 _LONG, _MOST_IN_ALL, _MOST_IN_WINDOW = 1.3, 1.0, 0.1
 # Beyond this many seconds whole paths cost too much, and a window serves however often it fails.
 _LONGEST_WHOLE = 120.0
+# Below this probability in one window, no two of them fail.
+_TOO_RARE_TO_REPEAT = 1e-100
 
 
 @one_blas_thread
@@ -234,17 +236,17 @@ class _Window(Crossings):
         return False
 
     def estimate(self, stopping: Stopping, streams: Streams) -> PathEstimate:
-        """The sampled mean adds up the windows' probabilities. They fail independently."""
+        """The windows fail independently."""
         found = super().estimate(stopping, streams)
-        if found.probability < 1e-12 or found.interval is None:
-            return found
 
-        def of_any(total: float) -> float:
-            return -math.expm1(self.windows * math.log1p(-min(total / self.windows, 0.99)))
+        def of_any(each: float) -> float:
+            return -math.expm1(self.windows * math.log1p(-each)) if each < 1 else 1.0
 
-        low, high = map(of_any, found.interval)
-        log_probability = math.log(of_any(found.probability))
-        return replace(found, log_probability=log_probability, interval=(low, high))
+        log_probability = found.log_probability + math.log(self.windows)
+        if found.probability > _TOO_RARE_TO_REPEAT:
+            log_probability = math.log(of_any(found.probability))
+        interval = found.interval and (of_any(found.interval[0]), of_any(found.interval[1]))
+        return replace(found, log_probability=log_probability, interval=interval)
 
 
 def crossing_sampler(
