@@ -12,6 +12,8 @@ from rbcontrol.runtime.checks import Array
 _MAIN_SHARE = 0.08
 # A story that is this many times as stiff as its bearings after yield is likely a slip.
 _STIFF_STORY = 5.0
+# Isolated buildings, and their models on shaking tables, have periods between these, in s.
+_ISOLATED_PERIODS = (0.3, 15.0)
 
 
 def main_periods(model: Model) -> Array:
@@ -33,6 +35,11 @@ def model_warnings(model: Model) -> tuple[str, ...]:
     if isinstance(model.excitation, Load):
         warnings += model.excitation.warnings
     for layer in model._isolations():
+        if not _ISOLATED_PERIODS[0] < layer.post_yield_period < _ISOLATED_PERIODS[1]:
+            warnings += (
+                f"After yield, the bearings give a period of {layer.post_yield_period:.3g} s, "
+                "which is unusual. Check the units of their stiffness, radius or weight.",
+            )
         if layer.own_stiffness > _STIFF_STORY * sum(law.post_yield_stiffness for law in layer.laws):
             warnings += (
                 f"The bearings act beside the stiffness of story {layer.story}, which is far above "

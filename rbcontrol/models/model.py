@@ -23,6 +23,9 @@ from rbcontrol.models.typical_motion import Motion, TypicalMotion
 from rbcontrol.models.uncertain import Uncertain
 from rbcontrol.runtime.checks import positive, store, unchecked_copy
 
+# A first frequency below this share of the highest is round-off.
+_LOOSE = 1e-7
+
 
 @dataclass(frozen=True, eq=False)
 class Model:
@@ -93,6 +96,11 @@ class Model:
         if isinstance(self.excitation, Load):
             store(self, excitation=self.excitation.on_building(structure, self._modes()))
         if self.bearings:
+            if (modes := self._modes().frequencies_hz)[0] < _LOOSE * modes[-1]:
+                raise InputError(
+                    "Even on its bearings, the structure is not held to the ground. Put them in "
+                    "the story that has no stiffness of its own."
+                )
             longest = max(each.post_yield_period for each in self._isolations())
             store(self, excitation=self.excitation.covering(longest))
         elif all(each.is_linear for each in self.dampers):

@@ -44,6 +44,7 @@ def outline(study: Study) -> Outline:
         cases=case_lines(file, units),
         warnings=[
             *model_warnings(first.model),
+            *(plan.warnings if plan else []),
             *(text for section in file.records for text in section.built[0].warnings),
         ],
     )

@@ -137,6 +137,7 @@ class SweepPlan:
             self._part_blocks(key, task)
         self._checked: dict[Any, Any] = {}
         self.axes: list[Axis] = []
+        self.warnings: list[str] = []
         problems = [] if task.vary else [("task.vary", "Give at least one path to vary.")]
         for path, given in task.vary.items():
             try:
@@ -180,6 +181,11 @@ class SweepPlan:
         one_of(path.split(".")[0], "The first part of a path", _VARIABLE)
         if path.split(".")[0] not in self.base:
             raise InputError(f"The study has nothing at '{path}' to vary.")
+        if path.lower().startswith("dampers") and path.lower().endswith("exponent"):
+            raise InputError(
+                "The unit of a damper's coefficient changes with its exponent, so one number "
+                "cannot serve for several. Compare layouts instead."
+            )
         axis = Axis(path, [], "", False, isinstance(given, dict))
         if self._is_relative(axis, given):
             axis = replace(axis, unit="% of nominal", is_relative=True)
@@ -196,6 +202,7 @@ class SweepPlan:
                 errors.append(error)
         if len(errors) == len(values):
             raise errors[0]
+        self.warnings += [f"Some points of the sweep will have no result: {e}" for e in errors[:1]]
         return self._with_unit(axis, values)
 
     def _is_relative(self, axis: Axis, given: Any) -> bool:

@@ -72,9 +72,8 @@ def hour():
         for seed, level in ((0, 3.0), (1, 3.0), (2, 4.5), (3, 4.5)):
             short = problem(seed, level)
             long = replace(short, duration=3600.0)
-            times = best_times(partial(method, short), partial(method, long), repeats=1)
+            times = best_times(partial(method, short), partial(method, long), repeats=2)
             ratios.append(times[1] / times[0])
-            print(name, seed, np.round(times, 2), flush=True)
         show(
             f"An hour over ten minutes, to {name}",
             max(ratios),

@@ -116,7 +116,7 @@ def test_encodings(tmp_path, encoding):
         ],
         *[
             (columns(f"# in g, dt = {step}", "{a}"), {}, "Give dt")
-            for step in ("1/200 s", "0.5 x 10^-2 s", "5000 us", "5")
+            for step in ("1/200 min", "0.5 x 10^-2 s", "5000 us", "5")
         ],
         ("", {}, "no rows"),
     ],

@@ -9,6 +9,7 @@ from rbcontrol.files.records.marks import (
     STEP_TOLERANCE,
     is_upward,
     names_vertical,
+    require_whole,
     says_vertical,
     step_in,
 )
@@ -18,6 +19,7 @@ from rbcontrol.files.tables.statements import (
     agreed,
     as_unit,
     declared_unit,
+    has_factor,
     is_scaled,
     names_time,
     other_quantity,
@@ -32,6 +34,12 @@ _SEQUENCE = re.compile(r"DataSequence: *Time +(.*)", re.IGNORECASE)
 _TIME_TOLERANCE = 0.2
 # A closing row lies more than this many steps after the others.
 _FAR_STEPS = 10
+# In a shorter column, a first value that equals the number of the others may do so by chance.
+_LEAST_COUNT = 20
+# Loggers fill gaps with such values. One counts as that if it is this many times all others.
+_GAP_MARKS, _FAR_BEYOND = (999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999), 5
+_TIME_UNITS = {r"ms|msec|milliseconds?": 1e-3, r"min(?:utes?)?": 60.0, r"h|hrs?|hours?": 3600.0}
+_NOT_MOTION = re.compile(r"(?i)\b(?:force|pressure|strain|stress|fourier)\b|[(\[][kM]?N[)\]]")
 
 
 def from_table(table: Table) -> list[Channel]:
@@ -40,7 +48,13 @@ def from_table(table: Table) -> list[Channel]:
         sequence = [re.sub(r"\bU\b", "up", each) for each in re.split(r"; *", found[1].strip())]
         titled = [["Time", *sequence]] if len(sequence) == table.width - 1 else titled
     titles = [[row[i] for row in titled] for i in range(table.width)]
-    return from_columns(table.numbers(), titles, table.remarks, table.name, table.lines)
+    values, remarks = table.numbers(), table.remarks
+    # Some programs write the number of points, and then the time step, above a lone column.
+    if table.width == 1 and len(values) > _LEAST_COUNT and len(values) - values[0, 0] in (1, 2):
+        count = int(values[0, 0])
+        remarks += "".join(f"\ndt = {each:.10g}" for each in values[1:-count, 0])
+        values = values[-count:]
+    return from_columns(values, titles, remarks, table.name, table.lines)
 
 
 def from_columns(
@@ -57,11 +71,19 @@ def from_columns(
     clocks = clocks or [i for i in unitless if names_time(labels[i])][:1]
     step = _step(values, clocks, labels, step_in(preamble, name), name, lines)
     others = [i for i in range(width) if i not in clocks]
+    if spectral := [
+        labels[i] for i in clocks if re.search(r"(?i)\bperiod|\bfreq|\bhz\b", labels[i])
+    ]:
+        raise InputError(f"{name} is by '{spectral[0]}', so it holds a spectrum, and no record.")
+    require_whole(preamble, len(values), step, name)
     if not others:
         raise InputError(f"{name} holds times or counters alone. Check that it is the right file.")
-    chosen = [i for i in others if other_quantity(labels[i]) is None]
-    require_acceleration(labels[(chosen or others)[0]], name)
-    own_units = {i: next(filter(None, map(stated_unit, titles[i])), None) for i in chosen}
+    if not (moving := [i for i in others if not _NOT_MOTION.search(labels[i])]):
+        raise InputError(f"{name} holds '{labels[others[0]]}'. Use the acceleration file.")
+    chosen = [i for i in moving if other_quantity(labels[i]) is None]
+    _refuse_gaps(values[:, chosen], name)
+    require_acceleration(labels[(chosen or moving)[0]], name)
+    own_units = {i: next(filter(None, map(_own_unit, titles[i])), None) for i in chosen}
     if not any(own_units.values()):
         words = re.sub(r"(?i)[(\[]\w+[)\]]", "", preamble) if width > 1 else preamble
         require_acceleration(words, name)
@@ -79,6 +101,18 @@ def from_columns(
     return [
         Channel(values[:, i], step, own_units[i], labels[i], i in vertical, i + 1) for i in chosen
     ]
+
+
+def _own_unit(title: str) -> str | None:
+    small = re.search(r"[(\[](mg|% ?g)[)\]]$", title)
+    return small[1] if small and not has_factor(title) else stated_unit(title)
+
+
+def _refuse_gaps(values: Array, name: str) -> None:
+    is_mark = np.isin(np.abs(values), _GAP_MARKS)
+    rest = np.abs(values[~is_mark]).max(initial=0.0)
+    if is_mark.any() and np.abs(values[is_mark]).max() > _FAR_BEYOND * rest:
+        raise InputError(f"{name} marks a gap with {values[is_mark][0]:g}. Fill the gap.")
 
 
 def _without_closing_zero(values: Array) -> Array:
@@ -143,7 +177,8 @@ def _time_step(times: Array, title: str, name: str, lines: list[int] | None) -> 
             f"{name}, {place}: the times do not advance in equal steps. "
             "Fill the gap, or resample the record."
         )
-    if re.search(r"(?<![a-z])(?:ms|msec|milliseconds?)(?![a-z])", title, re.I):
-        return float(f"{step / 1000:.10g}")
+    for words, seconds in _TIME_UNITS.items():
+        if re.search(rf"(?<![a-z])(?:{words})(?![a-z:])", title, re.I):
+            return float(f"{step * seconds:.10g}")
     # No earthquake is sampled once a second or less often, so these are counts or other units.
     return float(f"{step:.10g}") if step < 1 else None

@@ -17,7 +17,7 @@ _STEP_UNIT = re.compile(
 _BETWEEN = r"""(?: (?:is|of|at)\b)?[ \t=:,;"']*"""
 _STEP = re.compile(
     r"(?<![a-z])(?:dt|delta(?:[ _]?t)?|Δ ?t|(?:time|sampl(?:e|ing))[ _-]?(?:step|incr(?:ement|\.)?"
-    r"|interval|spacing)|sampl(?:e|ing)[ _-]?(?:period|time)|interval|increment|step(?: "
+    r"|interval|spacing)|sampl(?:e|ing)[ _-]?(?:period|time)|intervals?|increments?|step(?: "
     r"size)?(?= ?[:=(\[])"
     r"|(?:equally |evenly )?spaced)(?![a-z]) ?"
     rf"(?:(?:[(\[_]|in )(m?{SECOND})\b[)\]]?)?{_BETWEEN}({NUMBER})",
@@ -32,9 +32,17 @@ _RATE = re.compile(
     r"|fs(?= ?[:=(\[])|sps(?= ?[:=])) ?(?:[(\[_](?:hz"
     rf"|sps)[)\]]?)?{_BETWEEN}({NUMBER})(?![0-9]| ?khz)"
     rf"|(?<![0-9.,])({NUMBER}) ?(?:sps\b|(?:samples|points|pts)(?: per |/)s)|sampled at "
-    rf"({NUMBER}) ?hz",
+    rf"({NUMBER}) ?hz|(?:\bdt|step|interval) ?[:=] ?1 ?/ ?([0-9]+)(?![0-9.]| ?[mh])",
     _FLAGS,
 )
+_POINTS = re.compile(
+    r"(?:\bnpts|(?:number|no\.?) of (?:data )?(?:points|samples))[ \t=:,;]+([0-9]{1,9})\b", _FLAGS
+)
+_DURATION = re.compile(
+    rf"(?m)(?:^[#% ]*|record |total )(?:duration|length)[ \t=:,;]+({NUMBER}) ?{SECOND}\b", _FLAGS
+)
+# A stated duration may be rounded, so a record counts as whole from this share of it.
+_LEAST_SHARE = 0.97
 _UP = r"up|u-?d|d(?:o)?wn|ver(?:t(?:i[ck]al[e]?)?)?|vrt"
 # A seismometer's channel code, whose last letter is the direction.
 _CODE = r"(?:[hbesd][nhlg])z"
@@ -73,6 +81,18 @@ def step_in(header: str, name: str) -> float | None:
             "remark that does not hold."
         )
     return steps[0] if steps else None
+
+
+def require_whole(header: str, points: int, step: float | None, name: str) -> None:
+    """Refuse a record that is shorter than its header says."""
+    counts = [int(each) for each in _POINTS.findall(header[:LONGEST])]
+    seconds = [to_number(each) for each in _DURATION.findall(header[:LONGEST])] if step else []
+    stated = max([*counts, *(each / (step or 1.0) for each in seconds)], default=0)
+    if points < _LEAST_SHARE * stated - 1:
+        raise InputError(
+            f"{name} has {points:,} points, where its header makes it {stated:,.0f}, so it was cut "
+            "short. Fetch it again, or remove that remark."
+        )
 
 
 def names_vertical(label: str) -> bool:

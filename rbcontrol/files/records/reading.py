@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -12,10 +13,11 @@ from rbcontrol.files.matrices import CONTAINERS
 from rbcontrol.files.records import arrays, columns, cosmos, csmip, esm, knet, peer, smc
 from rbcontrol.files.records import wrapped as wrapped_lines
 from rbcontrol.files.records.fields import CONVERT
-from rbcontrol.files.records.marks import STEP_TOLERANCE, has_vertical_name
+from rbcontrol.files.records.marks import STEP_TOLERANCE, has_vertical_name, step_in
 from rbcontrol.files.records.record import VERTICAL, Channel, Record
-from rbcontrol.files.tables.parsing import RaggedError, parse_table
+from rbcontrol.files.tables.parsing import Grid, RaggedError, as_table, split_cells
 from rbcontrol.files.tables.sources import Choice, matching, table_text
+from rbcontrol.files.tables.statements import as_unit
 from rbcontrol.files.text import NotTextError, PathName, plain
 from rbcontrol.files.units import ACCELERATION, Units
 from rbcontrol.runtime.checks import positive, whole_number
@@ -23,6 +25,7 @@ from rbcontrol.runtime.checks import positive, whole_number
 MOST_MEGABYTES = 100
 _FORMATS = (knet, esm, cosmos, csmip, smc, peer)
 _MOST_COMPONENTS = 3
+_NOTE = re.compile(r"(?i)\"?(?:notes?|remarks?|comments?|source|units?) ?:")
 _HAS_NUMBERS = re.compile(r"(?m)(?:^,*-?[0-9].*\n){8}")
 # No earthquake has been recorded above about 4 g. This is in m/s².
 _LARGEST_PEAK = 50.0
@@ -107,10 +110,18 @@ def _channels(
     if wrapped:
         raise InputError(f"{path} is not lines of equally many numbers, so leave out wrapped.")
     try:
-        table = parse_table(text, str(path), remarks=True)
+        grid = split_cells(text, str(path))
+        table = as_table(grid, remarks=True, titled=_remarks(grid))
     except RaggedError as error:
         raise wrapped_lines.unknown_format(str(path), error.finding) from None
     return columns.from_table(table)
+
+
+def _remarks(grid: Grid) -> set[int]:
+    """Return the remarks that have no sign: a leading "200 samples/s", or a closing note."""
+    leading = takewhile(lambda line: re.search(r"[^\W\d]{2}", line[1]), grid.lines)
+    closing = takewhile(lambda line: _NOTE.match(line[1]), reversed(grid.lines))
+    return {n for n, line in leading if step_in(line, grid.name)} | {n for n, _ in closing}
 
 
 def _chosen(
@@ -157,6 +168,13 @@ def _step(channels: list[Channel], given: float | None, path: Path) -> float:
     return given
 
 
+def _size(unit: str) -> float:
+    found = as_unit(unit)
+    return (
+        found.size if found and found.of == "acceleration" else Units().factor(unit, ACCELERATION)
+    )
+
+
 def _factors(channels: list[Channel], given: str | None, path: Path) -> list[float]:
     """What brings each channel to m/s²."""
     if len({each.unit is None for each in channels}) > 1:
@@ -166,9 +184,9 @@ def _factors(channels: list[Channel], given: str | None, path: Path) -> list[flo
             f"{path} does not state a plain unit. Give unit: that of the numbers as they stand, "
             "such as 'g' or 'cm/s^2'."
         )
-    factors = [Units().factor(str(each.unit or given), ACCELERATION) for each in channels]
+    factors = [_size(str(each.unit or given)) for each in channels]
     for channel, factor in zip(channels, factors, strict=True):
-        if given is not None and not np.isclose(factor, Units().factor(str(given), ACCELERATION)):
+        if given is not None and not np.isclose(factor, _size(given)):
             raise InputError(
                 f"{path} says that it is in {channel.unit}, not in {given}. Leave unit out."
             )

@@ -7,7 +7,7 @@ import numpy as np
 
 from rbcontrol.errors import InputError
 from rbcontrol.files.records.fields import CONVERT, words_of
-from rbcontrol.files.records.marks import says_vertical, step_in
+from rbcontrol.files.records.marks import require_whole, says_vertical, step_in
 from rbcontrol.files.records.record import Channel
 from rbcontrol.files.tables.statements import require_acceleration, stated_unit
 from rbcontrol.files.text import is_number, to_number
@@ -84,7 +84,9 @@ def read(found: Lines, name: str) -> list[Channel]:
     if is_long or re.search(r"(?i)scale|counts|sensitivity|gain", header):
         raise unknown_format(name, "Its header may hold a scale that would be missed.")
     require_acceleration(header, name)
-    return [Channel(values, step_in(header, name), stated_unit(header), "", says_vertical(header))]
+    step = step_in(header, name)
+    require_whole(header, len(values), step, name)
+    return [Channel(values, step, stated_unit(header), "", says_vertical(header))]
 
 
 def unknown_format(name: str, reason: str) -> InputError:

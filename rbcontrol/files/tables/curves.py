@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from rbcontrol.errors import InputError
+from rbcontrol.files.records.marks import says_vertical
 from rbcontrol.files.tables.parsing import Grid, Table, as_table, is_comment, is_data, split_cells
 from rbcontrol.files.tables.sources import MOST_MEGABYTES, Choice, listed, pick, table_text
 from rbcontrol.files.tables.statements import column_titles, quantity_in
@@ -22,6 +23,8 @@ _PERIOD = re.compile(rf"(?i)(?:({NUMBER})~)?(?:PGA|SA ?\(({NUMBER})\))")
 _PLACE = re.compile(r"(?i)lon(?:gitude)?|lat(?:itude)?")
 _LEAST_POINTS = 2
 _MOST_BLOCKS = 1000
+# No more rows than this are looked at for titles, or for remarks beside the numbers.
+_MOST_LEADING = 50
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,17 @@ class Curves:
             )
         return both[0] if len(both) == 2 else None, both[-1]
 
+    def refuse_vertical(self, column: int, other: int) -> None:
+        """Refuse a curve of vertical shaking, by the titles of its two columns or by a remark."""
+        titles = f"{self.titles[column]} {self.titles[other]}".lower()
+        both = f"{titles}\n{self.remarks.lower()}"
+        is_remarked = "horizontal" not in both and ("vertical" in both or says_vertical(both))
+        if is_remarked or "vertical" in titles:
+            raise InputError(
+                f"{self.name} is of vertical shaking. Use a horizontal curve, or insist with "
+                f"{self.key} = {column + (self.key == 'column')}."
+            )
+
     def chosen(self, choice: Choice | None, among: list[int]) -> int:
         """Return the column that the user picked, or else the only one `among` some."""
         if choice is None and len(among) == 1:
@@ -82,7 +96,7 @@ def read_curves(
     row: Choice | None,
     most_megabytes: float = MOST_MEGABYTES,
 ) -> Curves:
-    grid = split_cells(table_text(path, sheet, _HAS_NUMBERS, most_megabytes), str(path))
+    grid = split_cells(table_text(path, sheet, _HAS_NUMBERS, most_megabytes, True), str(path))
     if (curves := _in_rows(grid, block)) is not None:
         return curves
     if row is not None:
@@ -91,18 +105,49 @@ def read_curves(
         if len(cells) > 1 and cells[0].upper() == "PGA" and all(map(_is_value, cells[1:])):
             cells[0] = "0"  # among periods
     data = [n for n, line in grid.lines if not is_comment(line) and _is_row(grid.rows[n])]
+    leading = _leading_titles(grid, data)
+    data = data[len(leading) :]
     blocks = _blocks(grid, data)
     own = blocks[pick("block", block, [title for title, _ in blocks], path)][1]
     lines = [line for line in grid.lines if line[0] in own]
     inner = sorted(own.intersection(data))
     # Text below the numbers is a remark, and text among them is a spoilt row.
-    text = {n for n, _ in lines if inner and n > inner[-1]} | {
-        n for n in own if _is_header(grid.rows[n])
-    }
+    text = {n for n in own if (inner and n > inner[-1]) or _is_header(grid.rows[n])} | set(leading)
     table = as_table(grid._replace(lines=lines, rows=_without_signs(grid, inner)), titled=text)
     table = replace(table, cells=_with_signs(table, grid))
     titles, remarks = column_titles(table)
-    return Curves(table, titles, titles, remarks)
+    return Curves(table, titles, titles, "\n".join([remarks, *_remarks_among(table, titles)]))
+
+
+def _leading_titles(grid: Grid, data: list[int]) -> list[int]:
+    """Return the first rows, if they only look like data: facts above the header, or subtitles."""
+    for count, (line, following) in enumerate(pairwise(data[:_MOST_LEADING]), 1):
+        if _is_value(grid.rows[line][0]):
+            break
+        is_subtitle = not grid.rows[line][0] and grid.rows[following][0] and count == 1
+        between = (grid.rows.get(n, []) for n in range(line + 1, following))
+        if any(map(_is_header, between)) or (is_subtitle and _spans(grid, line)):
+            return data[:count]
+    return []
+
+
+def _spans(grid: Grid, line: int) -> bool:
+    """Whether the row above is a header with fewer titles than this row has columns."""
+    above = grid.rows.get(line - 1, [])
+    return _is_header(above) and sum(map(bool, above)) < len(grid.rows[line])
+
+
+def _remarks_among(table: Table, titles: list[str]) -> list[str]:
+    """Return what the rows state beside the curves: in words, or in a column of one value."""
+    columns = [set(column) for column in zip(*table.cells, strict=True)]
+    fixed = [
+        f"{title}: {min(each)}"
+        for title, each in zip(titles, columns, strict=True)
+        if len(each) == 1 and quantity_in(title) is None
+    ]
+    first = next((i for i, each in enumerate(columns) if not all(map(_is_value, each))), None)
+    worded = [] if not first else [" ".join(row[first:]).strip() for row in table.cells]
+    return fixed + [each for each in dict.fromkeys(worded) if each][:_MOST_LEADING]
 
 
 def _is_value(cell: str) -> bool:

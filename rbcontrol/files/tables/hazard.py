@@ -1,5 +1,6 @@
 """A hazard curve from a table."""
 
+import math
 import re
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ from rbcontrol.errors import InputError
 from rbcontrol.files.tables.curves import Curves, read_curves
 from rbcontrol.files.tables.sources import Choice, listed
 from rbcontrol.files.tables.statements import (
+    SECOND,
     agreed,
     as_unit,
     declared_unit,
@@ -31,10 +33,20 @@ _YEARS = re.compile(
     _FLAGS,
 )
 _OTHER_TIME = re.compile(r"month|\bdays?\b|centur|decade|\bka\b|kyr", _FLAGS)
-_PERIODS = (
-    re.compile(rf"\bp?sa ?[(\[]? ?(?:T ?= ?)?({NUMBER})(?! ?%)|\bT ?= ?({NUMBER}) ?s", _FLAGS),
-    re.compile(rf"(?<![0-9.,])({NUMBER})[ -]?s(?:ec(?:ond)?)?\.? (?:p?sa\b|spectral)()", _FLAGS),
-)
+# A number beside SA is its period only in brackets, with decimals, or with a unit.
+_PERIOD_UNIT = rf"(m?{SECOND}|hz)\b"
+_PERIODS = [
+    re.compile(form, _FLAGS)
+    for form in (
+        rf"(?:\bp?sa ?[(\[]?|\b[Tf] ?=) ?({NUMBER}) ?{_PERIOD_UNIT}",
+        rf"\bp?sa ?[(\[] ?(?:T ?= ?)?({NUMBER})()(?= ?[)\],;])",
+        rf"\bp?sa ?([0-9]*[.,][0-9]+)()(?![0-9]| ?(?:%|{_PERIOD_UNIT.replace('(m', '(?:m')}))",
+        rf"(?<![0-9.,])({NUMBER})[ -]?{_PERIOD_UNIT}\.? (?:p?sa\b|spectral)",
+        rf"(?:spectral|oscillator) period(?: \(s\))?[ :=,;]+({NUMBER}) ?(?:{_PERIOD_UNIT})?",
+    )
+]
+_REMARKED_PER_CENT = re.compile(r"\bin (?:per ?cent\b|%)(?! ?(?:of )?g\b)|[(\[]%[)\]]", _FLAGS)
+_REMARKED_RATE = re.compile(r"\b(?:rates?|frequenc\w+)\b[^\n%]{0,30}\bper [0-9].*", _FLAGS)
 _GROUND = re.compile(r"\bpga\b|peak ground acc", _FLAGS)
 _OTHER_MEASURE = re.compile(
     r"\b(?:pgv|pgd|mmi|avg_?sa|arias|cav)\b|peak ground (?:vel|disp)", _FLAGS
@@ -86,6 +98,8 @@ def read_hazard_table(
         raise InputError(
             f"{path}: column {x + 1} cannot hold the levels. It has {listed(curves.labels)}."
         )
+    if up is None:
+        curves.refuse_vertical(y, x)
     levels, is_per_cent = curves.numbers(x)
     rates = _rates(curves, y, form, years)
     is_guessed = across is None and not any(map(quantity_in, curves.titles))
@@ -154,6 +168,7 @@ def _rates(curves: Curves, y: int, form: str | None, years: float | None) -> Arr
             f"{name} does not say what its curve holds. Give form: {', '.join(FORMS)}."
         )
     values, is_per_cent = curves.numbers(y)
+    is_per_cent |= form != "return-periods" and _REMARKED_PER_CENT.search(remarks) is not None
     if is_per_cent or re.search(r"%|per ?cent(?!ile)", re.sub(rf"{NUMBER} ?%", "", title), _FLAGS):
         values = values / 100
     is_annual = re.search(
@@ -169,8 +184,10 @@ def _rates(curves: Curves, y: int, form: str | None, years: float | None) -> Arr
         )
     elif years is not None:
         raise InputError("years has no effect unless the curve holds probabilities. Leave it out.")
-    elif form == "annual-rates" and not is_annual:
-        years = min(in_title, default=None)
+    elif form == "annual-rates":
+        own_years = 1.0 if is_annual and own else min(in_title, default=None)
+        per = min(_stated_years("\n".join(_REMARKED_RATE.findall(remarks))), default=None)
+        years = agreed(name, "years", title=own_years, remark=per, given=None)
     return annual_rates(values, form, years)
 
 
@@ -197,9 +214,20 @@ def _level_size(curves: Curves, x: int, unit: str | None) -> float:
 
 
 def _stated_periods(text: str) -> set[float]:
-    text = re.sub(r"(?<=SA)([0-9]+)P([0-9]+)", r"\1.\2", text.replace("_", " "))  # as the USGS does
-    periods = {to_number("".join(found)) for form in _PERIODS for found in form.findall(text)}
+    # The USGS writes SA0P2, and others Sa_0_2.
+    text = re.sub(r"(?i)(?<=SA)_?([0-9]+)[P_]([0-9]+)", r"\1.\2", text).replace("_", " ")
+    periods = {
+        _seconds(to_number(number), unit.lower())
+        for form in _PERIODS
+        for number, unit in form.findall(text)
+    }
     return periods | ({0.0} if _GROUND.search(text) else set())
+
+
+def _seconds(number: float, unit: str) -> float:
+    if unit == "hz":
+        return 1 / number if number else math.inf
+    return number / 1000 if unit.startswith("m") else number
 
 
 def _period(curves: Curves, x: int, y: int, given: float | None) -> float | None:

@@ -68,16 +68,19 @@ def table_text(
     sheet: Choice | None,
     sign: re.Pattern[str],
     most_megabytes: float = MOST_MEGABYTES,
+    with_name: bool = False,
 ) -> str:
-    """Return the text of a file, or of a `sheet`: by default the only one that shows the `sign`."""
+    """Return the text of a file, or of a `sheet`: by default the only one that shows the `sign`.
+
+    `with_name` adds the sheet's name as a closing comment.
+    """
     refuse_foreign(path, "Save the table as CSV or .xlsx.")
     if not is_workbook(path):
         if sheet is not None:
             raise InputError(f"{path} is no workbook, so sheet has no effect. Leave it out.")
         return read_text(path, most_megabytes)
     book = Workbook(path, most_megabytes)
-    if sheet is None:
-        texts = [book.text(name) for name in book.names]
-        if len(likely := [text for text in texts if sign.search(text)] or texts) == 1:
-            return likely[0]
-    return book.text(book.names[pick("sheet", sheet, book.names, path)])
+    texts = {name: book.text(name) for name in book.names} if sheet is None else {}
+    likely = [name for name, text in texts.items() if sign.search(text)] or list(texts)
+    name = likely[0] if len(likely) == 1 else book.names[pick("sheet", sheet, book.names, path)]
+    return (texts.get(name) or book.text(name)) + f"\n# {name}" * with_name

@@ -27,8 +27,12 @@ _ABSCISSAS = ("period", "frequency", "circular frequency")
 # The power of ω that turns each ordinate into a pseudo-acceleration.
 _POWERS = {"acceleration": 0, "velocity": 1, "displacement": 2}
 _OTHER_CURVE = re.compile(
-    r"power spectr|spectral density|\bpsd\b|fourier|ductility|\bsigma\b|\bstd", _FLAGS
+    r"power spectr|spectral density|\bpsd\b|fourier|\bfas\b|\b[vh]/[vh]\b|/ ?[rq]\b|inelastic"
+    r"|reduced by|(?:ductility|(?:behaviou?r|reduction) factor|\bq ?=)"
+    r"(?![ :=qr,]*1(?:[.,]0*)?(?![0-9.]))",
+    _FLAGS,
 )
+_SCATTER = re.compile(r"\bsigma\b|\bstd", _FLAGS)
 _REMARKED_ORDINATE = re.compile(
     r"\bpsr?v\b|pseudo.{0,10}velocit|(?:velocity|displacement) (?:response )?spectr"
     r"|spectral (?:velocit|displacement)",
@@ -42,7 +46,7 @@ _DAMPING_WORD = r"(?:damp\w*|d[äa]mpfung|amorti\w*|\bzeta\b|\bxi\b|\bksi\b|[ζ�
 _DAMPINGS = (
     re.compile(
         rf"(?<![0-9.,])({NUMBER}) ?(%|per ?cent)[ -]?(?:of )?(?:critical(?:ly)? "
-        rf")?(?:viscous )?{_DAMPING_WORD}",
+        rf")?(?:viscous )?(?:{_DAMPING_WORD}|critical)",
         _FLAGS,
     ),
     re.compile(
@@ -50,6 +54,11 @@ _DAMPINGS = (
         rf"""\t:=,;"']*({NUMBER}) ?(%|per ?cent)?""",
         _FLAGS,
     ),
+)
+# Some write these symbols for a damping ratio, and others for something else.
+_DOUBTFUL_DAMPING = re.compile(
+    rf"(?:\b(?:h|d|beta)|β) ?= ?(?:{NUMBER} ?%|0?[.,][01][0-9]*(?![0-9]| ?[a-z]))|% ?critical",
+    _FLAGS,
 )
 _BARE_PER_CENT = re.compile(rf"(?<![0-9.,])({NUMBER}) ?%(?! ?(?:in|/|poe|pe\b|prob|g\b))", _FLAGS)
 # A larger share of critical in a title is something else, such as a percentile.
@@ -88,7 +97,9 @@ def read_spectrum_table(
         )
     periods = _periods(curves, x, abscissa, is_guessed=across is None)
     values, is_per_cent = curves.numbers(y)
-    own = _ordinate_unit(curves, y, unit, is_named=up is not None)
+    if up is None:
+        curves.refuse_vertical(y, x)
+    own = _ordinate_unit(curves, y, unit)
     if is_per_cent:
         raise InputError(f"{path} holds its spectrum in per cent. Save plain numbers, in g.")
     is_kept = np.isfinite(periods) & ((periods > 0) | (own.of == "acceleration"))
@@ -215,23 +226,20 @@ def _periods(curves: Curves, x: int, abscissa: str | None, is_guessed: bool) -> 
     return periods
 
 
-def _ordinate_unit(curves: Curves, y: int, unit: str | None, is_named: bool) -> Unit:
+def _ordinate_unit(curves: Curves, y: int, unit: str | None) -> Unit:
     name, title, remarks = curves.name, curves.titles[y], curves.remarks
     given = None if unit is None else as_unit(unit)
     if unit is not None and (given is None or given.of not in _POWERS):
         raise InputError(
             f"The unit '{unit[:40]}' is unknown or does not fit. Expected one like g or m/s²."
         )
-    other = _OTHER_CURVE.search(title) or (
-        quantity_in(title) is None and _OTHER_CURVE.search(remarks)
-    )
-    if other:
-        raise InputError(f"{name} speaks of '{other[0]}', so this is no elastic response spectrum.")
-    both = f"{title}\n{remarks}".lower()
-    if not is_named and "vertical" in both and "horizontal" not in both:
+    # Beside titled columns of several kinds, a remark may be about another one.
+    is_untitled = quantity_in(title) is None
+    about_it = f"{title}\n{remarks}" if is_untitled or len(curves.titles) == 2 else title
+    if other := _OTHER_CURVE.search(about_it) or _SCATTER.search(title + remarks * is_untitled):
         raise InputError(
-            f"{name} holds a vertical spectrum. Use a horizontal one, or insist with "
-            f"column = {y + 1}."
+            f"{name} speaks of '{other[0]}', so this is no elastic response spectrum. Use the "
+            "elastic one, or remove a remark that does not hold."
         )
     found, is_scaled = given, hides_unit(title, remarks, name)
     if not is_scaled:
@@ -296,7 +304,8 @@ def _damping_ratio(curves: Curves, y: int, given: float | None) -> float | None:
     stated = stated or _remarked_dampings(f"{curves.remarks}\n{' '.join(curves.titles)}")
     if given is not None and round(given, 9) in stated:
         return given
-    if len(stated) > 1 or (has_word and not stated and given is None):
+    may_state = has_word or _DOUBTFUL_DAMPING.search(everything)
+    if len(stated) > 1 or (may_state and not stated and given is None):
         raise InputError(
             f"{name} speaks of damping, but not plainly of this spectrum's. Give damping_ratio."
         )

@@ -7,11 +7,12 @@ does, and refuses the table where they differ.
 import math
 import re
 from contextlib import suppress
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import NamedTuple, TypeVar
 
 from rbcontrol.errors import InputError
 from rbcontrol.files.tables.parsing import Table
+from rbcontrol.files.text import is_number
 from rbcontrol.files.units import ACCELERATION, LENGTH, TIME, VELOCITY, Units
 
 T = TypeVar("T")
@@ -22,7 +23,7 @@ _FLAGS = re.IGNORECASE
 SECOND = r"s(?:ec(?:ond)?s?)?"
 _UNIT = re.compile(
     rf"(?<![a-z/])(cm|mm|m|in|ft)(?:ch(?:es)?)?"
-    rf"(?: ?/ ?{SECOND}(?: ?(?:\^|\*\*)? ?[2²]| ?/ ?{SECOND})|[ .·]?s\^?-2)"
+    rf"(?: ?/ ?(?:seg|{SECOND})(?: ?(?:\^|\*\*)? ?[2²]| ?/ ?{SECOND})|[ .·]?s\^?-2|[p_]?s2\b)"
     r"|(?<![a-z])(gal)s?(?![a-z])"
     r"|(?:[(\[]|\b(?:in|of|units?:?) +|units? ?= ?|acc(?:el(?:eration)?)?_|^)"
     r"(g)(?![a-z/*^0-9]| ?[/*])",
@@ -37,13 +38,17 @@ _SCALED_AFTER = re.compile(r"[)\]]? ?[x×*/] ?[0-9]", _FLAGS)
 _FACTOR = re.compile(
     r"(?:(?<![a-z0-9])x|[×*·]) ?(?:10 ?(?:\^|\*\*|[⁻⁰-⁹²³])|1e[-+]?[0-9]|10{2,}\b)|\b10 "
     r"?\^ ?-?[0-9]"
-    r"|\bin (?:thousand|million|hundred)|scale factor|multipl(?:y|ied)|divide",
+    r"|(?:\bin |[(\[])(?:thousand|million|hundred)|scale factor|multipl(?:y|ied)|divide",
     _FLAGS,
 )
-_NORMALIZED = re.compile(r"normali[sz]|/ ?\(?(?:pga|a_?g|sds)\b", _FLAGS)
-_LOGARITHM = re.compile(r"(?<![a-z-])(?:ln|log(?:10|e)?|logarithms?)(?![a-z-])", _FLAGS)
+_NORMALIZED = re.compile(r"normali[sz]|/ ?\(?(?:pga|a_?g|sds|t_?[bcgs01])\b", _FLAGS)
+_LOGARITHM = re.compile(
+    r"(?<![a-z-])(?:ln|log(?:10|e)?|logarithms?)(?:(?![a-z-])|p?sa|pga)", _FLAGS
+)
 _DECLARED_UNIT = re.compile(
-    r"(?:\bunits? ?(?:[:=]|of\b|are\b)|\bvalues (?:are )?in\b)[^\n]{0,60}", _FLAGS
+    r"(?:\bunits? ?(?:[:=]|of\b|are\b)|\b(?:values|data|ordinates|levels|accelerations?|p?sa|pga)"
+    r" (?:are |is )?(?:given |expressed )?in\b)[^\n]{0,60}",
+    _FLAGS,
 )
 # Each quantity, by the words and symbols that name it. The first that fits counts.
 _QUANTITIES = {
@@ -111,19 +116,30 @@ def _are_alike(first: object, second: object) -> bool:
 
 def column_titles(table: Table) -> tuple[list[str], str]:
     """Return each column's title, with any row of units below it, and all of the other text."""
-    lines, titles, used = table.preamble.split("\n"), [""] * table.width, []
+    lines, titles, top = table.preamble.split("\n"), [""] * table.width, None
     for i in [i for i, row in enumerate(table.heading) if len(row) == table.width][:-3:-1]:
         row = table.heading[i]
         # A row with one cell of a spreadsheet is a title of the whole, unless it names a column.
         if sum(map(bool, row)) > 1 or (i == len(lines) - 1 and any(row[1:])):
-            titles = [
-                f"{cell} {title}".strip()[:200] for cell, title in zip(row, titles, strict=True)
-            ]
-            used.append(i)
+            are_numbers = all(map(is_number, filter(None, titles))) and any(titles)
+            titles, top = _above(_spanning(row) if are_numbers else row, titles), i
+            for cell in row:  # what stands beside the titles is a remark
+                lines[i] = lines[i].replace(cell, "", 1)
         if any(map(quantity_in, titles)):
             break
-    others = [line for i, line in enumerate(lines) if i not in used]
-    return titles, "\n".join([*others, table.comments])[:LONGEST]
+    # Titles that repeat are told apart by the row above them.
+    if top and len(set(titles)) < len(titles) == len(table.heading[top - 1]):
+        titles = _above(_spanning(table.heading[top - 1]), titles)
+    return titles, "\n".join([*lines, table.comments])[:LONGEST]
+
+
+def _above(row: list[str], titles: list[str]) -> list[str]:
+    return [f"{cell} {title}".strip()[:200] for cell, title in zip(row, titles, strict=True)]
+
+
+def _spanning(row: list[str]) -> list[str]:
+    """Return it with each title over the empty cells after it too, as merged cells are meant."""
+    return list(accumulate(row, lambda before, cell: cell or before))
 
 
 def quantity_in(title: str) -> str | None:
@@ -172,11 +188,12 @@ def has_factor(text: str) -> bool:
 def hides_unit(title: str, remarks: str, name: object) -> bool:
     """Whether a factor voids the unit that is stated, so that the user must give the true one."""
     if _LOGARITHM.search(title) or re.search(
-        r"(?i)values (?:are|in) (?:natural )?(?:log|ln)", remarks
+        r"(?i)values (?:are|in) (?:natural )?(?:log|ln)|\b(?:log|ln) values", remarks
     ):
         raise InputError(f"{name} holds logarithms. Save the values themselves.")
     both = f"{title}\n{remarks}"
-    return has_factor(both) or is_scaled(title) or _NORMALIZED.search(both) is not None
+    declared = "\n".join([title, *_DECLARED_UNIT.findall(remarks)])
+    return has_factor(both) or is_scaled(declared) or _NORMALIZED.search(both) is not None
 
 
 def is_scaled(text: str) -> bool:

@@ -1,5 +1,6 @@
 """A spreadsheet with one row for each story, and units in its headers."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -43,6 +44,13 @@ _FROM_THE_TOP = re.compile(
 _METRIC, _US = re.compile(r"\b(?:[kM]?N|kg|mm|tonf)\b"), re.compile(r"(?i)\b(?:kips?|lb[fs]?|ft)\b")
 _SYSTEMS = ((_METRIC, _US), (_US, _METRIC))
 _MOST_VALUES = 20
+_SUMMARY = re.compile(r"(?:grand )?(?:totals?|sum(?:me)?|average|mean|all|max|min|[σ∑])\b")
+_LOWEST = ("gf", "g", "ground", "ground floor", "base")
+_REMARKED_UNIT = re.compile(
+    r"(?i)\b(mass|stiffness|damping|height)(?:e?s)? (?:are |is )?(?:given )?in ([^\s,;]*[^\s,;.])"
+)
+# Heights that rise by more than this share of the first, at every story, are elevations.
+_LEAST_RISE = 0.25
 _HEADER = re.compile(r"(.*?)\s*(?:\((.*)\)|\[(.*)\]|\s(?:in|/)\s(.*)|,(.*))?\s*", re.DOTALL)
 
 
@@ -82,6 +90,7 @@ def read_story_sheet(path: PathName, sheet: Choice | None, wanted: Wanted) -> St
     _refuse_remarks(table)
     named = _named_columns(titles, wanted, name)
     found, factors = _found(headers, named, titles, wanted, name)
+    _refuse_other_units(table, factors, wanted)
     filters = {key: at for key in wanted.where if len(at := matching(key, titles)) == 1}
     for key, (column,) in filters.items():
         table = _where(table, column, titles[column], wanted.where[key])
@@ -133,6 +142,23 @@ def _refuse_remarks(table: Table) -> None:
         raise InputError(
             f"{table.name}: a remark gives other units than the header does. Remove the wrong ones."
         )
+
+
+def _refuse_other_units(table: Table, factors: dict[str, float], wanted: Wanted) -> None:
+    """A remark, or a note beside the numbers, may give a quantity another unit than its header."""
+    text = "\n".join([table.remarks, *(cell for row in table.cells for cell in row if " " in cell)])
+    dimensions = {**wanted.dimensions, "height": LENGTH}
+    for quantity, unit in _REMARKED_UNIT.findall(text[:LONGEST]):
+        for key in (key for key in factors if key.startswith(quantity.lower())):
+            try:
+                remarked = wanted.units.factor(unit, dimensions[key])
+            except InputError:  # no unit, as in "masses in the table"
+                continue
+            if not math.isclose(remarked, factors[key], rel_tol=1e-6):
+                raise InputError(
+                    f"{table.name}: a remark gives {quantity} in {unit}, but the header has "
+                    "another unit. Remove the wrong one."
+                )
 
 
 def _named_columns(titles: list[str], wanted: Wanted, name: str) -> dict[int, str]:
@@ -226,7 +252,8 @@ def _values(table: Table, column: int) -> str:
 
 def _are_elevations(heights: Array) -> bool:
     """Heights above the ground rise by about a story each."""
-    return bool(len(heights) > 1 and (np.diff(heights) > heights[0] / 2).all())
+    share = _LEAST_RISE * (2 if len(heights) == 2 else 1)
+    return bool(len(heights) > 1 and (np.diff(heights) > share * heights[0]).all())
 
 
 def _without_base(table: Table, found: dict[str, int], is_export: bool) -> Table:
@@ -245,6 +272,9 @@ def _stories(
 ) -> tuple[list[str], Array]:
     """Return the stories, bottom first, and the row of each."""
     labels = [row[column].casefold() for row in table.cells]
+    for line, label in zip(table.lines, labels, strict=True):
+        if _SUMMARY.match(label):
+            raise InputError(f"{table.name}, line {line}: '{label}' is no story. Remove that row.")
     if len(set(labels)) < len(labels):
         cases = [
             f"'{title}' is {_values(table, i)}"
@@ -264,6 +294,10 @@ def _stories(
         if numbers is not None and len(rows) > 1 and (np.diff(numbers[rows]) < 0).all():
             raise InputError(
                 f"{table.name}: by their numbers, the rows are not {stated}. Leave floor_order out."
+            )
+        if len(rows) > 1 and (labels[rows[0]] in _ROOF or labels[rows[-1]] in _LOWEST):
+            raise InputError(
+                f"{table.name}: by their names, the rows are not {stated}. Correct floor_order."
             )
         return [labels[i] for i in rows], rows
     mend = ' If they have names, give the order of the rows as floor_order, such as "top-first".'

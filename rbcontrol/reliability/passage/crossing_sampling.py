@@ -259,7 +259,7 @@ def crossing_sampler(
         is_costly = most_in_all is None and problem.duration > _LONGEST_WHOLE
         is_rare = rate * problem.duration < (most_in_all or _MOST_IN_ALL)
         if (is_rare or is_costly) and not scales.rough.any():
-            length = 2 * memory(problem, scales)
+            length = 2 * memory(problem, scales, is_costly)
             if _LONG * length < problem.duration and (is_costly or rate * length < _MOST_IN_WINDOW):
                 return _Window(problem, dt, length)
     return Crossings(problem, dt)

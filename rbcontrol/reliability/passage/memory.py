@@ -9,12 +9,13 @@ from rbcontrol.reliability.passage.first_passage import FirstPassage
 from rbcontrol.reliability.passage.time_grid import ResponseScales
 
 # A crossing is forgotten once it foretells this few others, beyond those that come by chance.
-_FORGOTTEN = 0.002
+# The bound on those is far from sharp, so costly paths make do with the second figure.
+_FORGOTTEN, _FORGOTTEN_IF_COSTLY = 0.002, 0.03
 # The lag grows by this many equal steps, and then the step doubles, at most so often.
 _EQUAL_STEPS, _MOST_DOUBLINGS = 6, 40
 
 
-def memory(problem: FirstPassage, scales: ResponseScales) -> float:
+def memory(problem: FirstPassage, scales: ResponseScales, is_costly: bool = False) -> float:
     """In seconds; infinite if it is over half the duration.
 
     The part c Φ P Φᵀ cᵀ of an output's variance is older than the lag of Φ. It bounds the square
@@ -25,6 +26,7 @@ def memory(problem: FirstPassage, scales: ResponseScales) -> float:
     rows, lag = system.C / scales.rms[:, None], 0.0
     transition = scipy.linalg.expm(system.A * step)
     level = float(scales.shares @ scales.level)
+    forgotten = _FORGOTTEN_IF_COSTLY if is_costly else _FORGOTTEN
     # A limit that seldom fails has few crossings to foretell, and few to be foretold.
     weights = np.sqrt(scales.shares / scales.shares.max())
     for _ in range(_MOST_DOUBLINGS):
@@ -34,7 +36,7 @@ def memory(problem: FirstPassage, scales: ResponseScales) -> float:
             excess = np.exp(-(level**2) * (1 - rho) / (2 + 2 * rho)) - math.exp(-(level**2) / 2)
             if lag > problem.duration / 2:
                 return math.inf
-            if np.max(weights * excess * (1 + scales.omega * lag / np.pi)) < _FORGOTTEN:
+            if np.max(weights * excess * (1 + scales.omega * lag / np.pi)) < forgotten:
                 return lag
         transition, step = transition @ transition, 2 * step
     return math.inf
