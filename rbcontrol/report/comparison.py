@@ -73,9 +73,10 @@ def _overview(layouts: dict[str, SavedDesign], force: str) -> Figure:
     designs, places = list(layouts.values()), np.arange(len(layouts))
     figure = new_figure(2.0 + 0.75 * len(layouts))
     panels = figure.subplots(2, 2, sharey=True).ravel()
-    estimates = [each.best_estimate for each in designs]
+    estimates = [each.in_a_year or each.best_estimate for each in designs]
+    title = "Probability in a year (–)" if designs[0].in_a_year else PROBABILITY
     centre, spread = error_bars(estimates)
-    make_logarithmic(dress(panels[0], PROBABILITY, ""), "x")
+    make_logarithmic(dress(panels[0], title, ""), "x")
     panels[0].errorbar(centre, places, xerr=spread, fmt="o", color=COLOURS[0], capsize=3)
     for place, estimate in enumerate(estimates):
         if estimate.ceiling is not None:

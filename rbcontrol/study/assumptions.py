@@ -75,7 +75,7 @@ def case_lines(file: StudyFile, units: Units) -> list[tuple[str, str]]:
             f"Load case {each.name}",
             f"{shaking_text(each, units)}; {each.duration:g} s. "
             f"{how_often(each.annual_rate, each.max_rate)}. It limits "
-            + " and ".join(dict.fromkeys(limit.response for limit in each.limits)),
+            + ", ".join(dict.fromkeys(limit.response for limit in each.limits)),
         )
         for each in file.cases
     ]
@@ -119,7 +119,6 @@ def shaking_text(file: StudyFile | CaseSection, units: Units) -> str:
     if isinstance(shaking, MeasuredLoad):
         values["resultants"] = " and ".join(each.name for each in shaking.resultants)
     if isinstance(shaking, Load):
-        values.pop("air_density", None)
         if "width" in values:
             values["width"] = f"{values['width']:g} {units.length}"
         return f"{section.kind}, {_listed(values)}"

@@ -155,15 +155,21 @@ def test_a_study_reports_its_load_and_its_cases(tmp_path):
     assert all(each in page for each in ("Load cases", "RMS about it", "across the wind"))
 
 
-def test_a_sweep_over_the_speed_gives_each_points_own_probability():
+@pytest.mark.parametrize(
+    ("path", "ends"),
+    [
+        ("excitation.speed", ["18 m/s", "80 km/h"]),
+        ("limits.1.threshold", [0.12, 0.2]),
+        ("structure.stiffnesses.1", [2e5, 4e5]),
+    ],
+)
+def test_a_sweeps_points_have_their_own_means(path, ends):
     data = comfort(cases=[], reliability={"duration": 600})
     data["limits"] = [{"response": "displacement", "stories": [10], "threshold": 0.15}]
-    speeds = ["18 m/s", "75 km/h"]
-    found = rb.sweep(data, {"excitation.speed": speeds}).table["probability"]
-    for speed, probability in zip(speeds, found, strict=True):
-        own = load_study(data | {"excitation": data["excitation"] | {"speed": speed}}).file
-        expected = rb.outcrossing(own.criterion.problem(own.model)).probability
-        assert np.log(probability) == pytest.approx(np.log(expected), rel=0.01)
+    together = rb.sweep(data, {path: {"from": ends[0], "to": ends[1], "points": 17}}).table
+    alone = [rb.sweep(data, {path: [end]}).table["probability"][0] for end in ends]
+    assert set(together["status"]) == {"ok"}
+    assert np.log(together["probability"][::16]) == pytest.approx(np.log(alone), rel=0.01)
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ import pytest
 import rbcontrol as rb
 from rbcontrol.study import sweep_margins
 from rbcontrol.study.load import load_study
+from rbcontrol.study.outline import outline
 from tests.cases import five_story_problem
 from tests.studies import analysis, run_study, study_data
 
@@ -82,6 +83,11 @@ def test_a_bad_point_says_why_and_the_sweep_goes_on(tmp_path):
     ]
     assert "above zero" in table["message"][1] and "pole" in table["message"][2]
     assert len(result["warnings"]) == 2
+
+
+def test_check_warns_of_a_bad_point():
+    data = analysis(task={"kind": "sweep", "vary": {"excitation.rms": [0.5, -1]}})
+    assert "will have no result" in outline(load_study(data)).warnings[0]
 
 
 def test_retuning_from_a_neighbour_finds_what_tuning_from_scratch_does():

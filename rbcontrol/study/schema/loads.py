@@ -48,16 +48,22 @@ class WindSection(InWind):
     terrain: Annotated[str, word(TERRAINS)]
     width: Length
     drag_coefficient: Bare
-    air_density: Annotated[float, quantity(_DENSITY)]
+    air_density: Annotated[float, quantity(_DENSITY)] | None = None
     direction: Annotated[str, word("xy")] = "x"
+
+    _usual_density: float = PrivateAttr()
 
     @classmethod
     def prepared(cls, data: dict[str, Any], context: Context) -> dict[str, Any]:
-        terrain = {"terrain": "0"} if data.get("terrain") == 0 else {}
-        return {"air_density": f"{AIR_DENSITY} kg/m^3"} | data | terrain
+        return data | {"terrain": "0"} if data.get("terrain") == 0 else data
+
+    def read_files(self, context: Context) -> None:
+        super().read_files(context)
+        self._usual_density = context.units.convert(f"{AIR_DENSITY} kg/m^3", _DENSITY)
 
     def build(self) -> Load:
-        own = self.model_dump(exclude={"kind", "speed"})
+        own = self.model_dump(exclude={"kind", "speed"}, exclude_none=True)
+        own.setdefault("air_density", self._usual_density)
         return Wind(self._metre * self.speed, **own, metre=self._metre)
 
 

@@ -109,15 +109,29 @@ def test_a_spectrum_is_fitted_beyond_the_period_after_yield():
     spectrum = {"kind": "eurocode-8", "ground_acceleration": "0.3 g", "ground": "C"}
     loaded = load_study(study(PENDULUM, excitation=spectrum, reliability={"duration": 20}))
     shaking = loaded.file.model.excitation
-    assert shaking.period_range[1] > 4.5 and not outline(loaded).warnings
+    assert shaking.period_range[1] > 4.5
+    (warning,) = outline(loaded).warnings
+    assert "formula ends at 4 s" in warning
     assert shaking.fitted_spectrum()(4.5) == pytest.approx(shaking.spectrum(4.5), rel=0.06)
     slower = replace(loaded.file.model, bearings=[rb.FrictionPendulums(0.05, period=7)])
     assert slower.excitation is shaking  # tuning the bearings must not change the shaking
 
 
 def test_a_story_that_was_left_stiff_gets_a_warning():
-    (warning,) = outline(load_study(study(PENDULUM, (900, 900)))).warnings
-    assert "stiffness of 0" in warning
+    assert "stiffness of 0" in outline(load_study(study(PENDULUM, (900, 900)))).warnings[-1]
+
+
+def test_bearings_that_a_slip_of_units_makes_absurd_get_a_warning():
+    (warning,) = outline(load_study(study(PENDULUM | {"weight": "1e-3 N"}))).warnings
+    assert "Check the units" in warning
+
+
+def test_bearings_that_leave_the_building_loose_are_refused():
+    across = np.array([[-1.0, 1, 0], [0, -1, 1]])
+    K = 900 * across.T @ across
+    building = rb.MatrixStructure(np.eye(3), 0.01 * K, K, floor_dofs=["x"])
+    with pytest.raises(rb.InputError, match="held to the ground"):
+        rb.Model(building, rb.WhiteNoise(1), bearings=[rb.LeadRubberBearings(1, 5, story=2)])
 
 
 @pytest.mark.parametrize(
