@@ -24,7 +24,7 @@ _VARIABLE = [
     for key in StudyFile.model_fields
     if key not in ("format", "title", "units", "layouts", "task")
 ]
-_SUFFIXES = ("Hz", "deg", "m/s^2")
+_SUFFIXES = ("Hz", "deg", "m/s", "m/s^2")
 # Sections in which one block can make several devices.
 _BLOCKS = ("actuators", "sensors", "dampers")
 _TWO_COUNTS = (
