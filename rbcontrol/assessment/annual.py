@@ -15,7 +15,7 @@ from rbcontrol.loops.feedback import Feedback
 from rbcontrol.loops.limits import fixed
 from rbcontrol.models.model import Model
 from rbcontrol.reliability.estimate import Estimate
-from rbcontrol.reliability.fragility import AnnualRate, annual_rate
+from rbcontrol.reliability.fragility import AnnualRate, annual_rate, scanned_annual_rate
 from rbcontrol.reliability.passage.first_passage import ELASTIC
 from rbcontrol.reliability.passage.hazard import Statistics
 from rbcontrol.reliability.passage.outcrossing import estimate_from
@@ -26,6 +26,9 @@ from rbcontrol.stochastic.streams import Streams
 # Sampling begins at the approximation's factors that lie within these probabilities.
 _WORTH_SAMPLING = (0.02, 0.98)
 _MOST_FIRST_SAMPLED = 3
+# Where a lower speed may be worse, all speeds are tried, at this step in their log. The fragility
+# counts as falling where it loses this share in one step.
+SCAN_STEP, _FALL = 0.03, 0.01
 
 
 class AnnualRates(NamedTuple):
@@ -73,7 +76,12 @@ def annual_rates(
     # On paths, the strength of a shaking is one more random variable. A speed cannot be.
     is_joint = not (model.is_linear or model._is_loaded)
     if not is_joint or criterion.method == "outcrossing":
-        estimate = annual_rate(criterion.hazard, _estimator(model, law, criterion, streams))
+        estimate_at = _estimator(model, law, criterion, streams)
+        if model._may_resonate:
+            speeds = np.append(criterion.hazard.factors[0], criterion.hazard.cells(SCAN_STEP)[0])
+            estimate = scanned_annual_rate(criterion.hazard, estimate_at, speeds)
+        else:
+            estimate = annual_rate(criterion.hazard, estimate_at)
         if not model.is_linear and criterion.method == "outcrossing":
             estimate = replace(estimate, warnings=(ELASTIC, *estimate.warnings))
     else:
@@ -92,17 +100,25 @@ def annual_rates(
         warnings.extend(f"At {factor:.3g} times the shaking: {text}" for text in found.warnings)
         return found
 
-    low, high = _WORTH_SAMPLING
-    telling = estimate.factors[(estimate.probabilities > low) & (estimate.probabilities < high)]
-    first = (
-        telling[:: -(-len(telling) // _MOST_FIRST_SAMPLED)]
-        if telling.size
-        else estimate.contributing
-    )
-    verified = annual_rate(criterion.hazard, sample_at, list(first))
+    if (
+        np.diff(estimate.probabilities) < -_FALL * estimate.probabilities[:-1]
+    ).any() and model._may_resonate:
+        low, high = np.log(estimate.share_factors[[0, -1]])
+        is_felt = np.abs(np.log(estimate.factors) - (low + high) / 2) < (high - low) / 2 + SCAN_STEP
+        verified = scanned_annual_rate(criterion.hazard, sample_at, estimate.factors[is_felt])
+    else:
+        verified = annual_rate(criterion.hazard, sample_at, _first_sampled(estimate))
     return AnnualRates(
         estimate, replace(verified, warnings=verified.warnings + tuple(warnings[:2]))
     )
+
+
+def _first_sampled(estimate: AnnualRate) -> list[float]:
+    (low, high), probabilities = _WORTH_SAMPLING, estimate.probabilities
+    telling = estimate.factors[(probabilities > low) & (probabilities < high)]
+    if not telling.size:
+        return list(estimate.contributing)
+    return list(telling[:: -(-len(telling) // _MOST_FIRST_SAMPLED)])
 
 
 def _estimator(

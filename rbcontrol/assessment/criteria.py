@@ -277,7 +277,13 @@ class RmsCriterion(Criterion):
             raise InputError("barrier has no effect on an RMS limit. Leave it out.")
 
     def thresholds(self, model: Model) -> Thresholds:
-        return expand(self.limits, model, self.peak_factor)
+        limits = expand(self.limits, model, self.peak_factor)
+        if model._drive().has_mean and any(e.kind == "tendon-tension" for e in limits.responses):
+            raise InputError(
+                "Under a mean load, an RMS does not show when a tendon goes slack. Use limits on "
+                "peaks."
+            )
+        return limits
 
     def problem(self, model: Model, controller: Controller = None) -> RmsProblem:
         """The problem for any general sampler, with g = 1 − max(RMS / threshold)."""

@@ -76,7 +76,8 @@ def demands(design: Design) -> list[Demand]:
         means = np.abs(design.controller.plant(design.model, responses).means(design.gains))
         peaks = [_peak(design, each) for each in (force, stroke)]
         peaks = [peak and peak + mean for peak, mean in zip(peaks, means.tolist(), strict=True)]
-        found.append(Demand(name, rms, peaks[0], peaks[1], _peak_power(design, force, stroke)))
+        power = _peak_power(design, force, stroke, float(means[0]))
+        found.append(Demand(name, rms, peaks[0], peaks[1], power))
     return found
 
 
@@ -119,9 +120,12 @@ def _peak(design: Design, system: LinearSystem | None) -> float | None:
 
 
 def _peak_power(
-    design: Design, force: LinearSystem | None, stroke: LinearSystem | None
+    design: Design, force: LinearSystem | None, stroke: LinearSystem | None, mean: float
 ) -> float | None:
-    """With F and the stroke's rate v scaled alike, |F v| is at most the larger of (F ± v)² / 4."""
+    """With F and the stroke's rate v scaled alike, |F v| is at most the larger of (F ± v)² / 4.
+
+    A `mean` force adds at most its product with the peak of v.
+    """
     if force is None or stroke is None:
         return None
     rows: Array = np.vstack([force.C, stroke.C @ stroke.A])
@@ -132,4 +136,5 @@ def _peak_power(
         return None
     halves = np.array([[0.5, 0.5], [0.5, -0.5]]) @ (rows / sizes[:, None])
     peak = _peak(design, replace(force, C=halves, names=()))
-    return None if peak is None else float(sizes.prod() * peak**2)
+    speed = _peak(design, replace(force, C=rows[1:], names=())) if mean else 0.0
+    return None if peak is None or speed is None else float(sizes.prod() * peak**2 + mean * speed)

@@ -33,7 +33,7 @@ def model_warnings(model: Model) -> tuple[str, ...]:
     if isinstance(model.excitation, SpectrumShaking):
         warnings += model.excitation.warnings_for(main_periods(model))
     if isinstance(model.excitation, Load):
-        warnings += model.excitation.warnings
+        warnings += model.excitation.fit.warnings
     for layer in model._isolations():
         if not _ISOLATED_PERIODS[0] < layer.post_yield_period < _ISOLATED_PERIODS[1]:
             warnings += (

@@ -134,6 +134,10 @@ class Model:
         """Whether a load pushes the floors, while the ground is still."""
         return isinstance(self.excitation, Load)
 
+    @property
+    def _may_resonate(self) -> bool:
+        return isinstance(self.excitation, Load) and self.excitation.may_resonate
+
     def _drive(self) -> Drive:
         return self.excitation.drive(self.structure.directions)
 

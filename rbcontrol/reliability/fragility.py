@@ -4,6 +4,7 @@
 
 where λ is the hazard curve. P is estimated at a few factors s, placed where they matter. Between
 them, Φ⁻¹(P) is a smooth, rising function of log s: a straight one if the fragility is lognormal.
+Where P need not rise, as when a speed passes a resonance, the factors must cover the whole curve.
 """
 
 import math
@@ -59,12 +60,12 @@ class AnnualRate(Estimate):
 
 
 class _Fragility:
-    def __init__(self, factors: Array, probits: Array) -> None:
-        self.logs = np.log(factors)
-        # Sampling noise must not make it fall.
-        self.probits = np.maximum.accumulate(probits) + _LEAST_SLOPE * np.cumsum(
-            np.diff(self.logs, prepend=self.logs[0]) * (np.diff(probits, prepend=-np.inf) <= 0)
-        )
+    def __init__(self, factors: Array, probits: Array, rises: bool = True) -> None:
+        self.logs, self.probits = np.log(factors), probits
+        if rises:  # sampling noise must not make it fall
+            self.probits = np.maximum.accumulate(probits) + _LEAST_SLOPE * np.cumsum(
+                np.diff(self.logs, prepend=self.logs[0]) * (np.diff(probits, prepend=-np.inf) <= 0)
+            )
 
     def __call__(self, factors: Array) -> Array:
         """The log of P."""
@@ -76,7 +77,9 @@ class _Fragility:
             return special.log_ndtr(probits[0] + _USUAL_SLOPE * (wanted - inside))
         slopes = np.diff(probits) / np.diff(logs)
         # The last probit may have been cut off, which would flatten the slope before it.
-        beyond = np.where(wanted < inside, slopes[0], slopes[-2:].max()) * (wanted - inside)
+        beyond = np.where(wanted < inside, max(slopes[0], 0.0), slopes[-2:].max()) * (
+            wanted - inside
+        )
         return special.log_ndtr(PchipInterpolator(logs, probits)(inside) + beyond)
 
 
@@ -107,6 +110,13 @@ def annual_rate(
     return _integrated(curve, np.array(sorted(found)), [found[s] for s in sorted(found)])
 
 
+def scanned_annual_rate(
+    curve: HazardCurve, estimate_at: Callable[[float], Estimate], factors: Array
+) -> AnnualRate:
+    """From the probability at just these `factors`, which may fall as well as rise."""
+    return _integrated(curve, factors, [estimate_at(each) for each in factors], rises=False)
+
+
 def wanted_factors(curve: HazardCurve, log_probability: Callable[[Array], Array]) -> Array:
     """By parts, rate = ∫ λ dP. These are quantiles of that, where P rises and is felt."""
     factors = curve.cells(_CELL)[0]
@@ -116,12 +126,14 @@ def wanted_factors(curve: HazardCurve, log_probability: Callable[[Array], Array]
     return np.interp(_WANTED_SHARES * shares[-1], shares, factors)
 
 
-def _integrated(curve: HazardCurve, factors: Array, estimates: list[Estimate]) -> AnnualRate:
+def _integrated(
+    curve: HazardCurve, factors: Array, estimates: list[Estimate], rises: bool = True
+) -> AnnualRate:
     cells, rates = curve.cells(_CELL)
     probits = np.array([_probit(each) for each in estimates])
 
     def log_terms(probits: Array) -> Array:
-        return np.log(rates + 1e-300) + _Fragility(factors, probits)(cells)
+        return np.log(rates + 1e-300) + _Fragility(factors, probits, rises)(cells)
 
     log_rate = float(special.logsumexp(terms := log_terms(probits)))
     shares, cov, interval = np.cumsum(np.exp(terms - log_rate)), None, None
@@ -142,7 +154,7 @@ def _integrated(curve: HazardCurve, factors: Array, estimates: list[Estimate]) -
         cov=cov,
         interval=interval,
     )
-    at_ends = np.exp(_Fragility(factors, probits)(curve.factors[[0, -1]]))
+    at_ends = np.exp(_Fragility(factors, probits, rises)(curve.factors[[0, -1]]))
     return _described(
         curve,
         math.exp(log_rate),

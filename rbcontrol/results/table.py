@@ -50,6 +50,13 @@ def annual_cells(annual: AnnualRate | None) -> Row:
     return {"annual_rate": annual.rate, "life_probability": annual.life_probability}
 
 
+def case_cells(design: Design) -> Row:
+    if design.in_a_year is None:
+        return {}
+    rates = {f"rate_{name}": each.rate for name, each in design.case_rates.items()}
+    return {"probability_in_a_year": design.in_a_year.probability, **rates}
+
+
 def margin_cells(margins: Margins) -> Row:
     """A margin without end is given as the end of its search; for the delay, as null."""
     return {
@@ -73,6 +80,7 @@ def sturdiness_cells(sturdiness: Sturdiness | None) -> Row:
 def design_cells(design: Design) -> Row:
     return estimate_cells(design.best_estimate) | {
         **annual_cells(design.annual_rate),
+        **case_cells(design),
         "actuators": len(design.forces),
         "effort": design.effort,
         "largest_force": design.forces.max(initial=0.0),

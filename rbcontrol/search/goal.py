@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 
 from rbcontrol.assessment.analysis import SEARCH, tolerance_streams
+from rbcontrol.assessment.annual import SCAN_STEP
 from rbcontrol.assessment.criteria import Criterion, PeakCriterion
 from rbcontrol.assessment.effort import actuator_forces
 from rbcontrol.assessment.load_cases import all_cases, faster, under
@@ -112,6 +113,10 @@ class Goal:
         def at_speed(factor: float) -> Objective:
             return replace(at_one_speed, model=faster(factor, self.model))._own_objective(law)
 
+        if self.model._may_resonate:
+            speeds = zip(*(each.tolist() for each in curve.cells(SCAN_STEP)), strict=True)
+            parts = [Part(at_speed(each), partial(faster, each), rate) for each, rate in speeds]
+            return Part(OverCases(self.model, parts, [None] * len(parts)), model_of)
         return Part(OverSpeeds(self.model, at_speed, curve), model_of)
 
     def _own_objective(self, law: Feedback) -> Objective:

@@ -1,14 +1,21 @@
 """The mean load, long durations, hazard curves by speed, and load cases."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 import scipy
 
 import rbcontrol as rb
+from rbcontrol.assessment.demands import demands
+from rbcontrol.assessment.load_cases import faster
+from rbcontrol.files.tables.loads import read_load_table
+from rbcontrol.files.units import FORCE, LENGTH, Units
+from rbcontrol.loops.feedback import NoControl
 from rbcontrol.reliability.passage.crossing_sampling import Crossings, crossing_sampler
 from rbcontrol.reliability.sampling import Stopping
+from rbcontrol.results.table import design_cells
 from rbcontrol.search.goal import Goal
 from rbcontrol.stochastic.streams import Streams
 from rbcontrol.study.load import load_study
@@ -89,6 +96,68 @@ def test_the_annual_rate_moves_the_spectrum_with_the_speed():
     assert found.rate == pytest.approx(rates @ fragility, rel=0.05)
 
 
+def test_a_resonance_below_the_reference_speed_counts_in_the_annual_rate():
+    hertz = np.geomspace(0.01, 5, 200)
+    shedding = 0.02 / (1 + (hertz / 0.1) ** 2) + np.exp(-((np.log(hertz / 0.41) / 0.08) ** 2) / 2)
+    force = rb.Resultant(
+        "x", "force", frequencies_hz=hertz, densities=2e5 * shedding, shape=[0, 0, 0, 1]
+    )
+    model = replace(tower_in_wind(), excitation=rb.MeasuredLoad([force], measured_speed=25))
+    curve = rb.HazardCurve([0.6, 1, 1.3], [1, 0.02, 2e-3])
+    criterion = rb.PeakCriterion([rb.Limit("acceleration", 0.25, stories=4)], duration=20)
+    factors, rates = curve.cells(0.01)
+    fragility = [
+        rb.outcrossing(criterion.problem(faster(each, model))).probability for each in factors
+    ]
+    assert fragility[-1] < 0.1 * max(fragility)
+    criterion = replace(criterion, hazard=curve)
+    found = rb.analyze(
+        model, None, criterion, verification=rb.Sampling(samples=300, target_cov=None)
+    )
+    assert found.annual_rate_estimate.rate == pytest.approx(rates @ fragility, rel=0.02)
+    # That allows for the approximation's own error on so narrow a band.
+    assert found.annual_rate.rate == pytest.approx(rates @ fragility, rel=0.3)
+    goal = Goal(model, criterion, criterion.thresholds(model), None, 0)
+    searched = goal.objective(NoControl()).evaluate(np.zeros((0, 8))).value
+    assert np.exp(searched) == pytest.approx(rates @ fragility, rel=0.1)
+
+
+def test_the_peak_power_counts_the_mean_force():
+    design = analyzed(pushed(), rb.PeakCriterion([SWAY], 120), rb.OutputFeedback([[2e4, 5e3]]))
+    responses = [rb.Response("actuator-force", 1), rb.Response("drift-velocity", 1)]
+    mean = design.controller.plant(design.model, responses).means(design.gains)[0]
+    speed = rb.closed_loop(design.model, design.controller, responses).rms()[1]
+    assert demands(design)[0].power > 4 * speed * abs(mean)
+
+
+def test_slack_under_a_mean_load_needs_limits_on_peaks():
+    model = tower_in_wind(
+        actuators=[rb.Tendon(1, stiffness=2e4, angle_degrees=45, prestress=200, elastic=True)]
+    )
+    with pytest.raises(rb.InputError, match="limits on peaks"):
+        rb.RmsCriterion([SWAY]).thresholds(model)
+
+
+@pytest.mark.parametrize(
+    ("header", "factor"),
+    [
+        ("frequency (Hz),S(f) [(MN m)^2/Hz]", 1e6),
+        ("frequency (Hz),S 2-sided ((kN m)^2/Hz)", 2),
+        ("# one-sided, not two-sided\nfrequency (Hz),S ((kN m)^2/Hz)", 1),
+        ("# densities per rad/s\nfrequency (Hz),S ((kN m)^2 s)", "per Hz"),
+        ("frequency (Hz),S model scale ((kN m)^2/Hz)", "full scale"),
+    ],
+)
+def test_what_a_table_says_of_its_densities_is_honoured_or_refused(tmp_path, header, factor):
+    (path := tmp_path / "tunnel.csv").write_text(f"{header}\n0.1,3\n1,5\n")
+    read = partial(read_load_table, path, FORCE.times(LENGTH), Units("kN", "m"))
+    if isinstance(factor, str):
+        with pytest.raises(rb.InputError, match=factor):
+            read()
+    else:
+        assert read().values == pytest.approx([3 * factor, 5 * factor])
+
+
 def in_both(**quake):
     limits = [rb.Limit("drift", 0.1), rb.Limit("damper-stroke", 0.6)]
     case = rb.LoadCase(QUAKE, rb.PeakCriterion(limits, duration=20, annual_rate=0.01, **quake))
@@ -131,6 +200,7 @@ def test_a_design_for_both_cases_beats_those_for_one_and_keeps_a_cap():
     for_quake = tuned(replace(quake.criterion, annual_rate=None), QUAKE)
     rates = [each.rate for each in best.case_rates.values()]
     assert rates == [best.estimate.probability, 0.01 * best.cases["quake"].estimate.probability]
+    assert design_cells(best)["rate_quake"] == rates[1]
     assert best.in_a_year.probability == pytest.approx(-np.expm1(-sum(rates)))
     assert best.in_a_year.probability < 0.9 * for_wind.in_a_year.probability
     assert best.in_a_year.probability < 0.9 * for_quake.in_a_year.probability

@@ -5,6 +5,7 @@ import pytest
 import scipy
 
 import rbcontrol as rb
+from rbcontrol.models.loads import measured as measured_module
 from rbcontrol.models.loads.rational import power
 from tests.towers import EXACT, ROOF, WIND, small_tower, tower_in_wind
 
@@ -124,13 +125,36 @@ def test_histories_keep_their_spectra_and_their_correlation_in_3d():
     assert covariance[1:, 1:] == pytest.approx(np.cov([e.history for e in resultants]), rel=0.06)
     assert mix[:, -1] == pytest.approx([0, *(each.history.mean() for each in resultants)])
     assert np.isfinite(power(block, HERTZ)).all()
-    assert not load.warnings
+    assert not load.fit.warnings
 
 
-def test_a_fit_that_is_off_says_so():
-    comb = DENSITIES * (1 + 0.99 * np.cos(40 * np.log(HERTZ / 0.307)))
+def bell(hertz, centre, width):
+    return np.exp(-(((hertz - centre) / width) ** 2) / 2)
+
+
+@pytest.mark.parametrize("as_history", [False, True])
+@pytest.mark.parametrize("peaks", [[(1, 2, 0.1), (0.05, 8.876, 0.1)], [(1, 3.01, 0.02)]])
+def test_narrow_peaks_on_a_higher_mode_or_beside_the_first_are_kept(peaks, as_history):
+    building = rb.ShearBuilding([100] * 3, [2e5] * 3, damping_ratio=0.01, heights=[4] * 3)
+    hertz = np.fft.rfftfreq(80_000, 0.025)
+    density = 1e-3 + sum(size * bell(hertz, *each) for size, *each in peaks)
+    given = {"frequencies_hz": hertz[::10], "densities": density[::10]}
+    if as_history:
+        phases = np.exp(2j * np.pi * np.random.default_rng(0).random(len(hertz)))
+        given = {"history": np.fft.irfft(np.sqrt(density * 1.6e6) * phases), "dt": 0.025}
+    load = rb.MeasuredLoad([rb.Resultant("x", "force", shape=[0, 0, 1], **given)])
+    density = density * np.abs(response_to(building, np.eye(3)[2], hertz)) ** 2
+    expected = np.sqrt(np.trapezoid(density * (2 * np.pi * hertz) ** [[0], [4]], hertz))
+    found = roof(rb.Model(building, load, tolerances=EXACT))
+    assert found.rms == pytest.approx(expected, rel=0.06)
+    assert as_history or not found.warnings
+
+
+def test_a_fit_that_is_off_says_so(monkeypatch):
+    monkeypatch.setattr(measured_module, "_ORDER", 1)
+    comb = 1 + 1e4 * (bell(HERTZ, 0.1, 0.01) + bell(HERTZ, 0.8, 0.05))
     load = rb.MeasuredLoad([rb.Resultant(frequencies_hz=HERTZ, densities=comb)])
-    assert "is off by" in rb.Model(small_tower(), load).excitation.warnings[-1]
+    assert "is off by" in rb.Model(small_tower(), load).excitation.fit.warnings[-1]
 
 
 def test_a_record_moves_the_ground_whatever_the_load():

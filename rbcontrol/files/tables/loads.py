@@ -21,6 +21,10 @@ from rbcontrol.runtime.checks import Array
 
 _MOST_MEGABYTES = 100
 _UNIT = re.compile(r"\[(.*)\]|\((.*)\)")
+# The argument in such as S(f) or M(t).
+_ARGUMENT = re.compile(r"(?<=\w)\([fnt]\)")
+_SIDES = {1: r"(?i)(?:one|single|\b1).?sided", 2: r"(?i)(?<!not )(?:two|double|\b2).?sided"}
+_PER_RADIAN = re.compile(r"(?i)(?:per |/ ?\(?)rad|\(ω\)|\(omega\)")
 # A time may be off its even grid by this share of a step.
 _TIME_TOLERANCE = 0.2
 
@@ -68,10 +72,7 @@ def read_load_table(
     if own.of == "frequency":
         order = np.argsort(abscissa)
         size = _size(curves, y, unit, TIME.times(dimension, 2), units)
-        is_two_sided = re.search(
-            r"(?i)(?:two|double).sided", f"{curves.titles[y]} {curves.remarks}"
-        )
-        return LoadTable((2 if is_two_sided else 1) * size * values[order], hertz=abscissa[order])
+        return LoadTable(_sides(curves, y) * size * values[order], hertz=abscissa[order])
     step = (abscissa[-1] - abscissa[0]) / max(len(abscissa) - 1, 1)
     if (
         not np.abs(abscissa - abscissa[0] - step * np.arange(len(abscissa))).max()
@@ -81,15 +82,26 @@ def read_load_table(
     return LoadTable(_size(curves, y, unit, dimension, units) * values, dt=own.size * step)
 
 
+def _sides(curves: Curves, y: int) -> int:
+    title, remark = (
+        [count for count, form in _SIDES.items() if re.search(form, text)]
+        for text in (curves.titles[y], curves.remarks)
+    )
+    if len(stated := set(title or remark)) > 1:
+        raise InputError(f"{curves.name} speaks of one side and of two. Say which in the title.")
+    return min(stated, default=1)
+
+
 def _size(curves: Curves, y: int, unit: str | None, dimension: Dimension, units: Units) -> float:
-    title, name = curves.titles[y], curves.name
-    if re.search(r"(?i)model.scale|\b1 ?[:/] ?[0-9]{2,4}\b", curves.remarks):
+    title, name = _ARGUMENT.sub("", curves.titles[y]), curves.name
+    both = f"{title}\n{curves.remarks}"
+    if re.search(r"(?i)model.scale|\b1 ?[:/] ?[0-9]{2,4}\b", both):
         raise InputError(
             f"{name} speaks of a model's scale. Convert it to full scale, and remove that remark."
         )
     found = None if hides_unit(title, curves.remarks, name) else _UNIT.search(title)
     texts = [found and (found[1] or found[2]), unit]
-    if any(re.search("rad", each or "") for each in texts):
+    if _PER_RADIAN.search(both) or any("rad" in (each or "") for each in texts):
         raise InputError(
             f"{name} must hold its densities per Hz, not per rad/s. Multiply them by 2π."
         )

@@ -7,7 +7,7 @@ does, and refuses the table where they differ.
 import math
 import re
 from contextlib import suppress
-from itertools import accumulate, pairwise
+from itertools import pairwise
 from typing import NamedTuple, TypeVar
 
 from rbcontrol.errors import InputError
@@ -139,7 +139,10 @@ def _above(row: list[str], titles: list[str]) -> list[str]:
 
 def _spanning(row: list[str]) -> list[str]:
     """Return it with each title over the empty cells after it too, as merged cells are meant."""
-    return list(accumulate(row, lambda before, cell: cell or before))
+    filled: list[str] = []
+    for cell in row:
+        filled.append(cell or "".join(filled[-1:]))
+    return filled
 
 
 def quantity_in(title: str) -> str | None:

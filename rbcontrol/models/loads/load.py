@@ -17,8 +17,8 @@ from rbcontrol.runtime.checks import AS_GIVEN, Array, unchecked_copy
 
 # A fit serves while the first frequency, over the pace of the load, stays within this factor.
 _SERVES_WITHIN = 1.6
-# A fit that is off by more than this share at a mode that the load drives gets a warning.
-_MOST_ERROR = 0.15
+# A fit that is off by more than this share in a variance gets a warning.
+MOST_ERROR = 0.1
 # The state that holds the mean would forget it at this rate in 1/s. Nothing else depends on that.
 _MEAN_RATE = 1.0
 # A resonance weighs this much more in a fit than the rest, over this width in log(frequency).
@@ -51,6 +51,9 @@ class LoadFit(NamedTuple):
     first_hertz: float = 1.0
     speed: float = 1.0
     warnings: tuple[str, ...] = ()
+
+
+_latest_fit: dict[Hashable, LoadFit] = {}
 
 
 def side_by_side(blocks: Sequence[Block]) -> Block:
@@ -105,6 +108,11 @@ class Load(Excitation):
         return 1.0
 
     @property
+    def may_resonate(self) -> bool:
+        """Whether a lower speed may be worse, since a peak of its spectrum moves with the speed."""
+        return False
+
+    @property
     def strength(self) -> Any:
         """A further factor on its forces."""
         return 1.0
@@ -112,13 +120,20 @@ class Load(Excitation):
     def on_building(self, structure: Structure, modes: Modes) -> Self:
         """Return it with a fit. That of a like building stays, so that tuning does not move it."""
         heights = None if structure.heights is None else structure.heights.tobytes()
-        signature = self._signature(), heights, structure.floors, len(structure.input_columns())
+        directions = structure.horizontal_directions() if structure.floors else ()
+        floors = tuple(structure.floor_rows(each, None).tobytes() for each in directions)
+        signature = self._signature(), heights, floors, len(structure.input_columns())
         first, old = float(modes.frequencies_hz[0]), self._fit
         if old is not None and old.signature == signature:
             moved = first / old.first_hertz * old.speed / self.pace
             if 1 / _SERVES_WITHIN < moved < _SERVES_WITHIN:
                 return self
-        fit = self._fitted(structure, modes)
+        # The points of a sweep and the layouts of a comparison mostly share their building.
+        building = modes.frequencies_hz, modes.damping_ratios, modes.shapes
+        key = type(self), signature, self.pace, *(each.tobytes() for each in building)
+        if (fit := _latest_fit.get(key)) is None:
+            _latest_fit.clear()
+            fit = _latest_fit[key] = self._fitted(structure, modes)
         return unchecked_copy(
             self, _fit=fit._replace(signature=signature, first_hertz=first, speed=self.pace)
         )
@@ -156,17 +171,6 @@ class Load(Excitation):
             )
             for each in self.fit.spectra
         ]
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        for name, hertz, target, fitted, resonance in self.spectra():
-            at_mode = np.interp(np.log(resonance), np.log(hertz), fitted / target) - 1
-            in_all = np.trapezoid(fitted, hertz) / np.trapezoid(target, hertz) - 1
-            for error, where in ((at_mode, f"at {resonance:.3g} Hz"), (in_all, "in its variance")):
-                if abs(error) > _MOST_ERROR:
-                    text = f"The fitted spectrum of {name} is off by {error:+.0%} {where}"
-                    return (*self.fit.warnings, f"{text}, and the response by about half of that.")
-        return self.fit.warnings
 
 
 def floor_heights(structure: Structure, load: str) -> Array:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Hashable, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -18,7 +18,8 @@ from rbcontrol.models.loads.load import (
     floor_heights,
     side_by_side,
 )
-from rbcontrol.models.loads.rational import fit_filter
+from rbcontrol.models.loads.rational import Variances, fit_filter
+from rbcontrol.models.loads.variances import misfits, modal_variances
 from rbcontrol.models.responses import DIRECTIONS
 from rbcontrol.models.structures.structure import Modes, Structure
 from rbcontrol.runtime.checks import (
@@ -168,6 +169,10 @@ class MeasuredLoad(Load):
         return 1.0 if self.speed is None else self.speed
 
     @property
+    def may_resonate(self) -> bool:
+        return self.speed is not None
+
+    @property
     def strength(self) -> Any:
         return self.scale
 
@@ -182,18 +187,28 @@ class MeasuredLoad(Load):
     def _fitted(self, structure: Structure, modes: Modes) -> LoadFit:
         faster = self.pace / (self.measured_speed or 1.0)
         patterns = np.array([each.pattern(structure) for each in self.resultants])
-        statics = np.abs(structure.on_states(patterns) @ modes.shapes) / modes.frequencies_hz
+        modal = structure.on_states(patterns) @ modes.shapes
+        statics = np.abs(modal) / modes.frequencies_hz
+        # The fit is at the measured speed, where the building seems that much slower.
+        slower = replace(modes, frequencies_hz=modes.frequencies_hz / faster)
         driven = [
             modes.frequencies_hz[each > _LEAST_DRIVEN**0.5 * each.max()] / faster
             for each in statics
         ]
         mix, parts, warnings = _uncorrelated(self.resultants, driven)
         blocks, spectra = [], []
-        for resultant, own, resonances in zip(self.resultants, parts, driven, strict=True):
+        for resultant, own, resonances, forces in zip(
+            self.resultants, parts, driven, modal, strict=True
+        ):
             hertz, density = _spectrum(resultant, own)
             warnings += _require_modes(resultant, hertz, resonances, faster)
             grid, target = _continued(hertz, density)
-            blocks.append(fit_filter(grid, target, fit_weights(grid, target, resonances), _ORDER))
+            weights, kept = (
+                fit_weights(grid, target, resonances),
+                _variances(resultant, own, slower, forces),
+            )
+            blocks.append(fit_filter(grid, target, weights, _ORDER, kept))
+            warnings += misfits(resultant.name, blocks[-1], kept, faster)
             grid, target = _resampled(*_spectrum(resultant, resultant.history))
             so_far = side_by_side(blocks), mix[None, len(blocks) - 1, : len(blocks)]
             spectra += fitted_spectra(
@@ -218,19 +233,34 @@ class MeasuredLoad(Load):
         )
 
 
-def _cross_spectrum(first: Array, second: Array, dt: float) -> tuple[Array, Array]:
-    """Welch's estimate, as means over bands. Returns their frequencies, and the densities."""
+def _welch(first: Array, second: Array, dt: float) -> tuple[Array, Array]:
     length = max(2 * len(first) // (_SEGMENTS + 1), 2)
     hertz, density = scipy.signal.csd(
         first - first.mean(), second - second.mean(), 1 / dt, nperseg=length, detrend=False
     )
-    hertz, density = hertz[1:-1], density[1:-1]
+    return hertz[1:-1], density[1:-1]
+
+
+def _cross_spectrum(first: Array, second: Array, dt: float) -> tuple[Array, Array]:
+    """Welch's estimate, as means over bands. Returns their frequencies, and the densities."""
+    hertz, density = _welch(first, second, dt)
     _, bands, counts = np.unique(
         np.floor(np.log(hertz) / _BAND), return_inverse=True, return_counts=True
     )
     means = (np.bincount(bands, each) / counts for each in (hertz, density.real, density.imag))
     hertz, real, imaginary = means
     return hertz, real + 1j * imaginary
+
+
+def _variances(
+    resultant: Resultant, history: Array | None, modes: Modes, forces: Array
+) -> Variances:
+    spectrum = _spectrum(resultant, history)
+    if history is None or resultant.dt is None:
+        return modal_variances(_log_interpolated(*spectrum), None, math.inf, modes, forces)
+    hertz, density = _welch(history, history, resultant.dt)
+    seconds = resultant.dt * len(history)
+    return modal_variances(spectrum, (hertz, density.real), seconds, modes, forces)
 
 
 def _spectrum(resultant: Resultant, history: Array | None) -> tuple[Array, Array]:
@@ -322,12 +352,22 @@ def _require_modes(
     )
 
 
+def _edges(hertz: Array) -> Array:
+    return np.geomspace(hertz[0], hertz[-1], _FREQUENCIES + 1)
+
+
+def _log_interpolated(hertz: Array, density: Array) -> tuple[Array, Array]:
+    """Return it at the edges of the bands too, by straight lines in log-log."""
+    fine, density = (
+        np.union1d(_edges(hertz), hertz),
+        np.maximum(density, _LEAST_DENSITY * density.max()),
+    )
+    return fine, np.exp(np.interp(np.log(fine), np.log(hertz), np.log(density)))
+
+
 def _resampled(hertz: Array, density: Array) -> tuple[Array, Array]:
     """Return its means over even bands in log(frequency), which keep a narrow peak's variance."""
-    density = np.maximum(density, _LEAST_DENSITY * density.max())
-    edges = np.geomspace(hertz[0], hertz[-1], _FREQUENCIES + 1)
-    fine = np.union1d(edges, hertz)
-    values = np.exp(np.interp(np.log(fine), np.log(hertz), np.log(density)))
+    edges, (fine, values) = _edges(hertz), _log_interpolated(hertz, density)
     areas = np.diff(fine) * (values[1:] + values[:-1]) / 2
     bands = np.add.reduceat(areas, np.searchsorted(fine, edges[:-1]))
     return np.sqrt(edges[1:] * edges[:-1]), bands / np.diff(edges)

@@ -5,6 +5,7 @@ output has a derivative, and so has an acceleration that it causes.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -19,6 +20,9 @@ _REACH = 5.0
 # A new section is tried at so many of the worst places, with these damping ratios.
 _PLACES, _FIRST_DAMPINGS = 2, (0.2, 1.5)
 _MOST_EVALUATIONS = 60
+# An error in the log of a variance weighs as much as this many times one at a single frequency, and
+# counts as met below the second figure. A section for one that is not has the third as its damping.
+_VARIANCE_WEIGHT, _MET, _NARROW = 10.0, 0.04, 0.05
 
 
 def _log_power(parameters: Array, omega: Array) -> tuple[Array, Array]:
@@ -50,14 +54,42 @@ def _block(parameters: Array) -> Block:
     return block
 
 
-def fit_filter(hertz: Array, density: Array, weights: Array, order: int) -> Block:
+class Variances(NamedTuple):
+    """Each row of `kernels`, times the true density at `hertz`, sums to 1.
+
+    They are the variances of the modes with these `resonances`.
+    """
+
+    hertz: Array
+    kernels: Array
+    resonances: Array
+
+
+def fit_filter(
+    hertz: Array, density: Array, weights: Array, order: int, kept: Variances | None = None
+) -> Block:
     """Return the filter of that even order, from unit white noise, for a one-sided `density` in Hz.
 
-    The `weights` are those of the errors in its logarithm.
+    The `weights` are those of the errors in its logarithm. To meet the variances that are `kept`,
+    the order may grow to twice that.
     """
     omega, scale = 2 * np.pi * hertz, math.sqrt(float(density.max()) / 2)
     target, weights = np.log(density / density.max()), weights / weights.max()
     ends = np.log([[omega[0] / _REACH, _DAMPINGS[0]], [omega[-1] * _REACH, _DAMPINGS[1]]])
+
+    def errors(parameters: Array) -> tuple[Array, Array]:
+        """Return the weighted errors, those of the variances last, and their derivatives."""
+        logs, slopes = _log_power(parameters, omega)
+        found, slopes = weights * (logs - target), weights[:, None] * slopes
+        if kept is None:
+            return found, slopes
+        logs, own_slopes = _log_power(parameters, 2 * np.pi * kept.hertz)
+        terms = kept.kernels * density.max() * np.exp(logs) + 1e-300
+        totals = terms.sum(axis=1)
+        return (
+            np.append(found, _VARIANCE_WEIGHT * np.log(totals)),
+            np.vstack([slopes, _VARIANCE_WEIGHT * terms @ own_slopes / totals[:, None]]),
+        )
 
     def improved(start: Array) -> tuple[float, Array]:
         sections = len(start) // 2
@@ -65,9 +97,9 @@ def fit_filter(hertz: Array, density: Array, weights: Array, order: int) -> Bloc
             np.append(e, np.tile(end, sections)) for e, end in zip((-50, 50), ends, strict=True)
         )
         found = scipy.optimize.least_squares(
-            lambda each: weights * (_log_power(each, omega)[0] - target),
+            lambda each: errors(each)[0],
             np.clip(start, lower, upper),
-            lambda each: weights[:, None] * _log_power(each, omega)[1],
+            lambda each: errors(each)[1],
             bounds=(lower, upper),
             ftol=1e-4,
             max_nfev=_MOST_EVALUATIONS,
@@ -79,12 +111,17 @@ def fit_filter(hertz: Array, density: Array, weights: Array, order: int) -> Bloc
 
     peak = omega[np.argmax(density * hertz)]
     parameters = best([np.log([1.0, peak, zeta]) for zeta in _FIRST_DAMPINGS])
-    for _ in range(order // 2 - 1):
-        errors = np.abs(weights * (_log_power(parameters, omega)[0] - target))
+    for sections in range(1, order):
+        pointwise, missed = np.split(np.abs(errors(parameters)[0]), [len(omega)])
+        is_met = missed.max(initial=0.0) < _VARIANCE_WEIGHT * _MET
+        if 2 * sections >= order and is_met:
+            break
         halves = np.array_split(np.arange(len(omega)), _PLACES)
-        places = [omega[each[errors[each].argmax()]] for each in halves]
+        places = [omega[each[pointwise[each].argmax()]] for each in halves]
         # Its zeros begin on its poles, so it changes nothing at first.
         new = [np.log([place, zeta] * 2) for place in places for zeta in _FIRST_DAMPINGS]
+        if kept is not None and not is_met:
+            new.append(np.log([2 * np.pi * kept.resonances[missed.argmax()], _NARROW] * 2))
         parameters = best([np.append(parameters, each) for each in new])
     block = _block(parameters)
     return block._replace(C=scale * block.C)

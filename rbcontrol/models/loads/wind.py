@@ -10,6 +10,8 @@ import scipy.linalg
 
 from rbcontrol.errors import InputError
 from rbcontrol.models.loads.load import (
+    MOST_ERROR,
+    FittedSpectrum,
     Load,
     LoadFit,
     fit_weights,
@@ -135,7 +137,9 @@ class Wind(Load):
         hertz = np.geomspace(lowest, _HIGHEST_MULTIPLE * resonances[0], _FREQUENCIES)
         means, spectra = self.floor_forces(levels, hertz)
         fit = _modal_fit(hertz, spectra, shapes, resonances)
-        warnings = (_ALONG_ONLY,) + (_TOO_TALL,) * bool(levels[-1] > _HIGHEST * self.metre)
+        warnings = (_ALONG_ONLY, *fit.warnings) + (_TOO_TALL,) * bool(
+            levels[-1] > _HIGHEST * self.metre
+        )
         return fit._replace(patterns=fit.patterns @ rows, mean=means @ rows, warnings=warnings)
 
 
@@ -199,4 +203,15 @@ def _modal_fit(hertz: Array, spectra: Array, shapes: Array, resonances: Array) -
     block, shown = side_by_side(blocks), int(np.sum(resonances[:count] < hertz[-1]))
     names = [f"the force on mode {i + 1} along the wind" for i in range(shown)]
     found = fitted_spectra(names, hertz, targets[:shown], block, root[:shown], resonances[:shown])
-    return LoadFit(block, patterns, None, found)
+    return LoadFit(block, patterns, None, found, warnings=_misfits(found))
+
+
+def _misfits(spectra: list[FittedSpectrum]) -> tuple[str, ...]:
+    """The wind's spectra are smooth, so the value at a resonance stands for its surroundings."""
+    for name, hertz, target, fitted, resonance in spectra:
+        at_mode = np.interp(np.log(resonance), np.log(hertz), fitted / target) - 1
+        in_all = np.trapezoid(fitted, hertz) / np.trapezoid(target, hertz) - 1
+        for error, where in ((at_mode, f"at {resonance:.3g} Hz"), (in_all, "in its variance")):
+            if abs(error) > MOST_ERROR:
+                return (f"The fitted spectrum of {name} is off by {error:+.0%} {where}.",)
+    return ()
