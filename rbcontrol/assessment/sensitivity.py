@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from rbcontrol.assessment.analysis import require_problem
 from rbcontrol.assessment.averaged_passage import RobustPassage
 from rbcontrol.assessment.criteria import Criterion, PeakCriterion, RmsCriterion
 from rbcontrol.assessment.paths.simulation import COARSE, Simulation
 from rbcontrol.assessment.paths.tail import Tail
+from rbcontrol.assessment.problem import require_problem
 from rbcontrol.dynamics.lanes import LANES
 from rbcontrol.errors import InputError
 from rbcontrol.loops.closed_loop import Controller, fixed_law

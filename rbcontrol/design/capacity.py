@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rbcontrol.assessment.analysis import VERIFIED, Design, analyze, require_problem
+from rbcontrol.assessment.analysis import VERIFIED, Design, analyze
 from rbcontrol.assessment.criteria import Criterion, PeakCriterion
+from rbcontrol.assessment.problem import require_problem
 from rbcontrol.assessment.samplers import Sampling
 from rbcontrol.design.interruption import keeping_design
 from rbcontrol.design.judging import judge

@@ -6,8 +6,9 @@ from functools import partial
 from itertools import combinations
 
 from rbcontrol.assessment.agreement import distinguishable
-from rbcontrol.assessment.analysis import VERIFIED, Design, analyze, require_problem
+from rbcontrol.assessment.analysis import VERIFIED, Design, analyze
 from rbcontrol.assessment.criteria import Criterion
+from rbcontrol.assessment.problem import require_problem
 from rbcontrol.assessment.samplers import Sampling
 from rbcontrol.design.judging import judge, tuned_values, with_idle_cables
 from rbcontrol.design.optimization import searched

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from rbcontrol.assessment.analysis import VERIFIED, Design, require_problem
+from rbcontrol.assessment.analysis import VERIFIED, Design
 from rbcontrol.assessment.criteria import Criterion
 from rbcontrol.assessment.effort import control_effort
+from rbcontrol.assessment.problem import require_problem
 from rbcontrol.assessment.samplers import Sampling
 from rbcontrol.design.interruption import keeping_design
 from rbcontrol.design.judging import judge

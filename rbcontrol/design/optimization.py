@@ -3,12 +3,9 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from rbcontrol.assessment.analysis import (
-    VERIFIED,
-    Design,
-    require_problem,
-)
+from rbcontrol.assessment.analysis import VERIFIED, Design
 from rbcontrol.assessment.criteria import Criterion
+from rbcontrol.assessment.problem import require_problem
 from rbcontrol.assessment.samplers import Sampling
 from rbcontrol.assessment.stability.departure_hunt import UNDAMPED
 from rbcontrol.assessment.stability.faults import fatal_faults

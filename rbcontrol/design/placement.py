@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import combinations
 
-from rbcontrol.assessment.analysis import VERIFIED, Design, require_problem
+from rbcontrol.assessment.analysis import VERIFIED, Design
 from rbcontrol.assessment.criteria import Criterion
+from rbcontrol.assessment.problem import require_problem
 from rbcontrol.assessment.samplers import Sampling
 from rbcontrol.design.interruption import keeping_design
 from rbcontrol.design.judging import judge

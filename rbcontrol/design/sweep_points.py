@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbcontrol.assessment.analysis import probabilities, require_problem, tolerance_streams
+from rbcontrol.assessment.analysis import probabilities, tolerance_streams
 from rbcontrol.assessment.criteria import Criterion, PeakCriterion
 from rbcontrol.assessment.effort import batch_efforts, control_effort
+from rbcontrol.assessment.problem import require_problem
 from rbcontrol.assessment.samplers import Sampling
 from rbcontrol.assessment.sturdiness import Sturdiness, sturdiness
 from rbcontrol.dynamics.system import LinearSystem

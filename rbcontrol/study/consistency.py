@@ -4,8 +4,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
-from rbcontrol.assessment.analysis import VERIFIED, require_problem
+from rbcontrol.assessment.analysis import VERIFIED
 from rbcontrol.assessment.load_cases import under
+from rbcontrol.assessment.problem import require_problem
 from rbcontrol.assessment.replay import require_components
 from rbcontrol.errors import InputError
 from rbcontrol.loops.assembly import assemble

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbcontrol.assessment.analysis import require_problem
 from rbcontrol.assessment.averages import average_over
 from rbcontrol.assessment.criteria import Criterion, PeakCriterion
 from rbcontrol.assessment.paths.simulation import COARSE, ROUGH, Simulation
+from rbcontrol.assessment.problem import require_problem
 from rbcontrol.dynamics.block import Block
 from rbcontrol.errors import RbcontrolError
 from rbcontrol.loops.closed_loop import Controller, at_rate_of, fixed_law
