@@ -32,8 +32,9 @@ class EntryList:
         first = min(int(used.min()), 1)
         if self.size is not None and first and used.max() < self.size:
             raise InputError(
-                f"{self.name} does not show whether it counts from 0 or from 1. Read it like the "
-                "stiffness matrix, or list a 0 on its diagonal."
+                f"{self.name} does not show whether it counts from 0 or from 1. Pass the "
+                "stiffness matrix's file as the argument 'like', or list the missing diagonal "
+                "entries as 0."
             )
         last = int(used.max()) if self.size is None else first + self.size - 1
         return np.arange(first, min(last, first + 10**7) + 1)[:, None]

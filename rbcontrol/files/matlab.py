@@ -102,7 +102,10 @@ def _from_hdf5(data: bytes, path: Path, most_entries: int, most_megabytes: int) 
         small = {name: item for name, item in dense.items() if item.size <= most_entries}
         wanted = [*small.values(), *(part for parts in sparse.values() for part in parts.values())]
         if any(dataset.external or dataset.is_virtual for dataset in wanted):
-            raise InputError(f"{path} refers to other files, which MATLAB's own never do.")
+            raise InputError(
+                f"{path} refers to other files, which a file saved by MATLAB never does. Save it "
+                "again from MATLAB."
+            )
         check_unpacked(sum(dataset.nbytes for dataset in wanted), most_megabytes, path)
 
         arrays = {name: np.broadcast_to(0.0, item.shape[::-1]) for name, item in dense.items()}

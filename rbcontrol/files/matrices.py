@@ -37,13 +37,12 @@ _FEW_ROWS = 2
 
 
 def read_matrix(path: PathName, name: str | None = None, *, like: PathName | None = None) -> Array:
-    """A matrix from .mat, .npz, .npy, Matrix Market, CSV, plain text, or a list of entries.
+    """Return the matrix at `path` as a dense array, in the file's own units.
 
-    `name` picks one from a .mat or .npz file, as "K" or "model.K"; letter case need not match.
-    A list of masses lacks the degrees of freedom that have none. So read it `like` the file of the
-    stiffness matrix, whose numbering it then takes.
-
-    Returns the numbers at `path` as a dense array, in the file's own units.
+    The file may be .mat, .npz, .npy, Matrix Market, CSV, plain text, or a list of entries. `name`
+    picks one matrix from a .mat or .npz file, as "K" or "model.K", in any letter case. A list of
+    masses lacks the degrees of freedom that have none, so read it `like` the file of the stiffness
+    matrix, whose numbering it then takes.
     """
     path = Path(path)
     if path.suffix.lower() in CONTAINERS:

@@ -28,8 +28,8 @@ def entries_of(labels: Array, nodes: Sequence[int], dofs: Sequence[int]) -> list
             raise InputError(f"K has no node {node}. It has {_listed(labels[:, 0])}.")
         if missing := [dof for dof in dofs if (node, dof) not in places]:
             raise InputError(
-                f"Node {node} has no degree of freedom {missing[0]}, but {_listed(own)}. Give "
-                "those of floor_dofs as node_dofs."
+                f"Node {node} has no degree of freedom {missing[0]}, but {_listed(own)}. In "
+                "node_dofs, give the number that each of floor_dofs has within a node."
             )
     return [[places[node, dof] for dof in dofs] for node in nodes]
 

@@ -19,7 +19,10 @@ def _above(structure: Structure, story: int) -> Array:
         return structure.influence_matrix()[:, 0]
     floors = structure.on_states(structure.floor_rows("x", None))
     if not np.allclose(floors.sum(axis=0), structure.influence_matrix()[:, 0], atol=1e-3):
-        raise InputError("Bearings above story 1 need all of the mass on the floors.")
+        raise InputError(
+            "Bearings above story 1 need a model that has all of the mass on the floors, so that "
+            "the weight above them is known."
+        )
     return floors[story - 1 :].sum(axis=0)
 
 
@@ -55,7 +58,7 @@ def loaded(structure: Structure, all_bearings: Sequence[Bearings]) -> tuple[Bear
     if unheld := set(loose) - {each.story for each in found}:
         raise InputError(
             f"The stiffnesses must be above zero, but story {min(unheld)} has 0. Only a story of "
-            "bearings needs none of its own."
+            "bearings may have no stiffness of its own."
         )
     for story in {each.story for each in found}:
         own = [i for i, each in enumerate(found) if each.story == story]
@@ -65,7 +68,8 @@ def loaded(structure: Structure, all_bearings: Sequence[Bearings]) -> tuple[Bear
         twists = len(structure.horizontal_directions()) > 1
         if twists and story in loose and len({point or (0, 0) for point in places}) < 2:
             raise InputError(
-                f"On one bearing, story {story} is free to twist. Give the bearings' points."
+                f"On one bearing, story {story} is free to twist. Give the position of each "
+                "bearing in points."
             )
         # The least shares that balance the weight, and its moments about the centre of mass.
         arms = np.array([point or (0.0, 0.0) for point in places]).T

@@ -29,12 +29,13 @@ _LOOSE = 1e-7
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """Everything but the controller. Use any consistent units, with time in seconds.
+    """A structure with its excitation and its devices, which is everything but the controller.
 
-    The `structure` is shaken or loaded by the `excitation`, pushed by the `actuators` and read by
-    the `sensors`. `dampers` are passive devices, `bearings` isolate it, and `nonlinear` holds the
-    laws of stories that yield.
-    Probabilities are averaged over the `uncertain` parameters. Every design is tried against the
+    Use any consistent units, with time in seconds. The `structure` is shaken or loaded by the
+    `excitation`, pushed by the `actuators` and read by the `sensors`. `dampers` are passive
+    devices, `bearings` isolate it, and `nonlinear` holds the laws of stories that yield.
+
+    Probabilities are averaged over the `uncertain` parameters. Every design is tested against the
     `tolerances`. With a `sample_rate_hz`, a computer reads the sensors that often, and holds each
     command until the next.
     """
@@ -98,8 +99,8 @@ class Model:
         if self.bearings:
             if (modes := self._modes().frequencies_hz)[0] < _LOOSE * modes[-1]:
                 raise InputError(
-                    "Even on its bearings, the structure is not held to the ground. Put them in "
-                    "the story that has no stiffness of its own."
+                    "Even on its bearings, the structure is not held to the ground. Put the "
+                    "bearings in the story that has no stiffness of its own."
                 )
             longest = max(each.post_yield_period for each in self._isolations())
             store(self, excitation=self.excitation.covering(longest))
@@ -144,8 +145,8 @@ class Model:
     def _shear(self) -> ShearBuilding:
         if not isinstance(self.structure, ShearBuilding):
             raise InputError(
-                "Nonlinear stories need a shear building. In any other, use bearings, or friction "
-                "dampers for braces that yield."
+                "Nonlinear stories need a shear building. In any other structure, use bearings, "
+                "or friction dampers for braces that yield."
             )
         return self.structure
 
@@ -156,7 +157,8 @@ class Model:
             for story, own in law.by_story(self._shear()):
                 if story in laws:
                     raise InputError(
-                        f"Story {story} has two nonlinear laws. Give each its own stories."
+                        f"Story {story} has two nonlinear laws. List different stories for each "
+                        "law."
                     )
                 laws[story] = own
         return laws

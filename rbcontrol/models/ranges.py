@@ -22,7 +22,10 @@ _STRAIGHT, _UNKNOWN_SHARE = 2.0**-30, 100.0
 
 @dataclass(frozen=True)
 class Range:
-    """Each number at a path is tuned from `lower` to `upper`. With a `total`, they add up to it."""
+    """The range, from `lower` to `upper`, within which each number at a path is tuned.
+
+    With a `total`, the numbers at that path add up to it.
+    """
 
     lower: float
     upper: float
@@ -44,7 +47,7 @@ class TunedNumbers:
 
     def __init__(self, model: Model, ranges: Mapping[str, Range]) -> None:
         if not ranges or not all(isinstance(each, Range) for each in dict(ranges).values()):
-            raise InputError("tune must map one or more paths to a Range each.")
+            raise InputError("tune must map one or more paths to ranges, each given as a Range.")
         self.model, self.paths = model, {path: _numbers(model, path) for path in ranges}
         self.parameters = [each for found in self.paths.values() for each in found]
         if len(set(self.parameters)) < len(self.parameters):

@@ -44,7 +44,9 @@ _MOST_DRIFT_RATIO = 0.2
 
 def check_drift_ratio(ratios: float | Sequence[float]) -> None:
     if np.max(ratios) >= _MOST_DRIFT_RATIO:
-        raise InputError('A drift ratio is a share of the height. For 1 %, write "1 %" or 0.01.')
+        raise InputError(
+            'A drift ratio is a fraction of the story\'s height. For 1 %, write "1 %" or 0.01.'
+        )
 
 
 def is_placed(kind: str) -> bool:
@@ -86,9 +88,13 @@ class Response:
             self, index=whole_number(self.index, RESPONSES[self.kind]), point=plan_point(self.point)
         )
         if self.kind == "base-shear" and self.index != 1:
-            raise InputError("The base shear is that of story 1. For another, use 'story-shear'.")
+            raise InputError(
+                "The base shear is that of story 1. For another story, use 'story-shear'."
+            )
         if self.kind in SHEARS and (self.point is not None or self.direction == "rotation"):
-            raise InputError("A shear is of the whole story, in x or y. Leave out the point.")
+            raise InputError(
+                "A shear force belongs to the whole story, in x or y. Leave out the point."
+            )
         if not is_placed(self.kind) and (self.direction != "x" or self.point is not None):
             raise InputError(
                 f"The response '{self.kind}' has no direction or point. Leave them out."

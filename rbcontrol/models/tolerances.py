@@ -14,20 +14,21 @@ _LONGEST_DELAY = 0.5
 
 @dataclass(frozen=True)
 class Tolerances:
-    """The departures from the model that a controller must survive.
+    """How far the real building may differ from its model, which a controller must survive.
 
-    Each story's stiffness may be off by the share `stiffness`, either way. (For a user's own
-    matrices it is each low mode's stiffness, so its frequency is off by about half of that.) Each
-    actuator may be off by the share `effectiveness`, and have up to `delay` seconds more delay.
+    Each story's stiffness may be off by the fraction `stiffness`, either way. For your own
+    matrices, that applies to each low mode's stiffness, so its frequency is off by about half as
+    much. Each actuator may be off by the fraction `effectiveness`, and have up to `delay` seconds
+    more delay.
 
-    `tune` says when a search minimizes the mean probability over these departures, with
-    stability throughout: "if-unstable" (where the optimum for the exact model does not survive
-    them), "always" or "never".
+    `tune` says when a search minimizes the mean probability over these perturbations, and keeps the
+    loop stable under them. It is "if-unstable" (where the nominal optimum does not survive them),
+    "always" or "never".
 
-    A search can also be asked for least margins on the exact model: `gain_margin` (a factor on
-    all actuators, both up and down), `delay_margin` (seconds) and `disk_margin` (α, below 2).
-    A tuned controller is itself stable, unless `allow_unstable_controller`. With `faults`, the
-    exact loop stays stable with any one actuator or sensor dead.
+    A search can also be asked for least margins on the nominal model: `gain_margin` (a factor on
+    all actuators, both up and down), `delay_margin` (seconds) and `disk_margin` (α, below 2). A
+    tuned controller is itself stable, unless `allow_unstable_controller` is set. With `faults`, the
+    nominal loop stays stable with any one actuator or sensor dead.
     """
 
     stiffness: float = 0.15
@@ -47,8 +48,8 @@ class Tolerances:
             share = positive(getattr(self, name), name, or_zero=True)
             if share >= 1:
                 raise InputError(
-                    f"The tolerance on {name} is a share below 1, but is {share:g}. "
-                    f"For {share:g} %, write {share / 100:g}."
+                    f"The tolerance on {name} must be a fraction below 1, but is {share:g}. For "
+                    f"{share:g} %, write {share / 100:g}."
                 )
             store(self, **{name: share})
         store(self, delay=_seconds(positive(self.delay, "delay", or_zero=True), "delay"))

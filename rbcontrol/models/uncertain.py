@@ -13,7 +13,7 @@ DISTRIBUTIONS = ("normal", "gaussian", "lognormal", "uniform", "gumbel")
 
 @dataclass(frozen=True, eq=False)
 class Uncertain:
-    """Each number at the dotted path `parameter` is its nominal value times a random factor.
+    """A random factor on each number of the model at the dotted path `parameter`.
 
     The factor has mean 1 and coefficient of variation `cov`. Or leave `cov` out, and give the
     factor's own frozen scipy.stats `distribution`. `correlation` is between the entries of one

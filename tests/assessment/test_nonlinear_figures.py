@@ -171,7 +171,10 @@ def test_a_study_takes_ratios_lists_and_the_new_limits():
             {"nonlinear": [{"kind": "elasto-plastic", "yield_drift": ["1 %", "2 mm"]}]},
             "every one as",
         ),
-        ({"nonlinear": [{"kind": "elasto-plastic", "yield_drift": "50 %"}]}, "share of the height"),
+        (
+            {"nonlinear": [{"kind": "elasto-plastic", "yield_drift": "50 %"}]},
+            "fraction of the story's height",
+        ),
         (
             {"nonlinear": [], "limits": [{"response": "ductility", "threshold": 3}]},
             "does not yield",

@@ -261,7 +261,7 @@ def test_a_history_is_read_in_its_own_unit(tmp_path, title, scale):
         ({"excitation": comfort()["excitation"] | {"speed": 20}}, "Give the unit, such as m/s"),
         ({"reliability": {"duration": 600}}, "annual_rate"),
         ({"cases": []}, "no effect without further load cases"),
-        ({"hazard": {"accelerations": ["1 g", "2 g"], "annual_rates": [1, 0.1]}}, "by speeds"),
+        ({"hazard": {"accelerations": ["1 g", "2 g"], "annual_rates": [1, 0.1]}}, "Give speeds"),
         ({"dampers": []}, "applies to nothing"),
     ],
 )

@@ -64,7 +64,7 @@ def test_a_spectrum_has_its_own_damping(file, text, options):
     [
         *((f"{each}\n{TITLES}{SPECTRUM}", "Give damping_ratio") for each in ("h=0.02", "D=2%")),
         *(
-            (f"{each}\n{TITLES}{SPECTRUM}", "no elastic response spectrum")
+            (f"{each}\n{TITLES}{SPECTRUM}", "not an elastic response spectrum")
             for each in (
                 "Ductility 4",
                 "Reduced by R=8",
@@ -73,11 +73,11 @@ def test_a_spectrum_has_its_own_damping(file, text, options):
                 "V/H ratio",
             )
         ),
-        ("T (s),Sa/R (g)\n" + SPECTRUM, "no elastic|not known"),
-        ("T (s),FAS (g)\n" + SPECTRUM, "no elastic"),
+        ("T (s),Sa/R (g)\n" + SPECTRUM, "not an elastic|not known"),
+        ("T (s),FAS (g)\n" + SPECTRUM, "not an elastic"),
         ("T (s),lnSa (g)\n" + SPECTRUM, "logarithms"),
         ("ln values\n" + TITLES + SPECTRUM, "logarithms"),
-        ("T/Tc,Sa (g)\n" + SPECTRUM, "no plain period"),
+        ("T/Tc,Sa (g)\n" + SPECTRUM, "not a plain period"),
         ("Component: UD\n" + TITLES + SPECTRUM, "vertical"),
         (TITLES + SPECTRUM + "Note: Sa in m/s2", "a remark says m/s"),
         ("Values in percent of g\n" + TITLES + SPECTRUM, "has a factor"),
@@ -137,7 +137,7 @@ def test_a_hazard_curves_scale(file, text, rate):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (STORIES + "Total,270,45e4\n", "is no story"),
+        (STORIES + "Total,270,45e4\n", "is not a story"),
         (
             STORIES.replace("\n1,", "\nRoof,").replace("\n2,", "\n1F,").replace("\n3,", "\nGF,"),
             "names",

@@ -138,7 +138,7 @@ def test_remarks_and_keys_say_what_titles_do_not(tmp_path, head, across, options
         (f"T (s),Sa/PGA\n{rows(PERIODS, SA)}", {}, "has a factor"),
         (f"T (s),ln Sa (g)\n{rows(PERIODS, SA)}", {}, "logarithms"),
         (f"T (s),Sa (0.01 g)\n{rows(PERIODS, SA)}", {}, "unit"),
-        (f"f (Hz),PSD (g)\n{rows(PERIODS, SA)}", {}, "no elastic response spectrum"),
+        (f"f (Hz),PSD (g)\n{rows(PERIODS, SA)}", {}, "not an elastic response spectrum"),
         (f"# Vertical\nT (s),Sa (g)\n{rows(PERIODS, SA)}", {}, "vertical"),
         (f"T (s),Sa 2% (g)\n{rows(PERIODS, SA)}", {}, "Give damping_ratio"),
         (f"# Damping 2 %\nT (s),Sa (g)\n{rows(PERIODS, SA)}", {"damping_ratio": 0.05}, "0.02"),

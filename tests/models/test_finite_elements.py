@@ -134,7 +134,7 @@ def test_a_dashpot_behind_a_brace_keeps_its_lag():
     assert plant.response(plant.outputs, 11j).item() == pytest.approx(
         exact_response(M, C, K, [1, 0], [1, 0], 11), rel=1e-3
     )
-    assert "token mass" in structure.notes[0]
+    assert "negligible mass" in structure.notes[0]
 
 
 def test_a_condensed_frame_takes_regulators_tolerances_and_gains_on_all_entries():

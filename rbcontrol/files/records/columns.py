@@ -74,7 +74,9 @@ def from_columns(
     if spectral := [
         labels[i] for i in clocks if re.search(r"(?i)\bperiod|\bfreq|\bhz\b", labels[i])
     ]:
-        raise InputError(f"{name} is by '{spectral[0]}', so it holds a spectrum, and no record.")
+        raise InputError(
+            f"{name} has the abscissa '{spectral[0]}', so it holds a spectrum, not a record."
+        )
     require_whole(preamble, len(values), step, name)
     if not others:
         raise InputError(f"{name} holds times or counters alone. Check that it is the right file.")

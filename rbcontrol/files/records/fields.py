@@ -12,7 +12,9 @@ from rbcontrol.runtime.checks import Array
 # Fixed-width fields leave no space before a minus sign.
 _RUN_TOGETHER = re.compile(r"(?<=[0-9.])(?=-[0-9.]*[.,])")
 _FORMAT = re.compile(r"\( *[0-9]* *[IFEG]S? *([1-9][0-9]?)(?:\.[0-9]+)?(?:E[0-9])? *\)", re.I)
-CONVERT = "Convert the record to two columns, titled 'time (s)' and such as 'acceleration (g)'."
+CONVERT = (
+    "Convert the record to two columns, with titles such as 'time (s)' and 'acceleration (g)'."
+)
 _VARIANT = f"This may be a form of the format that rbcontrol does not know. {CONVERT}"
 
 
@@ -45,8 +47,8 @@ def read_block(
         if (bad := next((word for word in own if not is_number(word)), None)) is not None:
             cause = "The file is damaged: get it again." if words else _VARIANT
             raise InputError(
-                f"{name}, line {end + 1}: '{bad[:40]}' is no number, where {count - len(words):,} "
-                f"more were announced. {cause}"
+                f"{name}, line {end + 1}: '{bad[:40]}' is not a number, where "
+                f"{count - len(words):,} more were announced. {cause}"
             )
         words += own
         end += 1

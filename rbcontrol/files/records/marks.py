@@ -90,7 +90,7 @@ def require_whole(header: str, points: int, step: float | None, name: str) -> No
     stated = max([*counts, *(each / (step or 1.0) for each in seconds)], default=0)
     if points < _LEAST_SHARE * stated - 1:
         raise InputError(
-            f"{name} has {points:,} points, where its header makes it {stated:,.0f}, so it was cut "
+            f"{name} has {points:,} points, but its header announces {stated:,.0f}, so it was cut "
             "short. Fetch it again, or remove that remark."
         )
 

@@ -63,7 +63,7 @@ def _values(lines: list[str], header_end: int, points: int, name: str) -> Array:
             )
         ) is not None:
             raise InputError(
-                f"{name}, line {number}: '{bad[:40]}' is no number. The file is damaged."
+                f"{name}, line {number}: '{bad[:40]}' is not a number. The file is damaged."
             )
         words += own
     # A last value that has lost its exponent, or part of it, would be read far too large.

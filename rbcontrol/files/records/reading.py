@@ -108,7 +108,10 @@ def _channels(
     if found is not None and (wrapped or wrapped_lines.runs_along(found, str(path))):
         return wrapped_lines.read(found, str(path))
     if wrapped:
-        raise InputError(f"{path} is not lines of equally many numbers, so leave out wrapped.")
+        raise InputError(
+            f"{path} does not have the same number of values on each line, so wrapped does not "
+            "apply. Leave it out."
+        )
     try:
         grid = split_cells(text, str(path))
         table = as_table(grid, remarks=True, titled=_remarks(grid))
@@ -147,8 +150,8 @@ def _chosen(
     numbers = list(map(number, np.ravel(np.array(column, object))))
     if not numbers or not set(numbers) <= by_number.keys():
         raise InputError(
-            f"{path} has no acceleration in column {column}. It has in: {listed}. "
-            "Give one of those, or leave out column."
+            f"{path} has no acceleration in column {column}. These columns hold accelerations: "
+            f"{listed}. Give one of those, or leave out column."
         )
     return [by_number[number] for number in numbers]
 
@@ -156,7 +159,10 @@ def _chosen(
 def _step(channels: list[Channel], given: float | None, path: Path) -> float:
     stated = channels[0].dt
     if any(each.dt != stated for each in channels):
-        raise InputError(f"The channels of {path} have different time steps. Give column.")
+        raise InputError(
+            f"The channels of {path} have different time steps. Give column, to pick channels "
+            "that share one."
+        )
     if stated is None and given is None:
         raise InputError(f"{path} has no time column or plain time step. Give dt, in seconds.")
     if stated is None or given is None:
@@ -178,11 +184,14 @@ def _size(unit: str) -> float:
 def _factors(channels: list[Channel], given: str | None, path: Path) -> list[float]:
     """What brings each channel to m/s²."""
     if len({each.unit is None for each in channels}) > 1:
-        raise InputError(f"{path} states a unit for only some of its columns. Give column.")
+        raise InputError(
+            f"{path} states a unit for only some of its columns. Give column, to pick the ones to "
+            "read."
+        )
     if channels[0].unit is None and given is None:
         raise InputError(
-            f"{path} does not state a plain unit. Give unit: that of the numbers as they stand, "
-            "such as 'g' or 'cm/s^2'."
+            f"{path} does not state a plain unit. Give unit, which is the unit of the numbers as "
+            "they stand, such as 'g' or 'cm/s^2'."
         )
     factors = [_size(str(each.unit or given)) for each in channels]
     for channel, factor in zip(channels, factors, strict=True):

@@ -13,7 +13,7 @@ VERTICAL = "holds vertical motion alone, which is taken as horizontal here."
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Record:
-    """Ground `acceleration` in m/s², every `dt` seconds.
+    """A recorded ground `acceleration` in m/s², with a value every `dt` seconds.
 
     It has one column for each component, or is a flat array where there is only one.
     `warnings` holds doubts about the file that it came from.
@@ -36,7 +36,7 @@ class Record:
 
     @property
     def components(self) -> Array:
-        """(points, components), also where there is only one."""
+        """The accelerations with the shape (points, components), even if there is only one."""
         return self.acceleration.reshape(len(self.acceleration), -1)
 
     @property

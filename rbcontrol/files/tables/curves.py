@@ -63,7 +63,8 @@ class Curves:
         both = [column] if isinstance(column, int | str | None) else list(column)
         if len(both) not in (1, 2):
             raise InputError(
-                "column is that of the curve, or a list of its abscissa's and its own."
+                "column must name the curve's column, or be a list of two: the abscissa's column "
+                "and then the curve's."
             )
         return both[0] if len(both) == 2 else None, both[-1]
 
@@ -74,8 +75,8 @@ class Curves:
         is_remarked = "horizontal" not in both and ("vertical" in both or says_vertical(both))
         if is_remarked or "vertical" in titles:
             raise InputError(
-                f"{self.name} is of vertical shaking. Use a horizontal curve, or insist with "
-                f"{self.key} = {column + (self.key == 'column')}."
+                f"{self.name} is of vertical shaking. Use a horizontal curve, or choose this one "
+                f"explicitly with {self.key} = {column + (self.key == 'column')}."
             )
 
     def chosen(self, choice: Choice | None, among: list[int]) -> int:
@@ -189,7 +190,10 @@ def _blocks(grid: Grid, data: list[int]) -> list[tuple[str, set[int]]]:
             runs.append([])
         runs[-1].append(n)
         if len(runs) > _MOST_BLOCKS:
-            raise InputError(f"{grid.name} has over {_MOST_BLOCKS:,} blocks. Save one alone.")
+            raise InputError(
+                f"{grid.name} has over {_MOST_BLOCKS:,} blocks. Save the one that you need in a "
+                "file of its own."
+            )
     text = dict(grid.lines)
     if len(runs) < 2:
         return [("", set(text))]
@@ -258,7 +262,10 @@ def _in_rows(grid: Grid, block: Choice | None) -> Curves | None:
     columns = [i for i in points if points[i][0] == group]
     for n in lines:
         if len(grid.rows[n]) <= columns[-1] or any(grid.rows[n][len(header) :]):
-            raise InputError(f"{grid.name}, line {n} has not as many cells as the header. Mend it.")
+            raise InputError(
+                f"{grid.name}, line {n} does not have as many cells as the header. Correct that "
+                "line."
+            )
     labels = [" ".join(filter(None, grid.rows[n][:first])) for n in (body[at], *lines)]
     titles = labels
     if _LEVEL.fullmatch(header[first]):

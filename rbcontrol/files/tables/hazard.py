@@ -106,7 +106,7 @@ def read_hazard_table(
     if is_per_cent or (is_guessed and _seem_swapped(levels, curves.numbers(y)[0], form)):
         raise InputError(
             f"{path}: column {x + 1} does not look like the levels of shaking. Title the columns, "
-            "or give column = [the levels', the curve's]."
+            "or give column as a list of two: the levels' column and then the curve's."
         )
     order = np.argsort(levels, kind="stable")
     size = _level_size(curves, x, unit)
@@ -123,7 +123,8 @@ def _level_column(curves: Curves, is_likelihood: list[bool]) -> int:
         return others[0]
     raise InputError(
         f"{curves.name} does not show which of its columns holds the levels of shaking: "
-        f"{listed(curves.labels)}. Give column = [that one, the curve's]."
+        f"{listed(curves.labels)}. Give column as a list of two: the levels' column and then the "
+        "curve's."
     )
 
 
@@ -149,8 +150,8 @@ def _rates(curves: Curves, y: int, form: str | None, years: float | None) -> Arr
     name, title, remarks = curves.name, curves.titles[y], curves.remarks
     if hides_unit(title, "", name) or has_factor(remarks) or _OTHER_TIME.search(title):
         raise InputError(
-            f"{name} has a factor on its curve, or another time than the year. Save plain "
-            "annual rates."
+            f"{name} has a factor on its curve, or rates for a time other than one year. Save "
+            "plain annual rates."
         )
     names = {words: key for key, words in FORMS.items()}
     own = names.get(quantity_in(title) or "")

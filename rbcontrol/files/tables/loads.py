@@ -88,7 +88,10 @@ def _sides(curves: Curves, y: int) -> int:
         for text in (curves.titles[y], curves.remarks)
     )
     if len(stated := set(title or remark)) > 1:
-        raise InputError(f"{curves.name} speaks of one side and of two. Say which in the title.")
+        raise InputError(
+            f"{curves.name} mentions both a one-sided and a two-sided spectrum. Say in the title "
+            "which it holds."
+        )
     return min(stated, default=1)
 
 
@@ -97,7 +100,7 @@ def _size(curves: Curves, y: int, unit: str | None, dimension: Dimension, units:
     both = f"{title}\n{curves.remarks}"
     if re.search(r"(?i)model.scale|\b1 ?[:/] ?[0-9]{2,4}\b", both):
         raise InputError(
-            f"{name} speaks of a model's scale. Convert it to full scale, and remove that remark."
+            f"{name} mentions a model's scale. Convert it to full scale, and remove that remark."
         )
     found = None if hides_unit(title, curves.remarks, name) else _UNIT.search(title)
     texts = [found and (found[1] or found[2]), unit]

@@ -57,7 +57,7 @@ def _refuse_spoilt(name: str, line: int, cells: Sequence[str]) -> None:
                 f"{name} has a formula without a stored value{cell.removeprefix(UNSAVED)}. Open "
                 "it in a spreadsheet program, and save it again."
             )
-        raise InputError(f"{name}, line {line} holds the error '{cell[:40]}'. Mend that cell.")
+        raise InputError(f"{name}, line {line} holds the error '{cell[:40]}'. Correct that cell.")
 
 
 @dataclass(frozen=True, eq=False)

@@ -77,7 +77,7 @@ def table_text(
     refuse_foreign(path, "Save the table as CSV or .xlsx.")
     if not is_workbook(path):
         if sheet is not None:
-            raise InputError(f"{path} is no workbook, so sheet has no effect. Leave it out.")
+            raise InputError(f"{path} is not a workbook, so sheet has no effect. Leave it out.")
         return read_text(path, most_megabytes)
     book = Workbook(path, most_megabytes)
     texts = {name: book.text(name) for name in book.names} if sheet is None else {}

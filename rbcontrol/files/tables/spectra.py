@@ -147,7 +147,8 @@ def _abscissa_column(curves: Curves) -> int:
         return untitled[0]
     raise InputError(
         f"{curves.name} does not show which of its columns holds the periods or frequencies: "
-        f"{listed(curves.labels)}. Give column = [that one, the spectrum's]."
+        f"{listed(curves.labels)}. Give column as a list of two: that column and then the "
+        "spectrum's."
     )
 
 
@@ -190,7 +191,8 @@ def _periods(curves: Curves, x: int, abscissa: str | None, is_guessed: bool) -> 
         )
     if hides_unit(title, "", name):
         raise InputError(
-            f"{name}: '{title}' is no plain period or frequency. Save those themselves."
+            f"{name}: '{title}' is not a plain period or frequency. Save the periods or "
+            "frequencies themselves."
         )
     own, remarked = title_unit(title, name), _remarked_unit(curves.remarks)
     unit = agreed(name, "abscissa", title=own, remark=remarked, given=given)
@@ -204,7 +206,7 @@ def _periods(curves: Curves, x: int, abscissa: str | None, is_guessed: bool) -> 
         unit = Unit("frequency", 2 * math.pi, "Hz")
     if unit is None or math.isnan(unit.size):
         raise InputError(
-            f"{name} speaks of frequencies, but does not give the unit of column {x + 1}. Give "
+            f"{name} mentions frequencies, but does not give the unit of column {x + 1}. Give "
             'abscissa: "Hz", "rad/s", or "s" for periods.'
         )
     is_circular = said == "circular frequency" and unit.size != 1
@@ -214,7 +216,8 @@ def _periods(curves: Curves, x: int, abscissa: str | None, is_guessed: bool) -> 
     if is_guessed and said is None and own is None and (steps > 0).any() and (steps < 0).any():
         raise InputError(
             f"{name}: column {x + 1} neither rises nor falls throughout, so it may not hold the "
-            "periods. Title the columns, or give column = [the periods', the spectrum's]."
+            "periods. Title the columns, or give column as a list of two: the periods' column and "
+            "then the spectrum's."
         )
     with np.errstate(divide="ignore"):
         periods = values * unit.size if unit.of == "period" else 2 * np.pi / (values * unit.size)
@@ -238,7 +241,7 @@ def _ordinate_unit(curves: Curves, y: int, unit: str | None) -> Unit:
     about_it = f"{title}\n{remarks}" if is_untitled or len(curves.titles) == 2 else title
     if other := _OTHER_CURVE.search(about_it) or _SCATTER.search(title + remarks * is_untitled):
         raise InputError(
-            f"{name} speaks of '{other[0]}', so this is no elastic response spectrum. Use the "
+            f"{name} mentions '{other[0]}', so this is not an elastic response spectrum. Use the "
             "elastic one, or remove a remark that does not hold."
         )
     found, is_scaled = given, hides_unit(title, remarks, name)
@@ -258,8 +261,8 @@ def _ordinate_unit(curves: Curves, y: int, unit: str | None) -> Unit:
     if found is None:
         cause = "has a factor on its values" if is_scaled else "does not state its unit"
         raise InputError(
-            f"{name} {cause}. Title the column as in 'acceleration (g)', or give unit: that of the "
-            "numbers as they stand."
+            f"{name} {cause}. Title the column as in 'acceleration (g)', or give unit, which is "
+            "the unit of the numbers as they stand."
         )
     if found.of not in _POWERS or (
         said in (*_POWERS, "pseudo-velocity") and not str(said).endswith(found.of)
@@ -307,6 +310,7 @@ def _damping_ratio(curves: Curves, y: int, given: float | None) -> float | None:
     may_state = has_word or _DOUBTFUL_DAMPING.search(everything)
     if len(stated) > 1 or (may_state and not stated and given is None):
         raise InputError(
-            f"{name} speaks of damping, but not plainly of this spectrum's. Give damping_ratio."
+            f"{name} mentions damping, but does not plainly state that of this spectrum. Give "
+            "damping_ratio."
         )
     return agreed(name, "damping_ratio", title=None, remark=min(stated, default=None), given=given)

@@ -129,7 +129,7 @@ def _refuse_remarks(table: Table) -> None:
     remarks = table.remarks[:LONGEST]
     if has_factor(remarks):
         raise InputError(
-            f"{table.name} speaks of a factor on its numbers. Save them as they are, with a plain "
+            f"{table.name} mentions a factor on its numbers. Save them as they are, with a plain "
             "unit for each column."
         )
     if _FROM_THE_TOP.search(remarks):
@@ -274,7 +274,9 @@ def _stories(
     labels = [row[column].casefold() for row in table.cells]
     for line, label in zip(table.lines, labels, strict=True):
         if _SUMMARY.match(label):
-            raise InputError(f"{table.name}, line {line}: '{label}' is no story. Remove that row.")
+            raise InputError(
+                f"{table.name}, line {line}: '{label}' is not a story. Remove that row."
+            )
     if len(set(labels)) < len(labels):
         cases = [
             f"'{title}' is {_values(table, i)}"
@@ -305,7 +307,7 @@ def _stories(
         at = next(i for i, (cell,) in enumerate(cells) if not is_number(cell))
         raise InputError(
             f"{table.name}, line {table.lines[at]}: column {column + 1} holds "
-            f"'{table.cells[at][column][:40]}', which is no story's number.{mend}"
+            f"'{table.cells[at][column][:40]}', which is not a story's number.{mend}"
         )
     rows = np.argsort(numbers)
     if not np.array_equal(numbers[rows], np.arange(1, len(rows) + 1)):
@@ -347,7 +349,7 @@ def _headers(table: Table, story: Choice | None) -> tuple[list[str], list[tuple[
         ):
             raise InputError(
                 f"{table.name}: the row below the header holds '{own[:40]}' under '{title[:40]}', "
-                "so it is neither its unit nor a row of numbers. Mend that row."
+                "so it is neither its unit nor a row of numbers. Correct that row."
             )
         headers.append((name, unit or own))
     return rows[named[-1]], headers

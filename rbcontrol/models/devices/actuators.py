@@ -17,7 +17,7 @@ from rbcontrol.runtime.checks import Array, one_of, positive, store, whole_numbe
 
 @dataclass(frozen=True, eq=False)
 class Actuator(ABC):
-    """Acts between the floor on top of `story` and level `base`: by default the floor below.
+    """An actuator between the floor on top of `story` and level `base`, by default the one below.
 
     The command is multiplied by `effectiveness`, delayed by `delay` seconds (a Padé filter of
     `pade_order`), and passed through a first-order lag with corner `bandwidth_hz`.
@@ -56,7 +56,10 @@ class Actuator(ABC):
             if self.base is not None:
                 store(self, base=whole_number(self.base, "base", 0, self.story - 1))
         elif self.base is not None or self.point is not None or self.direction != "x":
-            raise InputError("base, direction and point need a story.")
+            raise InputError(
+                "The keys base, direction and point apply only to an actuator in a story. Give "
+                "its story, or leave them out."
+            )
 
     @property
     def levels(self) -> tuple[int, int]:
@@ -143,7 +146,7 @@ def _unit_delay(order: int) -> Block:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ForceActuator(Actuator):
-    """The command is a force u: +u on the upper level and −u on the lower.
+    """An actuator whose command is a force u: +u on the upper level and −u on the lower.
 
     In place of a story, `damper` numbers a mass damper to push against its floor, which makes
     it active, and `input` numbers one of the structure's own input columns.
@@ -158,7 +161,9 @@ class ForceActuator(Actuator):
         super().__post_init__()
         given = [name for name in ("story", "damper", "input") if getattr(self, name) is not None]
         if len(given) != 1:
-            raise InputError("Place a force actuator by exactly one of story, damper and input.")
+            raise InputError(
+                "Place a force actuator by giving exactly one of story, damper and input."
+            )
         store(self, **{given[0]: whole_number(getattr(self, given[0]), given[0])})
 
     @property
@@ -180,7 +185,7 @@ class ForceActuator(Actuator):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Tendon(Actuator):
-    """Crossed, prestressed cables. The command u is the stroke that stretches them.
+    """An active tendon of crossed, prestressed cables. Its command u is the stroke.
 
     Each of the `cables` has axial `stiffness` k and rises at `angle_degrees` α, so the upper level
     feels −cables · k · u · cos α. With a `prestress` (of one cable), going slack is a limit.
@@ -249,7 +254,7 @@ def tendon_layout(
     prestress: float | None = None,
     elastic: bool = False,
 ) -> tuple[Tendon, ...]:
-    """The layouts of Shariatmadar and Behnam Rad.
+    """Return the tendons of one of the layouts of Shariatmadar and Behnam Rad.
 
     "A" braces the first story, "B" every story, and "C" ties every floor to the ground. Give one
     angle for each tendon, or the first story's alone if all stories have the same height.

@@ -12,7 +12,7 @@ from rbcontrol.runtime.checks import positive, store
 
 @dataclass(frozen=True, eq=False)
 class FrictionDamper(BracedDamper):
-    """A slider across `story`, or from its floor down to level `base`.
+    """A friction damper across `story`, or from its floor down to level `base`.
 
     It sticks until its horizontal force reaches `slip_force`. A `brace_stiffness` acts in series
     with it, so it also stands for a brace that yields. `direction` and `point` place it in 3D.

@@ -17,7 +17,9 @@ _MOST_FRICTION = 0.5
 
 @dataclass(frozen=True, eq=False)
 class FrictionPendulums(Bearings):
-    """Under a weight W, each slides at `friction` times W, with a stiffness of W over its `radius`.
+    """Friction pendulum bearings.
+
+    Under a weight W, each slides at `friction` times W, with a stiffness of W over its `radius`.
 
     Give that effective radius, or the `period` of such a pendulum. They begin to slide at a
     displacement of `slip`, by default 0.5 mm. The friction does not depend on the velocity, and
@@ -44,7 +46,7 @@ class FrictionPendulums(Bearings):
         if not 0 < friction <= _MOST_FRICTION:
             raise InputError(
                 f"friction must be above 0 and at most {_MOST_FRICTION:g}, but is {friction:g}. "
-                'It is a share of the weight, usually from 0.02 to 0.12: write 0.05 or "5 %".'
+                'It is a fraction of the weight, usually from 0.02 to 0.12: write 0.05 or "5 %".'
             )
         store(self, friction=friction)
         if (self.radius is None) == (self.period is None):
@@ -58,7 +60,8 @@ class FrictionPendulums(Bearings):
         if not np.all(weight > 0):
             raise InputError(
                 "The centre of mass lies so far off these bearings that one would lift. The "
-                "points are from the centre of mass: check them, or give each bearing's weight."
+                "points are measured from the centre of mass. Check them, or give each bearing's "
+                "weight."
             )
         radius = self.radius
         if radius is None:

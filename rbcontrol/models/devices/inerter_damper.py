@@ -9,7 +9,7 @@ from rbcontrol.runtime.checks import positive, store
 
 @dataclass(frozen=True, eq=False)
 class InerterDamper(Damper):
-    """Across `story`: an inerter, in series with a spring and a dashpot side by side.
+    """A tuned inerter damper across `story`: an inerter in series with a spring and dashpot.
 
     The inerter's force is its `inertance`, a mass, times the acceleration between its ends. It has
     no weight, so the shaking does not load it. `frequency_hz` and `damping_ratio` are the damper's

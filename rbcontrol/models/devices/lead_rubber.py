@@ -9,10 +9,11 @@ from rbcontrol.runtime.checks import positive, store
 
 @dataclass(frozen=True, eq=False)
 class LeadRubberBearings(Bearings):
-    """Each has the `strength` Q_d at zero displacement, and the `post_yield_stiffness` K_d.
+    """Lead-rubber bearings, which are bilinear.
 
-    Its elastic stiffness is `stiffness_ratio` times K_d. They act across `story`, beside any
-    stiffness of its own, one at each of `points`. Without points, give the sums over all.
+    Each has the `strength` Q_d at zero displacement and the `post_yield_stiffness` K_d. Its elastic
+    stiffness is `stiffness_ratio` times K_d. The bearings act across `story`, in parallel with any
+    stiffness of its own, one at each of `points`. Without points, give the sums over all bearings.
     """
 
     strength: float
@@ -27,8 +28,8 @@ class LeadRubberBearings(Bearings):
         store(self, **{name: positive(getattr(self, name), name) for name in names})
         if self.stiffness_ratio <= 1:
             raise InputError(
-                "stiffness_ratio is the elastic stiffness over that after yield, and must be "
-                f"above 1, but is {self.stiffness_ratio:g}. It is usually about 10."
+                "stiffness_ratio is the elastic stiffness divided by the post-yield stiffness, "
+                f"and must be above 1, but is {self.stiffness_ratio:g}. It is usually about 10."
             )
 
     def law(self, mass: float) -> Bilinear:

@@ -9,7 +9,7 @@ from rbcontrol.runtime.checks import positive, store
 
 @dataclass(frozen=True, eq=False)
 class MassDamper(Damper):
-    """A mass on a spring and dashpot, on the floor on top of `story`.
+    """A tuned mass damper on the floor on top of `story`.
 
     `frequency_hz` and `damping_ratio` are its own, on a floor that is held still. `direction` and
     `point` place it in 3D.

@@ -20,7 +20,9 @@ _TYPICAL_VELOCITY = 10.0
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MRDamper(SemiActiveDevice):
-    """The model of Spencer, Dyke, Sain and Carlson (1997), without its offset, scaled to any size.
+    """A semi-active magnetorheological damper of any size.
+
+    The model is that of Spencer, Dyke, Sain and Carlson (1997), without its offset.
 
     Their prototype has a `rated_force` of 3,000 N and a `rated_stroke` of 2.5 cm either way. Give
     both in the model's units: all forces and all displacements are scaled by them.
@@ -42,11 +44,14 @@ class MRDamper(SemiActiveDevice):
         self._check_range("voltages")
         if self.voltages[1] > MOST_VOLTAGE:
             raise InputError(
-                f"The model holds up to {MOST_VOLTAGE:g} V, where the fluid saturates. For a "
-                "stronger damper, raise rated_force."
+                f"The MR damper's model is valid up to {MOST_VOLTAGE:g} V, where the fluid "
+                "saturates. For a stronger damper, raise rated_force."
             )
         if self.capacity is not None:
-            raise InputError("An MR damper has no capacity. Its size is its rated_force.")
+            raise InputError(
+                "An MR damper has no capacity. Leave it out, and set the damper's size with "
+                "rated_force."
+            )
         store(
             self,
             rated_force=positive(self.rated_force, "rated_force"),

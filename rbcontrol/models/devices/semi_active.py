@@ -41,16 +41,16 @@ class SemiActiveDevice(ForceActuator):
             store(self, fail_safe=positive(self.fail_safe, "fail_safe", or_zero=True))
             if self.fail_safe > 1:
                 raise InputError(
-                    "fail_safe is a share of the device's range, from 0 (off) to 1 (on), but is "
-                    f"{self.fail_safe:g}."
+                    "fail_safe is a fraction of the device's range, from 0 (off) to 1 (on), but "
+                    f"is {self.fail_safe:g}."
                 )
 
     def _check_range(self, name: str) -> None:
         ends = finite_array(getattr(self, name), name, 1)
         if len(ends) != 2 or not 0 <= ends[0] < ends[1]:
             raise InputError(
-                f"{name} must be the least and the largest that the device can have, with the "
-                f"least at 0 or above and below the largest, but is {ends.tolist()}."
+                f"{name} must be the least and the largest value that the device can have. The "
+                f"first must be at least 0 and below the second, but they are {ends.tolist()}."
             )
         store(self, **{name: tuple(ends.tolist())})
 

@@ -12,12 +12,11 @@ from rbcontrol.runtime.checks import one_of, positive, store
 
 @dataclass(frozen=True, eq=False)
 class Sensor:
-    """Measures a response of a `story`, or of the actuator, damper or output with that `number`.
+    """A sensor of one response, at a `story` or of the actuator, damper or output of that `number`.
 
-    White noise of `noise_intensity` is added ahead of a second-order Butterworth filter.
-
-    `low_pass_hz` is that filter's corner, and the intensity is in the signal's unit squared times
-    seconds. `direction` and `point` place the sensor in 3D.
+    White noise of `noise_intensity`, in the signal's unit squared times seconds, is added ahead of
+    a second-order Butterworth filter with its corner at `low_pass_hz`. `direction` and `point`
+    place the sensor in 3D.
     """
 
     response: str
@@ -39,7 +38,9 @@ class Sensor:
     def measured(self) -> Response:
         placed = is_placed(one_of(self.response, "response", RESPONSES))
         if self.response in RESIDUALS:
-            raise InputError("No sensor can read a residual drift while it shakes. Use 'drift'.")
+            raise InputError(
+                "No sensor can read a residual drift while the building shakes. Use 'drift'."
+            )
         index, other = (self.story, self.number) if placed else (self.number, self.story)
         if index is None or other is not None:
             needed, wrong = ("story", "number") if placed else ("number", "story")

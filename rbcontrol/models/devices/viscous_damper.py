@@ -26,7 +26,7 @@ def check_exponent(exponent: float) -> float:
 
 @dataclass(frozen=True, eq=False)
 class ViscousDamper(BracedDamper):
-    """A dashpot across `story`, or from its floor down to level `base`.
+    """A fluid damper across `story`, or from its floor down to level `base`.
 
     Its horizontal force is `coefficient` times its velocity to the power `exponent`. Any exponent
     but 1 makes the model nonlinear. A `brace_stiffness` acts in series with it. `direction` and

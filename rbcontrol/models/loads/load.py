@@ -86,7 +86,8 @@ class Load(Excitation):
     def __post_init__(self) -> None:
         if self.envelope is not None or self.components is not None:
             raise InputError(
-                "A load is steady, and has its own directions. Leave out envelope and components."
+                "A load on the floors is stationary, and sets its own directions. Leave out "
+                "envelope and components."
             )
         self._check_own_fields()
 
@@ -142,7 +143,8 @@ class Load(Excitation):
     def fit(self) -> LoadFit:
         if self._fit is None:
             raise InputError(
-                "A load is fitted to a building. Put it in a Model, and take the model's."
+                "A load is fitted to a building. Put it in a Model, and use that model's "
+                "excitation."
             )
         return self._fit
 

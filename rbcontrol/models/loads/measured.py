@@ -87,7 +87,10 @@ class Resultant:
                 self, history=finite_array(self.history, "history", 1), dt=positive(self.dt, "dt")
             )
             if self.mean or not np.ptp(self.history):
-                raise InputError("A history must vary, and has its own mean. Leave mean out.")
+                raise InputError(
+                    "A history must vary in time, and it has its own mean. Give one that is not "
+                    "constant, and leave mean out."
+                )
         else:
             hertz = positive_array(self.frequencies_hz, "frequencies", or_zero=True)
             densities = positive_array(self.densities, "densities", or_zero=True)
@@ -133,17 +136,20 @@ def floor_pattern(
     has_arms = by_moment and direction != "rotation"
     total = shape @ floor_heights(structure, "A base moment") if has_arms else shape.sum()
     if not total:
-        raise InputError("The load's shape has no resultant. Give some floor a share of it.")
+        raise InputError(
+            "The load's shape has no resultant. Give at least one floor a share of the load."
+        )
     return shape / total @ structure.floor_rows(direction, None)
 
 
 @dataclass(frozen=True, eq=False)
 class MeasuredLoad(Load):
-    """Up to three `resultants`, in full scale and in the model's units, times `scale`.
+    """A load on the floors that is known by its resultants, as a wind tunnel gives them.
 
-    Histories that were recorded together keep their correlation, and spectra are independent. A
-    wind's were measured at the `measured_speed`. At another `speed`, the forces go with its square
-    and the frequencies in proportion.
+    Give up to three `resultants`, in full scale and in the model's units. `scale` multiplies them.
+    Histories that were recorded together keep their correlation, and spectra are independent. For a
+    wind, `measured_speed` is the speed that they are for. At another `speed`, the forces scale with
+    its square and the frequencies in proportion to it.
     """
 
     resultants: Sequence[Resultant] = field(metadata=AS_GIVEN)
@@ -156,13 +162,18 @@ class MeasuredLoad(Load):
         given = self.resultants
         own = tuple(given) if isinstance(given, Sequence) else (given,)
         if not 0 < len(own) <= _MOST_RESULTANTS or not all(isinstance(e, Resultant) for e in own):
-            raise InputError("A measured load needs one, two or three of Resultant.")
+            raise InputError(
+                "A measured load needs one, two or three resultants, each given as a Resultant."
+            )
         store(self, resultants=own, scale=positive(self.scale, "scale"))
         if self.measured_speed is not None:
             speed = positive(self.measured_speed, "measured_speed")
             store(self, measured_speed=speed, speed=positive(self.speed or speed, "speed"))
         elif self.speed is not None:
-            raise InputError("speed needs the measured_speed that the load is for.")
+            raise InputError(
+                "speed needs the measured_speed at which the load was measured. Give that too, or "
+                "leave speed out."
+            )
 
     @property
     def pace(self) -> Any:
@@ -301,8 +312,8 @@ def _uncorrelated(
             if abs(both.imag) > _MOST_COHERENCE * math.sqrt(ours * theirs):
                 warnings += (
                     f"At the first mode, {resultant.name} is out of phase with "
-                    f"{resultants[j].name}. "
-                    "The fit keeps only their correlation, so what combines them may be off.",
+                    f"{resultants[j].name}. The fit keeps only their correlation, so a response "
+                    "that depends on both may be wrong.",
                 )
         parts.append(own)
     return mix, parts, warnings
@@ -324,13 +335,13 @@ def _history_doubts(resultant: Resultant, first_hertz: float) -> tuple[str, ...]
     warnings: tuple[str, ...] = ()
     if cycles < _LEAST_CYCLES:
         warnings += (
-            f"The history of {resultant.name} has only {cycles:.0f} cycles of the first "
-            "mode, so its spectrum is rough there.",
+            f"The history of {resultant.name} has only {cycles:.0f} cycles of the first mode, so "
+            "its spectrum is only a rough estimate near that mode.",
         )
     if not _KURTOSES[0] < kurtosis < _KURTOSES[1]:
         warnings += (
-            f"The history of {resultant.name} is not Gaussian (kurtosis {kurtosis:.1f}), "
-            "but is taken to be.",
+            f"The history of {resultant.name} is not Gaussian (kurtosis {kurtosis:.1f}), but the "
+            "analysis treats it as Gaussian.",
         )
     return warnings
 

@@ -15,7 +15,10 @@ from rbcontrol.runtime.checks import one_of, positive, store, unchecked_copy, wh
 
 @dataclass(frozen=True, eq=False)
 class WhiteForce(Load):
-    """A force f on the floor on top of `story`, with E[f(t) f(t + τ)] = intensity · δ(τ)."""
+    """A white-noise force f on the floor on top of `story`.
+
+    Its autocorrelation is E[f(t) f(t + τ)] = `intensity` · δ(τ).
+    """
 
     intensity: float
     story: int

@@ -75,9 +75,8 @@ class Wind(Load):
         store(self, **{name: positive(getattr(self, name), name) for name in names})
         if self.speed > _FASTEST * self.metre:
             raise InputError(
-                f"The speed is {self.speed / self.metre:.3g} m/s, above that of any "
-                "storm. It is the "
-                "ten-minute mean at 10 m: check its unit."
+                f"The speed is {self.speed / self.metre:.3g} m/s, which is above that of any "
+                "storm. It should be the ten-minute mean at 10 m, so check its unit."
             )
 
     @property
@@ -145,9 +144,9 @@ class Wind(Load):
 
 _ALONG_ONLY = (
     "This wind acts along its direction alone. Motion across the wind often governs a slender "
-    "tower, and is left out: that needs a measured load."
+    "tower, and is left out. To include it, give a measured load."
 )
-_TOO_TALL = "The standard's wind profile ends at 200 m, and was continued above that."
+_TOO_TALL = "The standard's wind profile ends at 200 m, and was extrapolated above that height."
 
 
 def _modes_along(floors: Array, M: Array, modes: Modes) -> tuple[Array, Array]:
@@ -166,7 +165,8 @@ def _modes_along(floors: Array, M: Array, modes: Modes) -> tuple[Array, Array]:
             basis = np.column_stack([basis, own / np.linalg.norm(own)])
     if not kept:
         raise InputError(
-            "No mode moves the floors along the wind. Check its direction, and the floors."
+            "No mode moves the floors along the wind. Check the wind's direction and the floors' "
+            "degrees of freedom."
         )
     return sways[:, kept], modes.frequencies_hz[kept]
 

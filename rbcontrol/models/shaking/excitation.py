@@ -34,7 +34,9 @@ class Drive(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Excitation(ABC):
-    """Each direction of a structure is shaken independently, times its entry in `components`.
+    """What every kind of shaking shares.
+
+    Each direction of a structure is shaken independently, times its entry in `components`.
 
     An `envelope`, a function of time, multiplies the white noise ahead of any filter.
     """
@@ -81,7 +83,10 @@ class Excitation(ABC):
 
 @dataclass(frozen=True, eq=False)
 class WhiteNoise(Excitation):
-    """E[a(t) a(t + τ)] = intensity · δ(τ). A two-sided spectral density S has intensity 2πS."""
+    """White noise as the ground acceleration a, with E[a(t) a(t + τ)] = `intensity` · δ(τ).
+
+    A two-sided spectral density S has the intensity 2πS.
+    """
 
     intensity: float
 
@@ -91,9 +96,10 @@ class WhiteNoise(Excitation):
 
 @dataclass(frozen=True, eq=False)
 class KanaiTajimi(Excitation):
-    """White noise through a soil layer. `rms` is that of the ground acceleration itself.
+    """Kanai–Tajimi shaking, which is white noise filtered by a soil layer.
 
-    `frequency_hz` and `damping_ratio` are the layer's. `rms` is in the model's length per s².
+    `frequency_hz` and `damping_ratio` are the layer's. `rms` is that of the ground acceleration
+    itself, in the model's length per s².
     """
 
     frequency_hz: float

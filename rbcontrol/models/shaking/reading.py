@@ -66,10 +66,12 @@ def level_of(spectrum: Spectrum, period: float | None) -> float:
         period = max(period, spectrum.periods[0])
     elif spectrum.damping_ratio != DAMPING_RATIO:
         raise InputError(
-            "Hazard curves are for 5 % damping, and this spectrum is not. Give reference."
+            "Hazard curves are for 5 % damping, and this spectrum is not. Give reference, which "
+            "is the level on the curve that the shaking stands for."
         )
     if np.isnan(level := float(spectrum(period))):
         raise InputError(
-            f"The spectrum has no value at the hazard curve's {period:g} s. Give reference."
+            f"The spectrum has no value at the hazard curve's {period:g} s. Give reference, which "
+            "is the level on the curve that the shaking stands for."
         )
     return level

@@ -26,17 +26,16 @@ def require_horizontal(record: Record) -> None:
     if any(VERTICAL in warning for warning in record.warnings):
         first = (*record._columns, 1)[0]
         raise InputError(
-            f"{name} is vertical. Use a horizontal one, or insist with column = {first}."
+            f"{name} is vertical. Use a horizontal record, or choose this one explicitly with "
+            f"column = {first}."
         )
 
 
 def fit_kanai_tajimi(record: Record) -> KanaiTajimi:
-    """The filter, in m/s², of the strong part: from 5 % to 95 % of the record's energy.
+    """Return the `KanaiTajimi` shaking, in m/s², that fits the strong part of a `record`.
 
-    It has that part's RMS, and the nearest cumulative spectrum up to 25 Hz. Two components
-    are averaged.
-
-    Takes a `record` from `read_record`, and returns a `KanaiTajimi`.
+    The strong part runs from 5 % to 95 % of the record's energy. The filter has that part's RMS,
+    and the nearest cumulative spectrum up to 25 Hz. Two components are averaged.
     """
     require_horizontal(record)
     energy = np.cumsum(np.sum(record.components**2, axis=1))

@@ -40,10 +40,12 @@ _RECORD_PERIODS = np.geomspace(0.04, 8, 48).round(4)
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
-    """Pseudo-`accelerations`, in the model's length per s², at `periods` in s, for a damping.
+    """A response spectrum, as pseudo-`accelerations` at `periods` for one `damping_ratio`.
 
-    Between them it is straight: by `interpolation` "log-log" or "linear". If that is not given, it
-    is log-log, with a warning where the choice matters. From a period of 0 it is always linear.
+    The accelerations are in the model's length per s², and the periods in seconds. Between its
+    points the spectrum is straight, with `interpolation` "log-log" or "linear". If that is not
+    given, it is log-log, with a warning where the choice matters. From a period of 0 it is always
+    linear.
     """
 
     periods: Numbers
@@ -62,7 +64,7 @@ class Spectrum:
         if (unsorted := np.flatnonzero(np.diff(periods) <= 0)).size:
             raise InputError(
                 f"The periods must rise, but entry {unsorted[0] + 2} does not. Sort the spectrum. "
-                "If it is by frequency, give 1 over each."
+                "If these are frequencies, convert them to periods."
             )
         if not _DAMPINGS[0] <= positive(self.damping_ratio, "damping_ratio") <= _DAMPINGS[1]:
             raise InputError(
@@ -102,7 +104,7 @@ class Spectrum:
 
     @classmethod
     def eurocode8(cls, ground_acceleration: float, ground: str, type: int = 1) -> Self:
-        """The elastic spectrum of EN 1998-1:2004, for a_g on rock, `ground` A to E and `type`."""
+        """Return the elastic spectrum of EN 1998-1:2004, for a_g on rock and `ground` A to E."""
         peak = positive(ground_acceleration, "ground_acceleration")
         index = GROUNDS.index(one_of(ground, "ground", GROUNDS))
         soils, starts, ends, knee = _EUROCODE[whole_number(type, "type", 1, 2)]
@@ -111,10 +113,13 @@ class Spectrum:
 
     @classmethod
     def asce7(cls, sds: float, sd1: float, long_period: float = 8.0) -> Self:
-        """ASCE 7's two-period spectrum, from S_DS and S_D1 as accelerations, and T_L in s."""
+        """Return ASCE 7's spectrum, from the accelerations S_DS and S_D1, and T_L in seconds."""
         end = positive(sd1, "sd1") / positive(sds, "sds")
         if not end < min(positive(long_period, "long_period"), _LONGEST_PERIOD):
-            raise InputError("sd1 / sds is where the plateau ends, and must be below long_period.")
+            raise InputError(
+                "The spectrum's plateau ends at the period sd1 / sds, which must be below "
+                "long_period."
+            )
         return cls._of_plateau(sds, 0.2 * end, end, long_period)
 
     @classmethod
@@ -127,7 +132,7 @@ class Spectrum:
 
     @classmethod
     def of_records(cls, records: Sequence[Record], scales: Numbers = 1.0) -> Self:
-        """The mean over all components, in m/s², with each record times its one of `scales`."""
+        """Return the mean spectrum of all components in m/s², with the records times `scales`."""
         if not records or not all(isinstance(record, Record) for record in records):
             raise InputError("Give a list of one or more records, as read_record returns them.")
         factors = np.abs(np.broadcast_to(scales, len(records)))

@@ -25,7 +25,7 @@ _BEYOND = 1.15
 
 @dataclass(frozen=True, eq=False)
 class SpectrumShaking(Excitation):
-    """Filtered noise under which oscillators have a `spectrum` as their median peaks.
+    """Filtered white noise that is fitted so that oscillators' median peaks match a `spectrum`.
 
     The peaks are over `duration` seconds, with the envelope if there is one. `start` is
     "stationary" or "rest": by default stationary, unless there is an envelope. The filter has at
@@ -73,8 +73,8 @@ class SpectrumShaking(Excitation):
         ):
             raise InputError(
                 f"The fit needs a range of periods within the spectrum's {first:g} to {last:g} s, "
-                f"and within {_SHORTEST:g} to {_LONGEST:g} s, whose ends differ by half or more. "
-                "Give period_range, or a longer spectrum."
+                f"and within {_SHORTEST:g} to {_LONGEST:g} s, whose longest period is at least "
+                "1.5 times its shortest. Give period_range, or a longer spectrum."
             )
         return float(low), float(high)
 
@@ -92,7 +92,7 @@ class SpectrumShaking(Excitation):
         return shaping._replace(B=shaping.B * as_factor(self.scale))
 
     def fitted_spectrum(self) -> Spectrum:
-        """The median peaks that the filter gives, as they were sampled in the fit."""
+        """Return the median peaks that the filter gives, as they were sampled in the fit."""
         achieved = self.scale * self._fit.achieved
         return Spectrum(self._fit.periods, achieved, damping_ratio=self.spectrum.damping_ratio)
 
@@ -101,8 +101,8 @@ class SpectrumShaking(Excitation):
         warnings, end = self.spectrum.doubts_at(periods), self.spectrum._defined_up_to
         if self._periods()[1] > end:
             warnings += (
-                f"The standard's formula ends at {end:g} s, and its last branch was continued "
-                "beyond. Check that against its annex, or give a site's own spectrum.",
+                f"The standard's formula ends at {end:g} s, and its last branch was extrapolated "
+                "to longer periods. Check that against its annex, or give a site's own spectrum.",
             )
         return warnings + self._misfit_at(periods)
 

@@ -62,14 +62,17 @@ def synthetic_records(
     scale: float = 1.0,
     rng: Seed = 0,
 ) -> list[Record]:
-    """`count` independent records of a shaking, of `duration` seconds, every `dt` seconds.
+    """Return a list of `count` independent records of a shaking.
 
-    Each has a component for each of the `directions`. A `Record` is in m/s², so `scale` must
-    convert a shaking that is not. The ground starts from rest, so that its velocity has no offset.
-    `rng` is a seed or a generator.
+    Each lasts `duration` seconds, has a value every `dt` seconds, and has a component for each of
+    the `directions`. A `Record` is in m/s², so `scale` must convert a shaking that is not. The
+    ground starts from rest, so that its velocity has no offset. `rng` is a seed or a generator.
     """
     if isinstance(excitation, Load):
-        raise InputError("Records are of the ground, which a load does not move. Give a shaking.")
+        raise InputError(
+            "Records describe ground motion, and a load on the floors does not move the ground. "
+            "Give a shaking instead."
+        )
     steps = math.ceil(positive(duration, "duration") / positive(dt, "dt") - 1e-9)
     count, directions = whole_number(count, "count"), whole_number(directions, "directions")
     if steps * count * directions > _MOST_VALUES:

@@ -22,14 +22,15 @@ from rbcontrol.runtime.checks import Array, Numbers, finite_array, positive, pos
 
 @dataclass(frozen=True, eq=False)
 class Building3D(Structure):
-    """Each floor has x, y and a rotation at its centre of mass; these lie on one vertical line.
+    """A building with rigid floors that sway in x and y, and twist.
 
-    A story's centre of stiffness lies at (`eccentricities_x`, `eccentricities_y`) from that line,
-    and `stiffnesses_torsion` is about it. Every mode has the same `damping_ratio`.
+    The floors' centres of mass lie on one vertical line. A story's centre of stiffness lies at
+    (`eccentricities_x`, `eccentricities_y`) from that line, and `stiffnesses_torsion` is about that
+    centre. Every mode has the same `damping_ratio`.
 
     `masses`, rotational `inertias`, `stiffnesses_x` and `stiffnesses_y` have one entry for each
-    story, bottom first, in consistent units. So have the `heights`, which drift ratios need.
-    A story of bearings has stiffnesses of 0.
+    story, bottom first, in consistent units. So have the `heights`, which drift ratios and wind
+    need. A story of bearings has stiffnesses of 0.
     """
 
     masses: Numbers

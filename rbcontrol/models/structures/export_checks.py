@@ -47,8 +47,8 @@ def grouping_warnings(M: Array, K: Array, dofs: Sequence[str], stated: str) -> t
             order = ", then ".join(f"all {each}" for each in dofs)
             shown = order if likely == "direction" else "each floor's together"
             return (
-                f"By the patterns of M and K, the degrees of freedom are grouped by {likely}: "
-                f'{shown}. Set grouped_by = "{likely}".',
+                "The patterns of M and K show that the degrees of freedom are grouped by "
+                f'{likely}: {shown}. Set grouped_by = "{likely}".',
             )
     masses = np.diag(M)[entries[stated]].T
     if len(dofs) == len(DIRECTIONS):
@@ -57,8 +57,8 @@ def grouping_warnings(M: Array, K: Array, dofs: Sequence[str], stated: str) -> t
             names = [each for each in dofs if each != "rotation"]
             names.insert(is_odd.index(True), "rotation")
             return (
-                "By M, the rotation is not where floor_dofs has it, since x and y must have the "
-                f"same mass. Set floor_dofs = {json.dumps(names)}.",
+                "M shows that the rotation is not where floor_dofs has it, since x and y must "
+                f"have the same mass. Set floor_dofs = {json.dumps(names)}.",
             )
     return ()
 
@@ -80,14 +80,14 @@ def order_warnings(M: Array, K: Array, influence: Array, floors: Array) -> tuple
     steps = np.diff(sway)
     if len(sway) > 1 and steps.max() <= _BACKWARD_SWAY and steps.sum() < -_BACKWARD_SWAY:
         return (
-            "The floors seem to be in reverse order: by K, the one taken as the roof is next to "
-            'the ground. Set floor_order to "top-first" if the matrices begin at the roof, and '
-            'to "bottom-first" if not.',
+            "The floors seem to be in reverse order: K shows that the floor taken as the roof is "
+            'next to the ground. Set floor_order to "top-first" if the matrices begin at the '
+            'roof, and to "bottom-first" if not.',
         )
     if (backward := np.flatnonzero(steps < -_BACKWARD_SWAY)).size:
         return (
-            f"The floors seem to be out of order: by K, floor {backward[0] + 2} is nearer the "
-            f"ground than floor {backward[0] + 1}. List them, bottom first, in floor_entries.",
+            f"The floors seem to be out of order: K shows that floor {backward[0] + 2} is nearer "
+            f"the ground than floor {backward[0] + 1}. List them, bottom first, in floor_entries.",
         )
     return ()
 
@@ -131,7 +131,7 @@ def without_penalties(matrix: Array, K: Array, name: str) -> Array:
     lost = _precision(K) * own[is_held].max()
     if free.size and name == "M" and lost > _MOST_LOST_MASS * np.diag(cleaned).max():
         raise InputError(
-            "M holds the penalties that tie nodes together, and they have swallowed those nodes' "
-            "masses. Export again with constraints('Transformation')."
+            "M holds the penalties that tie nodes together, and those nodes' masses were lost to "
+            "round-off beside them. Export again with constraints('Transformation')."
         )
     return (cleaned + cleaned.T) / 2

@@ -47,7 +47,7 @@ _HELD = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class MatrixStructure(Structure):
-    """M ẍ + C ẋ + K x = −M R a + f.
+    """A structure given by its own matrices, M ẍ + C ẋ + K x = −M R a + f.
 
     Give C; or a `damping_ratio` for all modes, or one for each with the last repeated; or
     `rayleigh` = (a₀, a₁) for C = a₀ M + a₁ K.
@@ -133,7 +133,8 @@ class MatrixStructure(Structure):
         if names and not (divides and len(set(names)) == len(names) and "x" in names):
             raise InputError(
                 f"floor_dofs must include 'x', name none twice, and divide the {size} degrees of "
-                "freedom into whole floors. If only some are floors', list those in floor_entries."
+                "freedom into whole floors. If only some of them belong to floors, list those in "
+                "floor_entries."
             )
         if self.floor_entries is not None:
             entries = _entries(self.floor_entries, len(names), size)
@@ -152,7 +153,8 @@ class MatrixStructure(Structure):
                 raise InputError(
                     "Say how the ground moves the structure. Give floor_dofs, such as ['x'] or "
                     "['x', 'y', 'rotation'], if the floors make up the whole model. If not, give "
-                    "the influence matrix: 1 for each entry along the shaking, and else 0."
+                    "the influence matrix: it has 1 for each entry along the shaking, and 0 for "
+                    "the others."
                 )
             columns = [self.floor_dofs.index(way) for way in "xy" if way in self.floor_dofs]
             influence = np.transpose(
@@ -213,13 +215,13 @@ class MatrixStructure(Structure):
         if found is not None and len(found.kept) < size:
             notes += (
                 f"Condensed {size - len(found.kept):,} of the {size:,} degrees of freedom, which "
-                f"have next to no mass or are held all but rigidly. The states are entries "
+                "have almost no mass or are held almost rigidly. The states are entries "
                 f"{_listed(found.kept)}.",
             )
         if found is not None and found.token_masses.any():
             notes += (
                 f"Entries {_listed(np.flatnonzero(found.token_masses))} have a dashpot but no "
-                "mass, and were given a token mass.",
+                "mass, and were given a negligible mass to keep the dashpot's lag.",
             )
         return notes
 
@@ -292,7 +294,10 @@ def _semidefinite(matrix: Array, name: str) -> Array:
     try:
         return definite(matrix, name, or_semi=True)
     except InputError as error:
-        hint = " Lagrange multipliers do that: export with constraints('Transformation')."
+        hint = (
+            " Lagrange multipliers can cause this. If you use them, export with "
+            "constraints('Transformation')."
+        )
         has_multipliers = "definite" in str(error) and not np.diag(matrix).all()
         raise InputError(f"{error}{hint if has_multipliers else ''}") from None
 

@@ -23,13 +23,12 @@ from rbcontrol.runtime.checks import Array, Numbers, positive, positive_array, s
 
 @dataclass(frozen=True, eq=False)
 class ShearBuilding(Structure):
-    """Floors joined by story springs and dashpots, bottom first.
+    """A shear building, whose floors are joined by story springs and dashpots.
 
-    Give the story `dampings`, or one `damping_ratio` for every mode.
-
-    `masses` are of the floors, and `stiffnesses` (force per length) and `dampings` (force per
-    velocity) of the stories below them. Their `heights` are needed for drift ratios alone.
-    A story of bearings has a stiffness of 0.
+    `masses` are those of the floors, bottom first. `stiffnesses` (force per length) and `dampings`
+    (force per velocity) are those of the stories below them. Give either the `dampings`, or one
+    `damping_ratio` for every mode. Drift ratios and wind need the stories' `heights`. A story of
+    bearings has a stiffness of 0.
     """
 
     masses: Numbers
@@ -55,7 +54,7 @@ class ShearBuilding(Structure):
             same_length(len(self.masses), dampings=self.dampings)
 
     def isolated(self, mass: float, stiffness: float, damping: float) -> Self:
-        """This building on a base slab and isolators, which become floor 1 and story 1.
+        """Return this building on a base slab and isolators, which become floor 1 and story 1.
 
         It has no heights, since the isolators' is not known.
         """

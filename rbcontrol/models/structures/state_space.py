@@ -30,7 +30,7 @@ def require_shape(name: str, array: Array, rows: int | None, columns: int | None
 
 @dataclass(frozen=True, eq=False)
 class StateSpaceStructure:
-    """ẋ = A x + B f + E a, with outputs C x + D f + F a.
+    """A structure given in state space, ẋ = A x + B f + E a, with the outputs C x + D f + F a.
 
     Here a is the ground acceleration and f holds the actuator forces. Place actuators by `input`
     number, and sense or limit the response "output" by its number.

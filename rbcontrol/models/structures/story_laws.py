@@ -24,7 +24,7 @@ from rbcontrol.runtime.checks import (
 
 @dataclass(frozen=True, eq=False)
 class StoryLaw(ABC):
-    """It applies to `stories`, or to all. Stability is tested with k."""
+    """A nonlinear law for the springs of `stories`, or of all. Stability is tested without it."""
 
     stories: Sequence[int] | None = field(default=None, kw_only=True)
 
@@ -62,16 +62,17 @@ class StoryLaw(ABC):
 
 def _share(value: float, name: str) -> float:
     if positive(value, name, or_zero=True) >= 1:
-        raise InputError(f"{name} is a share of the story's stiffness, and must be below 1.")
+        raise InputError(f"{name} is a fraction of the story's stiffness, and must be below 1.")
     return float(value)
 
 
 @dataclass(frozen=True, eq=False)
 class ElastoPlastic(StoryLaw):
-    """Yields at `yield_drift`. Beyond that its stiffness is `hardening` times k.
+    """A bilinear story, which yields at `yield_drift`.
 
-    `yield_drift` is one number, or a list with one for each story. With `ratio` it is a share of
-    the story's height, and a model turns it into a list of lengths.
+    Beyond that, its stiffness is `hardening` times the elastic one. `yield_drift` is one number, or
+    a list with one for each story. With `ratio` it is a fraction of the story's height, and a model
+    turns it into a list of lengths. The law applies to `stories`, or to all.
     """
 
     yield_drift: Numbers
@@ -116,9 +117,10 @@ class ElastoPlastic(StoryLaw):
 
 @dataclass(frozen=True, eq=False)
 class BoucWen(StoryLaw):
-    """The force α k x + (1 − α) k z, where ż = A ẋ − β ẋ |z| − γ |ẋ| z. β and γ are per length.
+    """A Bouc–Wen story, whose force is α k x + (1 − α) k z, where ż = A ẋ − β ẋ |z| − γ |ẋ| z.
 
-    α, β and γ are `alpha`, `beta` and `gamma`; x is the drift.
+    Here x is the drift and k is the story's stiffness. α, β and γ are `alpha`, `beta` and `gamma`,
+    and the last two are per length. The law applies to `stories`, or to all.
     """
 
     alpha: float
@@ -149,7 +151,11 @@ class BoucWen(StoryLaw):
 
 @dataclass(frozen=True, eq=False)
 class Duffing(StoryLaw):
-    """The elastic force k (x + cubic · x³). A negative `cubic` softens, and can collapse."""
+    """An elastic story whose force is k (x + cubic · x³), for a drift x and a stiffness k.
+
+    A negative `cubic` softens the story, which can then collapse. The law applies to `stories`, or
+    to all.
+    """
 
     cubic: float
 

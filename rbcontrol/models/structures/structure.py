@@ -58,13 +58,13 @@ class Structure(ABC):
         if self.heights is None:
             raise InputError(
                 "A drift ratio needs the stories' heights. Give heights, or a column such as "
-                "'height (m)' in the story table, with each story's own."
+                "'height (m)' in the story table, with each story's own height."
             )
         return float(self.heights[story - 1])
 
     @abstractmethod
     def matrices(self) -> tuple[Array, Array, Array]:
-        """M, C and K."""
+        """Return the mass, damping and stiffness matrices M, C and K."""
 
     @abstractmethod
     def influence_matrix(self) -> Array:
@@ -128,7 +128,7 @@ class Structure(ABC):
         return float(rigid @ self.matrices()[0] @ rigid)
 
     def modes(self) -> Modes:
-        """The undamped modes, lowest first."""
+        """Return the undamped modes, lowest first."""
         return modes_of(*self.matrices(), self.influence_matrix())
 
     def loose_stories(self) -> list[int]:
@@ -203,7 +203,8 @@ def check_size(degrees_of_freedom: int) -> int:
     if not 1 <= degrees_of_freedom <= MOST_STATES // 2:
         raise InputError(
             f"The structure has {degrees_of_freedom:,} degrees of freedom. It needs at least 1, "
-            f"and may have {MOST_STATES // 2:,} at most: condense a larger one."
+            f"and may have {MOST_STATES // 2:,} at most. Condense a larger model before you "
+            "export it."
         )
     return degrees_of_freedom
 

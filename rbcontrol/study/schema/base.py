@@ -34,6 +34,7 @@ from rbcontrol.files.units import (
 )
 from rbcontrol.models.responses import DIRECTIONS, RESPONSES
 from rbcontrol.runtime.checks import one_of, suggest
+from rbcontrol.study.schema.descriptions import Unit, describe
 
 
 @dataclass
@@ -116,36 +117,40 @@ BY_KIND = Field(discriminator="kind")
 ANY_CASE = BeforeValidator(_lower_kind)
 
 Bare = Annotated[float, quantity(None)]
-Ratio = Annotated[float, quantity(dimensions.RATIO)]
-Force = Annotated[float, quantity(dimensions.FORCE)]
-Length = Annotated[float, quantity(dimensions.LENGTH)]
-Time = Annotated[float, quantity(dimensions.TIME)]
-Mass = Annotated[float, quantity(dimensions.MASS)]
-Stiffness = Annotated[float, quantity(dimensions.STIFFNESS)]
-Damping = Annotated[float, quantity(dimensions.DAMPING)]
-Acceleration = Annotated[float, quantity(dimensions.ACCELERATION)]
+Ratio = Annotated[float, quantity(dimensions.RATIO), Unit("ratio")]
+Force = Annotated[float, quantity(dimensions.FORCE), Unit("force")]
+Length = Annotated[float, quantity(dimensions.LENGTH), Unit("length")]
+Time = Annotated[float, quantity(dimensions.TIME), Unit("s")]
+Mass = Annotated[float, quantity(dimensions.MASS), Unit("mass")]
+Stiffness = Annotated[float, quantity(dimensions.STIFFNESS), Unit("force/length")]
+Damping = Annotated[float, quantity(dimensions.DAMPING), Unit("force·s/length")]
+Acceleration = Annotated[float, quantity(dimensions.ACCELERATION), Unit("length/s²")]
 Frequency = Annotated[
     float,
     BeforeValidator(hertz, json_schema_input_type=str),
     PlainSerializer(lambda value: f"{value!r} Hz", str),
+    Unit("Hz or rad/s, stated"),
 ]
 Angle = Annotated[
     float,
     BeforeValidator(degrees, json_schema_input_type=str),
     PlainSerializer(lambda value: f"{value!r} deg", str),
+    Unit("deg or rad, stated"),
 ]
 # In m/s², and never bare: spectra and hazard curves come in g, whatever the study's units.
 StatedAcceleration = Annotated[
     float,
     BeforeValidator(stated_acceleration, json_schema_input_type=str),
     PlainSerializer(lambda value: f"{value!r} m/s^2", str),
+    Unit("acceleration, with its unit stated"),
 ]
 StatedSpeed = Annotated[
     float,
     BeforeValidator(stated_speed, json_schema_input_type=str),
     PlainSerializer(lambda value: f"{value!r} m/s", str),
+    Unit("speed, with its unit stated"),
 ]
-Volts = Annotated[float, BeforeValidator(volts, json_schema_input_type=float | str)]
+Volts = Annotated[float, BeforeValidator(volts, json_schema_input_type=float | str), Unit("V")]
 Whole = Annotated[int, Field(strict=True)]
 Choice = Annotated[Whole | str, BeforeValidator(_choice)]
 Switch = Annotated[bool, Field(strict=True)]
@@ -156,9 +161,14 @@ Matrix = list[list[Bare]]
 
 
 class Section(BaseModel):
-    """Building a section is part of checking it, so that all errors of a study come at once."""
+    """A table of the study file. Each key has its meaning in a docstring below it.
 
-    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+    Building a section is part of checking it, so that all errors of a study come at once.
+    """
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, defer_build=True, json_schema_extra=describe
+    )
 
     def build(self) -> Any:
         return None

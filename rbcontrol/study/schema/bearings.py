@@ -26,30 +26,44 @@ from rbcontrol.study.schema.base import (
 
 class UnderStory(Section):
     story: Whole = 1
+    """The story that the bearings act across."""
     points: list[PlanPoint] | None = None
+    """In 3D, the position (x, y) of each bearing, measured from the centre of mass. The other keys
+    then describe one bearing. Without points, one bearing stands for them all, and has their sums.
+    """
 
 
 class LeadRubberSection(UnderStory):
-    """A lead-rubber bearing at each of `points`, or one that stands for them all."""
+    """Lead-rubber bearings, which are bilinear."""
 
     kind: Literal["lead-rubber"]
     strength: Force
+    """The characteristic strength Q_d, which is the force at zero displacement."""
     post_yield_stiffness: Stiffness
+    """The stiffness K_d after yield."""
     stiffness_ratio: Bare = 10.0
+    """The elastic stiffness divided by the post-yield stiffness."""
 
     def build(self) -> Bearings:
         return LeadRubberBearings(**self.model_dump(exclude={"kind"}))
 
 
 class PendulumSection(UnderStory):
-    """A friction pendulum at each of `points`, or one that stands for them all."""
+    """Friction pendulum bearings. Give either their `radius` or their `period`."""
 
     kind: Literal["friction-pendulum"]
     friction: Ratio
+    """The coefficient of friction."""
     radius: Length | None = None
+    """The effective radius of the sliding surface."""
     period: Time | None = None
+    """The period of a pendulum of that radius."""
     weight: Force | None = None
+    """The weight on each bearing. By default the bearings share the weight above them, as equal
+    springs under a rigid slab would.
+    """
     slip: Length | None = None
+    """The displacement at which a bearing begins to slide. By default it is 0.5 mm."""
 
     _gravity: float = PrivateAttr()
 

@@ -57,13 +57,16 @@ class Computed(Section):
     """A controller that may run in a computer, at its `sample_rate`."""
 
     sample_rate: Frequency | None = None
+    """The rate at which a computer reads the sensors and updates the commands. Without it, the
+    controller is continuous.
+    """
 
     def rate(self) -> float | None:
         return None if self.sample_rate is None else positive(self.sample_rate, "sample_rate")
 
 
 class Uncontrolled(Section):
-    """No control."""
+    """There is no control."""
 
     kind: Literal["none"]
 
@@ -76,15 +79,29 @@ class Uncontrolled(Section):
 
 class Gains(Computed):
     gains: Matrix | None = None
+    """The matrix K, with one row for each actuator. When optimizing, it is one more starting point,
+    and may be left out.
+    """
     bounds: tuple[Bound, Bound] | None = None
+    """The lower and the upper bound on the gains when optimizing. Each is a number, `inf` or
+    `-inf`, or a matrix of the shape of the gains.
+    """
     mask: Matrix | None = None
+    """A matrix of the shape of the gains, which is 0 where a gain must stay 0 when optimizing."""
 
     def options(self) -> dict[str, Any]:
         return {"gains": self.gains, "bounds": self.bounds, "mask": self.mask}
 
 
 class Static(Gains):
-    """u = −K y, with y the states, the sensors' readings, or a Kalman filter's estimate."""
+    """Static gains, u = −K y. The kind says what y is.
+
+    - `state-feedback` reads [x; ẋ], relative to the ground. The floors come first, and then the
+      dampers that have mass. The stretch of any linear damper's brace comes last.
+    - `output-feedback` reads the sensors, in their order.
+    - `observer-feedback` reads the state estimate of the best-tuned LQG's Kalman filter, which the
+      search may also reduce and tune. This kind can only be optimized.
+    """
 
     kind: Literal["state-feedback", "output-feedback", "observer-feedback"]
 
@@ -94,10 +111,11 @@ class Static(Gains):
 
 
 class Dynamic(Gains):
-    """A controller with `order` states c of its own: [u; ċ] = −K [y; c]."""
+    """A controller with states c of its own, [u; ċ] = −K [y; c], where y holds the readings."""
 
     kind: Literal["dynamic"]
     order: Whole
+    """The number of the controller's own states."""
 
     def build(self) -> Feedback:
         return DynamicFeedback(order=self.order, **self.options())
@@ -105,25 +123,37 @@ class Dynamic(Gains):
 
 class Weighted(Computed):
     weight: Bare | None = None
+    """The weight on the control cost, so a larger weight means less control. Leave it out to have
+    it tuned.
+    """
     cost: Annotated[str, word(COSTS)] = "energy"
+    """The quadratic cost. We recommend `tuned`, which gives each limit a weight of its own, so that
+    a `weight` of 1 is near the best. With `energy` (strain energy) and `limits` (each response over
+    its threshold), there is one weight for all.
+    """
 
 
 class LqrSection(Weighted):
-    """The linear-quadratic regulator."""
+    """The linear-quadratic regulator, which feeds back the whole state."""
 
     kind: Literal["lqr"]
     Q: Matrix | None = None
+    """Your own cost matrix on [x; ẋ], in place of the response cost."""
     R: Matrix | None = None
+    """Your own cost matrix on the commands, in place of the control cost."""
 
     def build(self) -> Regulator:
         return LQR(**self.model_dump(exclude={"kind", "sample_rate"}))
 
 
 class LqgSection(Weighted):
-    """A controller of the plant's own order that reads the sensors."""
+    """An LQG, H2 or H∞ controller. It reads the sensors, and has the order of the plant."""
 
     kind: Literal["lqg", "h2", "h-infinity"]
     assumed_noise: Ratio = 0.03
+    """The white noise that the design assumes on each reading beyond the real noise, as a fraction
+    of the reading's RMS. With `cost = "tuned"`, optimizing tunes this too.
+    """
 
     def build(self) -> Regulator:
         regulators = {regulator.kind: regulator for regulator in (LQG, H2, HInfinity)}
@@ -131,17 +161,25 @@ class LqgSection(Weighted):
 
 
 class OwnController(Matrices, Computed):
-    """ċ = A c + B y and u = C c + D y, from the readings y to the commands u, sign included.
+    """Your own controller, ċ = A c + B y and u = C c + D y.
 
-    With `dt` the matrices are discrete, and give the next c.
+    It leads from the readings y to the commands u, with the sign included. Its matrices are given
+    in the same ways as a structure's.
     """
 
     kind: Literal["state-space"]
     A: Source = None
+    """The controller's state matrix."""
     B: Source = None
+    """The matrix from the readings to the controller's states."""
     C: Source = None
+    """The matrix from the controller's states to the commands."""
     D: Source = None
+    """The direct term from the readings to the commands. By default it is zero."""
     dt: Time | None = None
+    """The time step, if the matrices are discrete. A c + B y is then the next state, and `dt` takes
+    the place of `sample_rate`.
+    """
 
     sources: ClassVar = tuple("ABCD")
 
@@ -156,7 +194,10 @@ class OwnController(Matrices, Computed):
         block, poles = Block(A, B, C, D), np.linalg.eigvals(A)
         if self.dt is not None:
             if self.sample_rate is not None:
-                raise InputError("dt sets the sample rate of discrete matrices. Leave one out.")
+                raise InputError(
+                    "dt sets the sample rate of discrete matrices, so give either dt or "
+                    "sample_rate."
+                )
             block = continuous_controller(block, positive(self.dt, "dt"))
         elif self.sample_rate is not None and poles.real.max() > 0 and np.abs(poles).max() <= 1:
             raise InputError(

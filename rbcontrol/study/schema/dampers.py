@@ -30,19 +30,26 @@ from rbcontrol.study.schema.base import (
     as_list,
     context_of,
 )
+from rbcontrol.study.schema.descriptions import Unit
 from rbcontrol.study.schema.hardware import Placed
 
 
 class MassDamperSection(Section):
-    """A tuned mass damper. A force actuator with its number makes it active."""
+    """A tuned mass damper. A force actuator that names it as its `damper` makes it active."""
 
     kind: Literal["mass"] = "mass"
     story: Whole
+    """The damper sits on the floor on top of this story."""
     mass: Mass
+    """The moving mass."""
     frequency: Frequency
+    """The damper's natural frequency, on a floor that is held still."""
     damping_ratio: Ratio
+    """The damper's damping ratio, on a floor that is held still."""
     direction: Direction = "x"
+    """In 3D, the direction in which it acts."""
     point: PlanPoint | None = None
+    """In 3D, its position (x, y) in plan, measured from the centre of mass."""
 
     def build(self) -> list[Damper]:
         tuning = self.mass, self.frequency, self.damping_ratio
@@ -64,7 +71,10 @@ class OnBraces(InStories):
     """The key `sized_by` has one value for all stories, or a list with one for each."""
 
     brace_stiffness: Stiffness | None = None
+    """The horizontal stiffness of a brace in series with the damper. By default the brace is rigid.
+    """
     base: Whole | None = None
+    """The level of the lower end, where 0 is the ground. By default it is the floor below."""
 
     sized_by: ClassVar[str]
 
@@ -94,16 +104,22 @@ def _coefficient(value: object, info: ValidationInfo) -> float:
     return context_of(info).units.convert(value, damping_with(info.data["exponent"]))
 
 
-_Coefficient = Annotated[float, BeforeValidator(_coefficient, json_schema_input_type=float | str)]
+_Coefficient = Annotated[
+    float,
+    BeforeValidator(_coefficient, json_schema_input_type=float | str),
+    Unit("force·(s/length)^exponent"),
+]
 _ONE_OR_MANY = BeforeValidator(as_list, json_schema_input_type=float | str | list[float | str])
 
 
 class ViscousSection(OnBraces):
-    """A dashpot in each story, whose force is `coefficient` times velocity^`exponent`."""
+    """A fluid damper in each story, whose force is coefficient · velocity^exponent."""
 
     kind: Literal["viscous"]
     exponent: Annotated[Bare, AfterValidator(check_exponent)] = 1.0
+    """The exponent of the velocity, from 0.1 to 2. Any value but 1 makes the model nonlinear."""
     coefficient: Annotated[list[_Coefficient], _ONE_OR_MANY]
+    """The horizontal damping coefficient. Give one for all stories, or a list with one for each."""
 
     sized_by = "coefficient"
 
@@ -115,10 +131,13 @@ class ViscousSection(OnBraces):
 
 
 class FrictionSection(OnBraces):
-    """A slider in each story, which sticks up to its `slip_force`."""
+    """A friction damper in each story. It makes the model nonlinear."""
 
     kind: Literal["friction"]
     slip_force: Annotated[list[Force], _ONE_OR_MANY]
+    """The horizontal force at which it slides. Give one for all stories, or a list with one for
+    each.
+    """
 
     sized_by = "slip_force"
 
@@ -127,12 +146,15 @@ class FrictionSection(OnBraces):
 
 
 class InerterSection(InStories):
-    """A tuned inerter damper in each story."""
+    """A tuned inerter damper in each story: an inerter in series with a spring and dashpot."""
 
     kind: Literal["inerter"]
     inertance: Mass
+    """The inerter's force divided by the relative acceleration of its ends."""
     frequency: Frequency
+    """The damper's natural frequency, in a story that is held still."""
     damping_ratio: Ratio
+    """The damper's damping ratio, in a story that is held still."""
 
     def build(self) -> list[Damper]:
         tuning = self.inertance, self.frequency, self.damping_ratio

@@ -19,17 +19,30 @@ from rbcontrol.study.schema.base import (
 
 
 class RecordSection(Section):
-    """A recorded earthquake, times `scale` or scaled to a `peak` ground acceleration."""
+    """A recorded earthquake."""
 
     file: str
+    """The file that holds the record. Its format is recognized from its contents."""
     unit: str | None = None
+    """The unit of the accelerations, such as `"g"`, if the file does not state it."""
     dt: Time | None = None
+    """The time step, if the file does not state it."""
     column: Choice | list[Choice] | None = None
+    """The columns or channels to read, by number or by title. By default all are read that are not
+    known to be vertical.
+    """
     sheet: Choice | None = None
+    """The sheet of a workbook, by number or by title."""
     name: str | None = None
+    """The variable to read from a MATLAB file."""
     wrapped: Switch | None = None
+    """Whether one history runs along the lines, with several values to a line. Give it where the
+    file leaves that in doubt.
+    """
     scale: Ratio | None = None
+    """A factor on the record."""
     peak: Acceleration | None = Field(None, gt=0)
+    """The peak ground acceleration to scale the record to, in place of `scale`."""
 
     _record: Record = PrivateAttr()
     _factor: float = PrivateAttr()
@@ -52,7 +65,8 @@ class RecordSection(Section):
             largest = float(np.abs(self._record.acceleration).max())
             if self.scale is not None or not largest:
                 raise InputError(
-                    "peak needs a record that is not all zero, and no scale beside it."
+                    "peak needs a record that is not all zero, and cannot be given together with "
+                    "scale."
                 )
             self._factor = self.peak / largest
 

@@ -26,26 +26,46 @@ from rbcontrol.study.schema.spectra import Fitted, FromTable
 # A reference that is given must be this near the spectrum's own.
 _AGREEMENT = 0.1
 _NEEDED = (
-    "Give factors on the shaking. Or give accelerations, or a file, and as their reference the one "
-    "that the study's shaking stands for."
+    "Give factors on the shaking. Or give accelerations or a file, together with the reference, "
+    "which is the level that the study's shaking stands for."
 )
 
 
 class HazardSection(FromTable):
-    """How often multiples of the shaking, or some accelerations, are exceeded."""
+    """A hazard curve.
+
+    Give its levels as `factors`, `accelerations` or `speeds`, and how often each is exceeded as
+    `annual_rates`, `return_periods` or `probabilities`. Or give a `file` that holds both.
+    """
 
     annual_rates: list[Bare] | None = None
+    """How many times a year each level is exceeded."""
     return_periods: list[Bare] | None = None
+    """The return period of each level, in years."""
     probabilities: list[Ratio] | None = None
+    """The probability that each level is exceeded within `years`."""
     years: Bare | None = None
+    """The number of years that the probabilities are for."""
     form: Annotated[str, word(FORMS)] | None = None
+    """What the file's curve holds, if its titles do not say."""
     factors: list[Ratio] | None = None
+    """The levels, as multiples of the study's shaking or of its wind speed."""
     accelerations: list[StatedAcceleration] | None = None
+    """The levels, as values of one intensity measure."""
     speeds: list[StatedSpeed] | None = None
+    """The levels, as wind speeds."""
     period: Time | None = None
+    """The period of the intensity measure, with 0 for the peak ground acceleration. If the shaking
+    is a spectrum, its value at this period is the reference.
+    """
     reference: StatedAcceleration | None = None
+    """The level of the intensity measure that the study's shaking stands for."""
     service_life: Bare = 50.0
+    """The number of years for which the probability of failure is reported."""
     minimize: Switch = True
+    """Whether searches and rankings go by the annual rate of failure. If not, they go by the
+    probability under the study's own excitation.
+    """
 
     def _listed(self) -> dict[str, list[float]]:
         lists = {form: getattr(self, form.replace("-", "_")) for form in FORMS}
@@ -100,8 +120,9 @@ class HazardSection(FromTable):
             return self._for(speed)
         if self.speeds is not None or (is_load and self.factors is None):
             raise InputError(
-                "A wind's hazard curve is by speeds, and a shaking's by accelerations. Either may "
-                "be by factors. A measured load needs its measured_speed for speeds."
+                "Give speeds for a wind's hazard curve, and accelerations for an earthquake's. "
+                "Either may have factors instead. A measured load takes speeds only if it has a "
+                "measured_speed."
             )
         has_spectrum = isinstance(shaking, Fitted)
         if self.factors is not None or (

@@ -27,6 +27,7 @@ from rbcontrol.study.schema.base import (
     quantity,
     word,
 )
+from rbcontrol.study.schema.descriptions import Unit
 
 _DENSITY = Dimension(1, -4, 2)
 
@@ -41,15 +42,21 @@ class InWind(Section):
 
 
 class WindSection(InWind):
-    """The mean wind and its turbulence along the wind, by EN 1991-1-4."""
+    """The mean wind and its turbulence, by EN 1991-1-4. It acts along the wind only."""
 
     kind: Literal["wind"]
     speed: StatedSpeed
+    """The ten-minute mean speed at a height of 10 m in open country."""
     terrain: Annotated[str, word(TERRAINS)]
+    """The terrain category of EN 1991-1-4."""
     width: Length
+    """The width of the face that the wind meets."""
     drag_coefficient: Bare
-    air_density: Annotated[float, quantity(_DENSITY)] | None = None
+    """The building's force coefficient along the wind."""
+    air_density: Annotated[float, quantity(_DENSITY), Unit("mass/length³")] | None = None
+    """The density of the air. By default it is 1.25 kg/m³."""
     direction: Annotated[str, word("xy")] = "x"
+    """The direction in which the wind blows."""
 
     _usual_density: float = PrivateAttr()
 
@@ -80,23 +87,49 @@ def _density(value: object, info: ValidationInfo) -> float:
     return context_of(info).units.convert(value, TIME.times(_dimension(info.data), 2))
 
 
+_Mean = Annotated[
+    float,
+    BeforeValidator(_mean, json_schema_input_type=float | str),
+    Unit("force·length, or force"),
+]
+_Density = Annotated[
+    float,
+    BeforeValidator(_density, json_schema_input_type=float | str),
+    Unit("(the resultant's unit)²/Hz"),
+]
+
+
 class ResultantSection(Section):
-    """A base moment, a force or a torque: its spectrum, or a `file` of that or of its history."""
+    """A base moment, a force or a torque. Give its spectrum, or a `file`."""
 
     direction: Direction = "x"
+    """The direction of the forces. With `rotation`, the resultant is the torque."""
     quantity: Annotated[str, word(QUANTITIES)] = "moment"
+    """Whether the resultant is the base moment or the total force."""
     frequencies: list[Frequency] | None = None
-    densities: (
-        list[Annotated[float, BeforeValidator(_density, json_schema_input_type=float | str)]] | None
-    ) = None
-    mean: Annotated[float, BeforeValidator(_mean, json_schema_input_type=float | str)] = 0.0
+    """The frequencies at which the spectrum is given."""
+    densities: list[_Density] | None = None
+    """The one-sided spectral density at each frequency."""
+    mean: _Mean = 0.0
+    """The mean that goes with a spectrum. A history has its own."""
     file: str | None = None
+    """A table of the spectrum, with a column `frequency (Hz)`, or of the history, with a column
+    `time (s)`.
+    """
     unit: str | None = None
+    """The unit of the file's values, if the file does not state it."""
     sheet: Choice | None = None
+    """The sheet of a workbook, by number or by title."""
     block: Choice | None = None
+    """One of several tables that stand below each other, by number or by title."""
     column: Choice | list[Choice] | None = None
+    """The column of the values, by number or by title."""
     shape: list[Bare] | None = None
+    """Each floor's share of the load."""
     exponent: Bare | None = None
+    """In place of `shape`, each floor takes its share of the face times its height to this power.
+    By default the power is 0.
+    """
 
     _table: LoadTable = PrivateAttr()
 
@@ -124,13 +157,17 @@ class ResultantSection(Section):
 
 
 class MeasuredSection(InWind):
-    """A load that is known by its `resultants`, as a wind tunnel gives them."""
+    """A load on the floors that is known by its resultants, as a wind tunnel gives them."""
 
     kind: Literal["measured"]
     resultants: list[ResultantSection]
+    """One to three base moments, forces or torques, in full scale."""
     measured_speed: StatedSpeed | None = None
+    """For a wind, the speed that the resultants are for."""
     speed: StatedSpeed | None = None
+    """Another wind speed to rescale the load to. It needs `measured_speed`."""
     scale: Ratio = 1.0
+    """A factor on the resultants."""
 
     def build(self) -> Load:
         measured, speed = (e and self._metre * e for e in (self.measured_speed, self.speed))
@@ -139,12 +176,15 @@ class MeasuredSection(InWind):
 
 
 class WhiteForceSection(Section):
-    """White noise as a force on one floor."""
+    """A white-noise force on one floor."""
 
     kind: Literal["white-force"]
-    intensity: Annotated[float, quantity(TIME.times(FORCE, 2))]
+    intensity: Annotated[float, quantity(TIME.times(FORCE, 2)), Unit("force²·s")]
+    """The intensity of the force, which is 2π times its two-sided spectral density."""
     story: Whole
+    """The force acts on the floor on top of this story."""
     direction: Direction = "x"
+    """The direction of the force."""
 
     def build(self) -> Load:
         return WhiteForce(**self.model_dump(exclude={"kind"}))

@@ -48,35 +48,54 @@ class UnitsSection(Section):
     """The units of bare numbers and of the results. Time is in seconds."""
 
     force: Annotated[str, AfterValidator(lambda unit: base_unit(unit, FORCE))] = "N"
+    """The unit of force, such as `"kN"` or `"lbf"`."""
     length: Annotated[str, AfterValidator(lambda unit: base_unit(unit, LENGTH))] = "m"
+    """The unit of length, such as `"mm"` or `"in"`."""
 
     def build(self) -> Units:
         return Units(self.force, self.length)
 
 
 class LayoutSection(Section):
-    """One layout of a comparison. What it gives replaces the study's own section of that name."""
+    """One layout of a comparison. Each section that it gives replaces the study's own."""
 
     name: str = Field(min_length=1, max_length=100)
+    """The layout's name in the report and in the table."""
     bearings: list[BearingSection] | None = None
+    """The bearings of this layout, in place of the study's."""
     dampers: list[DamperSection] | None = None
+    """The dampers of this layout, in place of the study's."""
     actuators: list[ActuatorSection] | None = None
+    """The actuators of this layout, in place of the study's."""
     sensors: list[SensorSection] | None = None
+    """The sensors of this layout, in place of the study's."""
     controller: ControllerSection | None = None
+    """The controller of this layout, in place of the study's."""
     limits: list[LimitSection] | None = None
+    """The limits of this layout, in place of the study's."""
     tune: Tune | None = None
+    """The model parameters to tune for this layout, written as in an `optimize` task."""
 
 
 class CaseSection(Section):
-    """A further load case. It comes at an `annual_rate`, or by a `hazard` curve."""
+    """A further load case. It needs either an `annual_rate` or a `hazard` curve."""
 
     name: str = Field(min_length=1, max_length=100)
+    """The case's name in the report."""
     excitation: ExcitationSection
+    """The shaking or load of this case, with the keys of `[excitation]`."""
     limits: list[LimitSection]
+    """The limits of this case, each with the keys of `[[limits]]`."""
     duration: Time
+    """How long the shaking or load lasts."""
     hazard: HazardSection | None = None
+    """The hazard curve of this case, with the keys of `[hazard]`."""
     annual_rate: Bare | None = None
+    """How many times a year this case occurs."""
     max_rate: Bare | None = None
+    """A cap on this case's failures per year. The search then keeps the case below the cap, instead
+    of adding it to the sum that it minimizes.
+    """
 
     @classmethod
     def prepared(cls, data: dict[str, Any], context: Context) -> dict[str, Any]:
@@ -104,27 +123,62 @@ class StudyFile(Section):
     """An rbcontrol study: a structure, its shaking, its hardware, its limits and a task."""
 
     format: Literal[1] = 1
+    """The version of the study format."""
     title: str = Field("", max_length=500)
+    """The heading of the report."""
     seed: Whole = Field(0, ge=0)
+    """The seed of every sampler and every search."""
     units: UnitsSection = UnitsSection.model_construct()
+    """The units of bare numbers and of the results. Time is always in seconds. The unit of mass
+    follows from the others: it is kg with N and m, and t with kN and m.
+    """
     structure: StructureSection
+    """The building, without its devices."""
     nonlinear: list[NonlinearSection] = Field(default_factory=list)
+    """Nonlinear laws for the story springs of a shear building. With any of these, every
+    probability and every search is of the nonlinear model.
+    """
     excitation: ExcitationSection
+    """The ground shaking, or a load that pushes the floors while the ground is still."""
     bearings: list[BearingSection] = Field(default_factory=list)
+    """Isolation bearings. They act across a story, in parallel with any stiffness of its own."""
     dampers: list[DamperSection] = Field(default_factory=list)
+    """Passive dampers. They are numbered from 1, with one number for each story of each entry."""
     actuators: list[ActuatorSection] = Field(default_factory=list)
+    """The devices that the controller commands."""
     sensors: list[SensorSection] = Field(default_factory=list)
+    """The measurements that the controller reads, in this order."""
     controller: ControllerSection = Uncontrolled.model_construct(kind="none")
+    """The control law. By default there is no control."""
     limits: list[LimitSection]
+    """The thresholds that define failure. The structure fails if any one of them is exceeded."""
     uncertain: list[UncertainSection] = Field(default_factory=list)
+    """Model parameters that are random. Probabilities are averaged over them, while the controller
+    stays the one for the nominal model. A sample fails if its linear loop is unstable or if one of
+    its factors is not above zero, and both causes are reported.
+    """
     tolerances: TolerancesSection = TolerancesSection.model_construct()
+    """How far the real building may differ from its model, and the stability margins that a tuned
+    design must keep.
+    """
     layouts: list[LayoutSection] = Field(default_factory=list)
+    """The alternatives that a `compare` task ranks."""
     records: list[RecordSection] = Field(default_factory=list)
+    """Recorded earthquakes. Each is replayed on the design, and on the structure without control. A
+    record with two components shakes x and y.
+    """
     hazard: HazardSection | None = None
+    """How often the excitation is exceeded. With it, each design gets an annual rate of failure."""
     cases: list[CaseSection] = Field(default_factory=list)
+    """Further load cases for the same design. The study's own excitation and limits are the case
+    `main`.
+    """
     reliability: Reliability
+    """What counts as failure, and how its probability is estimated."""
     verification: Verification = Verification.model_construct()
+    """The independent check of the estimate by sampling."""
     task: TaskSection = Analyze.model_construct(kind="analyze")
+    """What to do with the model. By default the given controller is analyzed."""
 
     def with_sections(self, sections: Mapping[str, Any]) -> Self:
         """A copy with these checked sections in place of its own."""

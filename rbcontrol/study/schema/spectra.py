@@ -34,9 +34,15 @@ T = TypeVar("T")
 
 class Fitted(Shaking):
     duration: Time | None = None
+    """The time over which the spectrum's peaks occur. By default it is that of `[reliability]`."""
     start: Annotated[str, word(STARTS)] | None = None
+    """The state from which those peaks are counted. By default it is that of `[reliability]`."""
     period_range: tuple[Time, Time] | None = None
+    """The shortest and the longest period over which a filter is fitted to the spectrum. By default
+    the range is from 0.1 to 4 s, or as far as bearings need.
+    """
     scale: Ratio = 1.0
+    """A factor on the shaking."""
 
     # From m/s² to the study's units.
     _factor: float = PrivateAttr()
@@ -72,11 +78,17 @@ class FromTable(Section):
     """Its `file`, and what picks one curve of several there."""
 
     file: str | None = None
+    """A text table or a workbook that holds the curve."""
     unit: str | None = None
+    """The unit of the file's accelerations or other ordinates, if the file does not state it."""
     sheet: Choice | None = None
+    """The sheet of a workbook, by number or by title."""
     block: Choice | None = None
+    """One of several curves that stand below each other, by number or by title."""
     row: Choice | None = None
+    """The row of one site, where each row is a curve, by number or by title."""
     column: Choice | list[Choice] | None = None
+    """The curve's column, by number or by title. A list of two names its abscissa first."""
 
     def read_table(
         self, context: Context, reader: Callable[..., T], *own: str, **facts: Any
@@ -97,16 +109,30 @@ class FromTable(Section):
 
 
 class SpectrumSection(Fitted, FromTable):
-    """Pseudo-accelerations: listed, in a file, or the mean of some records."""
+    """Shaking that is fitted to your own response spectrum.
+
+    Give `accelerations` at `periods` or at `frequencies`, or give a `file`, or `records`.
+    """
 
     kind: Literal["spectrum"]
     periods: list[Time] | None = None
+    """The periods at which the spectrum is given, in rising order."""
     frequencies: list[Frequency] | None = None
+    """In place of periods, the frequencies at which it is given."""
     accelerations: list[StatedAcceleration] | None = None
+    """The pseudo-acceleration at each period or frequency."""
     abscissa: str | None = None
+    """The unit of the file's periods or frequencies, such as `"s"` or `"Hz"`, if the file does not
+    state it.
+    """
     records: list[RecordSection] | None = None
+    """Records whose mean spectrum is used, each with the keys of `[[records]]`."""
     damping_ratio: Ratio | None = None
+    """The damping ratio that the spectrum is for. By default it is the file's, or else 5 %."""
     interpolation: Annotated[str, word(INTERPOLATIONS)] | None = None
+    """How the spectrum runs between its points. By default it is straight in log-log, with a
+    warning where the choice matters.
+    """
 
     def read_files(self, context: Context) -> None:
         super().read_files(context)
@@ -150,24 +176,30 @@ class SpectrumSection(Fitted, FromTable):
 
 
 class Eurocode(Fitted):
-    """The elastic spectrum of EN 1998-1:2004."""
+    """Shaking that is fitted to the elastic spectrum of EN 1998-1:2004."""
 
     kind: Literal["eurocode-8"]
     ground_acceleration: StatedAcceleration
+    """The design ground acceleration on rock."""
     ground: Annotated[str, word(GROUNDS)]
+    """The ground type."""
     type: Whole = 1
+    """The type of the spectrum, 1 or 2."""
 
     def spectrum(self) -> Spectrum:
         return Spectrum.eurocode8(self.ground_acceleration, self.ground, self.type)
 
 
 class Asce(Fitted):
-    """The two-period design spectrum of ASCE 7."""
+    """Shaking that is fitted to the two-period design spectrum of ASCE 7."""
 
     kind: Literal["asce-7"]
     sds: StatedAcceleration
+    """The design spectral acceleration at short periods, S_DS."""
     sd1: StatedAcceleration
+    """The design spectral acceleration at 1 s, S_D1."""
     long_period: Time = 8.0
+    """The long-period transition period, T_L."""
 
     def spectrum(self) -> Spectrum:
         return Spectrum.asce7(self.sds, self.sd1, self.long_period)

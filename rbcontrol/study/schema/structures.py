@@ -45,6 +45,7 @@ from rbcontrol.study.schema.base import (
     quantity,
     word,
 )
+from rbcontrol.study.schema.descriptions import Unit
 
 _OF_TABLES = ("sheet", "columns", "where", "floor_order")
 INERTIA, TORSION = Dimension(1, 1, 2), Dimension(1, 1, 0)
@@ -66,11 +67,22 @@ class Stories(Section):
     """Its lists can come from a `table` instead."""
 
     table: str | list[str] | None = None
+    """A story table that supplies the lists, as CSV, text or a workbook. Several tables are joined
+    by their stories.
+    """
     sheet: Choice | list[Choice] | None = None
+    """The sheet of a workbook, by number or by title. Several sheets are joined by their stories.
+    """
     columns: dict[str, Choice] | None = None
+    """The table's column for each quantity, such as `{ mass = "UX" }`. Other columns are then
+    ignored.
+    """
     where: dict[str, str | float] | None = None
+    """Keeps only the table's rows that have these values, such as `{ "Output Case" = "EQX" }`."""
     floor_order: Annotated[str, word(FLOOR_ORDERS)] | None = None
+    """The order of the table's rows, if the stories have names instead of numbers."""
     heights: list[Length] | None = None
+    """The height of each story. Drift ratios and wind need them."""
 
     _heights_from_table: bool = PrivateAttr(False)
 
@@ -117,13 +129,20 @@ class Stories(Section):
 
 
 class Shear(Stories):
-    """A shear building, bottom first."""
+    """A shear building. Give either the story `dampings` or one `damping_ratio`.
+
+    For base isolation, story 1 is the isolators and floor 1 is the slab.
+    """
 
     kind: Literal["shear"]
     masses: list[Mass] | None = None
+    """The mass of each floor."""
     stiffnesses: list[Stiffness] | None = None
+    """The lateral stiffness of each story. A story of bearings has 0."""
     dampings: list[Damping] | None = None
+    """The damping coefficient of each story."""
     damping_ratio: ModalDamping | None = None
+    """The damping ratio of every mode."""
 
     quantities: ClassVar = {
         "mass": ("masses", units.MASS),
@@ -136,17 +155,31 @@ class Shear(Stories):
 
 
 class ThreeDimensional(Stories):
-    """Rigid floors that sway in x and y and twist, bottom first."""
+    """A building with rigid floors that sway in x and y, and twist."""
 
     kind: Literal["3d"]
     masses: list[Mass] | None = None
-    inertias: list[Annotated[float, quantity(INERTIA)]] | None = None
+    """The mass of each floor."""
+    inertias: list[Annotated[float, quantity(INERTIA), Unit("mass·length²")]] | None = None
+    """The rotational inertia of each floor, about its centre of mass."""
     stiffnesses_x: list[Stiffness] | None = None
+    """The stiffness of each story in x."""
     stiffnesses_y: list[Stiffness] | None = None
-    stiffnesses_torsion: list[Annotated[float, quantity(TORSION)]] | None = None
+    """The stiffness of each story in y."""
+    stiffnesses_torsion: (
+        list[Annotated[float, quantity(TORSION), Unit("force·length/rad")]] | None
+    ) = None
+    """The torsional stiffness of each story, about its centre of stiffness."""
     eccentricities_x: list[Length] | None = None
+    """The x of each story's centre of stiffness, measured from the centre of mass. By default it is
+    0.
+    """
     eccentricities_y: list[Length] | None = None
+    """The y of each story's centre of stiffness, measured from the centre of mass. By default it is
+    0.
+    """
     damping_ratio: ModalDamping
+    """The damping ratio of every mode."""
 
     quantities: ClassVar = {
         "mass": ("masses", units.MASS),
@@ -168,13 +201,20 @@ def _matrix_source(value: Any) -> Any:
 
 
 # Rows of bare numbers; a file; "file.mat:name"; or a name in the section's `file`.
-Source = Annotated[Any, PlainValidator(_matrix_source, json_schema_input_type=str | list[Any])]
+Source = Annotated[
+    Any,
+    PlainValidator(_matrix_source, json_schema_input_type=str | list[Any]),
+    Unit("matrix, or its file"),
+]
 
 
 class Matrices(Section):
     """A matrix that is not given is looked for in `file`, under its own name."""
 
     file: str | None = None
+    """A MATLAB or NumPy file that holds several matrices. A matrix can then be given by its bare
+    name, and one that is not mentioned is looked for under the name of its key.
+    """
 
     sources: ClassVar[tuple[str, ...]]
     _read: dict[str, Array] = PrivateAttr(default_factory=dict)
@@ -207,7 +247,7 @@ class Matrices(Section):
         file, _, name = source.rpartition(":")
         if not (file := file or self.file or ""):
             raise InputError(
-                f"'{source}' is no file ({', '.join(SUFFIXES)}). To pick a matrix by name, "
+                f"'{source}' is not a file ({', '.join(SUFFIXES)}). To pick a matrix by name, "
                 f"write 'model.mat:{source}', or give the section a file."
             )
         found = pick_matrix(context.read(file, read_container), name, context.folder / file)
@@ -226,25 +266,57 @@ def _upright(matrices: dict[str, Array], keys: tuple[str, ...], size: int) -> di
 
 
 class OwnMatrices(Matrices):
-    """Mass, stiffness and damping matrices, in the study's units."""
+    """Your own mass, stiffness and damping matrices.
+
+    Give one of `C`, `damping_ratio`, `damping_ratios` and `rayleigh`. Say how the ground moves the
+    model, by `floor_dofs` or by `influence`.
+    """
 
     kind: Literal["matrices"]
     M: Source = None
+    """The mass matrix, or its diagonal. It must be given here or be found in `file`."""
     K: Source = None
+    """The stiffness matrix. It must be given here or be found in `file`."""
     C: Source = None
+    """The damping matrix."""
     damping_ratio: ModalDamping | None = None
+    """The damping ratio of every mode."""
     damping_ratios: list[ModalDamping] | None = None
+    """The damping ratio of each mode, lowest first. The last is repeated for the rest."""
     rayleigh: tuple[Bare, Bare] | None = None
+    """The factors a₀ and a₁ of Rayleigh damping, C = a₀ M + a₁ K."""
     floor_dofs: list[Direction] | None = None
+    """The degrees of freedom of one floor in their order, such as `["x"]` or
+    `["x", "y", "rotation"]`. They give the model its stories.
+    """
     floor_order: Annotated[str, word(FLOOR_ORDERS)] = FLOOR_ORDERS[0]
+    """The order of the floors in the matrices."""
     grouped_by: Annotated[str, word(GROUPINGS)] = GROUPINGS[0]
+    """Whether the matrices list one floor after another, or one direction after another."""
     floor_entries: list[Whole] | list[list[Whole]] | None = None
+    """The position of each floor's degrees of freedom in the matrices, if the floors are only part
+    of the model. It needs `influence` too.
+    """
     floor_nodes: list[Whole] | None = None
+    """In place of `floor_entries`, the node of each floor. It needs a K that is listed by node, as
+    Abaqus writes it.
+    """
     node_dofs: list[Whole] | None = None
+    """The number that each of `floor_dofs` has within a node. By default x is 1, y is 2, and the
+    rotation is 6.
+    """
     heights: list[Length] | None = None
+    """The height of each story. Drift ratios and wind need them."""
     influence: Source = None
+    """The influence matrix, which has 1 for each degree of freedom along the shaking. By default it
+    follows from the floors.
+    """
     inputs: Source = None
+    """Your own force patterns, one in each column. An actuator picks one by `input`."""
     outputs: Source = None
+    """Your own combinations of displacements, one in each row. Limits and sensors read them as the
+    response `output`.
+    """
 
     sources: ClassVar = ("M", "K", "C", "influence", "inputs", "outputs")
     _entries: Any = PrivateAttr(None)
@@ -267,11 +339,12 @@ class OwnMatrices(Matrices):
         if labels is None:
             raise InputError(
                 "floor_nodes needs a K that is listed by node and degree of freedom, as Abaqus "
-                "writes it. For any other, give floor_entries."
+                "writes it. For any other K, give floor_entries."
             )
         if self.floor_entries is not None or not ways or len(dofs) != len(ways):
             raise InputError(
-                "floor_nodes needs floor_dofs, as many node_dofs, and no floor_entries."
+                "floor_nodes needs floor_dofs, with one of node_dofs for each, and cannot be "
+                "given together with floor_entries."
             )
         self._entries = entries_of(labels, self.floor_nodes, dofs)
         shaken = [dofs[ways.index(way)] for way in "xy" if way in ways]
@@ -300,15 +373,24 @@ class OwnMatrices(Matrices):
 
 
 class OwnStateSpace(Matrices):
-    """ẋ = A x + B f + E a, with outputs C x + D f + F a, in the study's units."""
+    """Your own state-space model, ẋ = A x + B f + E a, with the outputs C x + D f + F a.
+
+    Here a is the ground acceleration, and f holds the actuator forces. It needs A, E and C.
+    """
 
     kind: Literal["state-space"]
     A: Source = None
+    """The state matrix."""
     B: Source = None
+    """The matrix from the forces to the states."""
     C: Source = None
+    """The matrix from the states to the outputs."""
     D: Source = None
+    """The direct term from the forces to the outputs."""
     E: Source = None
+    """The matrix from the ground acceleration to the states."""
     F: Source = None
+    """The direct term from the ground acceleration to the outputs."""
 
     sources: ClassVar = tuple("ABCDEF")
 

@@ -141,10 +141,10 @@ def test_tuned_gains_beat_every_fixed_setting_which_is_what_a_dead_controller_le
 @pytest.mark.parametrize(
     ("device", "words"),
     [
-        ({"coefficients": [12, 0.2]}, "below the largest"),
-        ({"coefficients": [-1, 5]}, "at 0 or above"),
+        ({"coefficients": [12, 0.2]}, "below the second"),
+        ({"coefficients": [-1, 5]}, "at least 0"),
         ({"coefficients": [5]}, "the least and the largest"),
-        ({"fail_safe": 3400}, "share of the device's range"),
+        ({"fail_safe": 3400}, "fraction of the device's range"),
         ({"kind": "mr-damper", "story": 1, "voltages": [0, "10 V"]}, "raise rated_force"),
         ({"kind": "mr-damper", "story": 1, "capacity": 3}, "rated_force"),
     ],
