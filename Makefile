@@ -2,13 +2,22 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint lowest benchmarks
+.PHONY: demo test docs pictures lint lowest benchmarks
 
 demo: $(VENV)/installed
 	$(BIN)/rbcontrol run studies/tendon_design.toml --out out/demo
 
 test: $(VENV)/installed
 	$(BIN)/pytest -q -n 2 --dist loadfile
+
+# The variable silences the theme's notice about MkDocs 2, which pyproject.toml rules out.
+docs: $(VENV)/installed
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
+	@echo "Open site/index.html"
+
+pictures: $(VENV)/installed
+	$(BIN)/python -m pip install --quiet playwright
+	$(BIN)/python docs/tools/pictures.py
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .
@@ -33,5 +42,5 @@ benchmarks: $(VENV)/installed
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet --editable ".[dev,docs]"
 	touch $@

@@ -37,7 +37,7 @@ class Model:
 
     Probabilities are averaged over the `uncertain` parameters. Every design is tested against the
     `tolerances`. With a `sample_rate_hz`, a computer reads the sensors that often, and holds each
-    command until the next.
+    command until the next. Leave `projection` out, since only a `Reduction` sets it.
     """
 
     structure: Structure | StateSpaceStructure

@@ -56,7 +56,7 @@ class ShearBuilding(Structure):
     def isolated(self, mass: float, stiffness: float, damping: float) -> Self:
         """Return this building on a base slab and isolators, which become floor 1 and story 1.
 
-        It has no heights, since the isolators' is not known.
+        It has no heights, since the height of the isolators is not known.
         """
         if self.dampings is None:
             raise InputError("An isolated building needs story dampings in place of damping_ratio.")

@@ -129,26 +129,26 @@ Frequency = Annotated[
     float,
     BeforeValidator(hertz, json_schema_input_type=str),
     PlainSerializer(lambda value: f"{value!r} Hz", str),
-    Unit("Hz or rad/s, stated"),
+    Unit("Hz or rad/s"),
 ]
 Angle = Annotated[
     float,
     BeforeValidator(degrees, json_schema_input_type=str),
     PlainSerializer(lambda value: f"{value!r} deg", str),
-    Unit("deg or rad, stated"),
+    Unit("deg or rad"),
 ]
 # In m/s², and never bare: spectra and hazard curves come in g, whatever the study's units.
 StatedAcceleration = Annotated[
     float,
     BeforeValidator(stated_acceleration, json_schema_input_type=str),
     PlainSerializer(lambda value: f"{value!r} m/s^2", str),
-    Unit("acceleration, with its unit stated"),
+    Unit("acceleration with a unit"),
 ]
 StatedSpeed = Annotated[
     float,
     BeforeValidator(stated_speed, json_schema_input_type=str),
     PlainSerializer(lambda value: f"{value!r} m/s", str),
-    Unit("speed, with its unit stated"),
+    Unit("speed with a unit"),
 ]
 Volts = Annotated[float, BeforeValidator(volts, json_schema_input_type=float | str), Unit("V")]
 Whole = Annotated[int, Field(strict=True)]

@@ -35,7 +35,8 @@ def describe(schema: dict[str, Any], section: type[BaseModel]) -> None:
         described.setdefault(key, schema["properties"][key])
         if unit := _unit_among([*field.metadata, field.annotation]):
             described[key]["x-unit"] = unit
-    described.get("kind", {}).setdefault("description", schema.get("description", ""))
+    if "kind" in described:
+        described["kind"]["description"] = inspect.getdoc(section)
     schema["properties"] = described
 
 

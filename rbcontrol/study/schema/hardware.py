@@ -203,9 +203,9 @@ class Cables(Driven):
 
 
 class TendonSection(Cables, Placed):
-    """Active tendons between two levels.
+    """Active tendons between two levels, whose command u is the stroke.
 
-    The command u is the stroke, and the floor feels the force −cables · stiffness · u · cos(angle).
+    The floor feels the force −cables · stiffness · u · cos(angle).
     """
 
     kind: Literal["tendon"]

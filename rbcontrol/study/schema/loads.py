@@ -100,7 +100,10 @@ _Density = Annotated[
 
 
 class ResultantSection(Section):
-    """A base moment, a force or a torque. Give its spectrum, or a `file`."""
+    """A base moment, a force or a torque.
+
+    Give each resultant either its `frequencies` and `densities`, or a `file`.
+    """
 
     direction: Direction = "x"
     """The direction of the forces. With `rotation`, the resultant is the torque."""

@@ -57,7 +57,10 @@ class UnitsSection(Section):
 
 
 class LayoutSection(Section):
-    """One layout of a comparison. Each section that it gives replaces the study's own."""
+    """One layout of a comparison.
+
+    A layout keeps each section of the study that it does not replace.
+    """
 
     name: str = Field(min_length=1, max_length=100)
     """The layout's name in the report and in the table."""
@@ -78,7 +81,10 @@ class LayoutSection(Section):
 
 
 class CaseSection(Section):
-    """A further load case. It needs either an `annual_rate` or a `hazard` curve."""
+    """A further load case.
+
+    Each case needs either an `annual_rate` or a `hazard` curve.
+    """
 
     name: str = Field(min_length=1, max_length=100)
     """The case's name in the report."""
