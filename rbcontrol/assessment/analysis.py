@@ -76,7 +76,7 @@ class Design:
     within the model's tolerances, and `retuning` why it was tuned for them, if it was. Under a
     hazard curve, `annual_rate` is sampled if the design is verified, and `annual_rate_estimate` is
     by the method of `estimate`. `tuned` has the values at each path that was tuned with the gains;
-    `model` holds them too.
+    `model` holds them too. If the search used a reduced model, `searched_states` is its size.
 
     Under a mean load, `means` has each limit's, and `rms` is about that. With load cases, all of
     these are of the main one. `cases` then has the design in each other, `case_rates` how often it
@@ -106,9 +106,11 @@ class Design:
     cases: dict[str, "Design"] = field(default_factory=dict)
     case_rates: dict[str, CaseRate] = field(default_factory=dict)
     in_a_year: Estimate | None = None
+    searched_states: int | None = None
 
     @property
     def gains(self) -> Array:
+        """The gains K of u = −K y, with one row for each actuator."""
         assert self.controller.gains is not None
         return self.controller.gains
 

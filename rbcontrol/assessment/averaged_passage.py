@@ -25,6 +25,7 @@ from rbcontrol.reliability.passage.first_passage import FirstPassage
 from rbcontrol.reliability.passage.hazard import log_probability_of
 from rbcontrol.reliability.passage.outcrossing import outcrossing
 from rbcontrol.runtime.checks import Array
+from rbcontrol.runtime.threads import map_in_threads
 from rbcontrol.stochastic.sobol import sobol_normals
 
 
@@ -54,6 +55,8 @@ ROUGH_AVERAGE = 0.2
 # No limit counts for less than this share of its bound, since one that others hide now may not
 # stay hidden.
 _LEAST_FACTOR = 0.1
+# The part of an estimate that threads can share takes about this many times n³ operations.
+_OPERATIONS = 10
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -182,10 +185,13 @@ class RobustPassage:
                 return max(self.rule(self.passage(plant.system(K))).log_total, NEVER)
         return math.inf
 
+    def log_hazards(self, plants: Sequence[Plant | None], K: Array) -> list[float]:
+        operations = _OPERATIONS * len(plants) * self.population.nominal.states**3
+        return map_in_threads(lambda plant: self.log_hazard(plant, K), plants, operations)
+
     def log_terms(self, K: Array, picks: Picks) -> Array:
         """The log of each pick's part in the mean probability."""
-        logs = [log_probability_of(self.log_hazard(plant, K)) for plant in picks.plants]
-        return picks.log_weights + logs
+        return picks.log_weights + list(map(log_probability_of, self.log_hazards(picks.plants, K)))
 
     def log_factors(self, K: Array, plants: Sequence[Plant | None]) -> Array:
         """The log of each limit's part in the outcrossing hazard over its term of the bound."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from rbcontrol.assessment.averaged_passage import ROUGH_AVERAGE, RobustPassage
 from rbcontrol.assessment.criteria import Criterion, PeakCriterion
-from rbcontrol.assessment.rice_bound import RiceTerms
+from rbcontrol.assessment.rice_bound import RiceTerms, Steady, fitted_steady
 from rbcontrol.assessment.rms_limits import RmsProblem, log_rms_ratios
 from rbcontrol.loops.limits import Thresholds
 from rbcontrol.loops.plant import Plant
@@ -46,17 +46,19 @@ class Average(ABC):
 class _PeakAverage(Average):
     def __init__(self, robust: RobustPassage) -> None:
         self.robust, self.population, self.sizes = robust, robust.population, robust.quick_sizes()
-        self.fitted: tuple[Array, Array] | None = None  # gains, and their `log_factors`
+        self.fitted: tuple[Array, Array, Steady | None] | None = None  # for these gains
 
     def severities(self, plant: Plant, K: Array, careful: bool = False) -> Array:
         if careful:
             samples = len(plant.rates) if plant.rates.ndim > 2 else 1
-            return np.array([self.robust.log_hazard(plant.sample(i), K) for i in range(samples)])
+            return np.array(self.robust.log_hazards([plant.sample(i) for i in range(samples)], K))
+        robust, nominal = self.robust, self.population.nominal
+        problem, curve = robust.problem(K), robust.rule.curve
         if self.fitted is None or self.fitted[0] is not K:
-            self.fitted = K, self.robust.log_factors(K, [self.population.nominal])
-        return RiceTerms(plant, K, self.robust.problem(K), self.robust.rule.curve).log_hazards(
-            self.fitted[1]
-        )
+            steady = fitted_steady(nominal, K, problem, curve)
+            self.fitted = K, robust.log_factors(K, [nominal]), steady
+        _, log_factors, steady = self.fitted
+        return RiceTerms(plant, K, problem, curve, steady).log_hazards(log_factors)
 
     def estimate(
         self,

@@ -6,13 +6,15 @@ With every c_i = 1 it bounds the failure probability. A search fits the c_i, so 
 outcrossing estimate, which also knows how crossings clump and how limits overlap.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import special
 
 from rbcontrol.dynamics.batched_lyapunov import solve_lyapunov_batch
 from rbcontrol.dynamics.system import SystemGradient
 from rbcontrol.loops.plant import Plant
-from rbcontrol.loops.population import solved_loops
+from rbcontrol.loops.population import Loops, solved_loops
 from rbcontrol.reliability.passage.annual_hazard import (
     CELL,
     TELLING_LEVEL,
@@ -20,7 +22,7 @@ from rbcontrol.reliability.passage.annual_hazard import (
     log_sum,
 )
 from rbcontrol.reliability.passage.first_passage import FirstPassage
-from rbcontrol.reliability.passage.transient import Peaks, Transient
+from rbcontrol.reliability.passage.transient import Transient, forgetting_rate
 from rbcontrol.runtime.checks import Array
 from rbcontrol.stochastic.hazard_curve import HazardCurve
 
@@ -28,12 +30,24 @@ from rbcontrol.stochastic.hazard_curve import HazardCurve
 _LEAST_RMS = 1e-8
 
 
+class Steady(NamedTuple):
+    """A stationary problem that has, near some gains, the terms of one that starts from rest.
+
+    Its poles decay faster by `forgetting`. Its `thresholds` and `durations` are fitted, by sample
+    and limit. It costs a quarter as much as following the response in time.
+    """
+
+    forgetting: float
+    thresholds: Array
+    durations: Array | float
+
+
 class RiceTerms:
     """The terms of h, by sample and limit. They are NaN for an unstable loop.
 
     From rest, each limit has the level and the duration of its stationary stand-in. With a hazard
-    `curve`, the annual rate of failure takes the place of h. The stand-ins are then for the
-    shaking near failure, whose variance is `shrink` times as large. A search holds that.
+    `curve`, the annual rate of failure takes the place of h, and the stand-ins are for the shaking
+    near failure. A `steady` problem replaces one from rest, and is needed for a gradient.
     """
 
     def __init__(
@@ -42,26 +56,17 @@ class RiceTerms:
         K: Array,
         problem: FirstPassage,
         curve: HazardCurve | None = None,
-        shrink: float | None = None,
+        steady: Steady | None = None,
     ) -> None:
-        self.shrink = shrink or 1.0
         self.cells = None if curve is None else curve.cells(CELL)
-        self.loops = loops = solved_loops(plant, K)
+        forgetting, thresholds, durations = steady or (0.0, problem.thresholds, problem.duration)
+        self.loops = loops = solved_loops(plant, K, forgetting)
         self.rate_rows = loops.C @ loops.A
         self.variance = np.maximum(loops.variances(loops.C), (_LEAST_RMS * problem.thresholds) ** 2)
         self.rate_variance = loops.variances(self.rate_rows)
-        self.squares = problem.thresholds**2 / self.variance
-        durations: float | Array = problem.duration
-        self.transient: tuple[Transient, Peaks] | None = None
-        if problem.start == "rest":
-            transient = Transient(loops.A, loops.E, loops.C, problem)
-            if curve is not None and shrink is None:
-                nearest = np.min(problem.thresholds**2 / (transient.largest + 1e-300), axis=-1)
-                typical = float(np.nanmedian(np.append(nearest, TELLING_LEVEL**2)))
-                self.shrink = max(typical / TELLING_LEVEL**2, 1e-12)
-            peaks = transient.peaks(problem.thresholds / np.sqrt(self.shrink))
-            self.squares, durations = self.shrink * peaks.square, peaks.duration
-            self.transient = transient, peaks
+        self.squares = thresholds**2 / self.variance
+        if problem.start == "rest" and steady is None:
+            self.squares, durations = _from_rest(loops, problem, curve is not None)
         self.cycles = np.sqrt(self.rate_variance / self.variance) * durations / np.pi
         self.is_unstable = np.isnan(self.cycles).any(axis=1)
 
@@ -94,17 +99,38 @@ class RiceTerms:
         # Both are twice the derivatives, which takes in the 2 in the derivative of a square.
         by_variance = -by_log_cycles / self.variance
         by_rate_variance = by_log_cycles / (self.rate_variance + 1e-300)
-        if self.transient is None:
-            by_variance -= 2 * by_squares * self.squares / self.variance
+        by_variance -= 2 * by_squares * self.squares / self.variance
         weighted_c = np.nan_to_num(by_variance)[..., None] * C
         weighted_r = np.nan_to_num(by_rate_variance)[..., None] * R
         adjoint = np.nan_to_num(solve_lyapunov_batch(A.mT, C.mT @ weighted_c + R.mT @ weighted_r))
         P = np.nan_to_num(P)
         by_r = weighted_r @ P
-        gradient = SystemGradient(
-            adjoint @ P + C.mT @ by_r, adjoint @ E, weighted_c @ P + by_r @ A.mT
-        )
-        if self.transient is not None:
-            transient, peaks = self.transient
-            gradient += transient.pull_back(peaks, self.shrink * by_squares, by_log_cycles)
-        return gradient
+        return SystemGradient(adjoint @ P + C.mT @ by_r, adjoint @ E, weighted_c @ P + by_r @ A.mT)
+
+
+def _from_rest(loops: Loops, problem: FirstPassage, near_failure: bool) -> tuple[Array, Array]:
+    """Return the squared levels and the durations of the limits' stationary stand-ins."""
+    transient, shrink = Transient(loops.A, loops.E, loops.C, problem, loops.P), 1.0
+    if near_failure:
+        nearest = np.min(problem.thresholds**2 / (transient.largest + 1e-300), axis=-1)
+        typical = float(np.nanmedian(np.append(nearest, TELLING_LEVEL**2)))
+        shrink = max(typical / TELLING_LEVEL**2, 1e-12)
+    peaks = transient.peaks(problem.thresholds / np.sqrt(shrink))
+    return shrink * peaks.square, peaks.duration
+
+
+def fitted_steady(
+    plant: Plant, K: Array, problem: FirstPassage, curve: HazardCurve | None
+) -> Steady | None:
+    """Return the stationary problem that has this one's terms at K; None if it is one already."""
+    if problem.start != "rest":
+        return None
+    plain = Steady(forgetting_rate(problem), problem.thresholds, problem.duration)
+    true, rough = (RiceTerms(plant, K, problem, curve, each) for each in (None, plain))
+    with np.errstate(all="ignore"):
+        ratios = np.array([np.sqrt(true.squares / rough.squares), true.cycles / rough.cycles])
+    is_known = np.isfinite(ratios) & (ratios > 0)
+    # A sample that is unstable now takes the mean of the others.
+    usual = np.where(is_known, ratios, 0.0).sum(axis=1) / np.maximum(is_known.sum(axis=1), 1)
+    levels, times = np.where(is_known, ratios, np.where(usual > 0, usual, 1.0)[:, None])
+    return Steady(plain.forgetting, levels * problem.thresholds, times * problem.duration)

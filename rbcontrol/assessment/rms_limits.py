@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rbcontrol.dynamics.batched_poles import poles_of
 from rbcontrol.loops.plant import Plant
 from rbcontrol.loops.population import Loops, Population, solved_loops
 from rbcontrol.runtime.checks import Array
@@ -51,7 +52,7 @@ class InstabilityProblem(_Parameters):
 
     def margins(self, normals: Array) -> Array:
         def damping(plant: Plant) -> Array:
-            poles = np.linalg.eigvals(plant.dynamics(self.gains))
+            poles = poles_of(plant.dynamics(self.gains))
             ratios = np.min(-poles.real / (np.abs(poles) + 1e-300), axis=-1)
             return np.where(plant.well_posed(self.gains), ratios, -1.0)
 

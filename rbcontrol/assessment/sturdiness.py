@@ -28,8 +28,9 @@ from rbcontrol.reliability.estimate import Estimate
 from rbcontrol.runtime.checks import Array
 from rbcontrol.stochastic.streams import Streams
 
-# The climb to the worst departure starts from this many corners, and takes at most so many steps.
-_CLIMBS, _CLIMB_STEPS, _MOST_CLIMBED_STATES = 3, 5, 160
+# Climbs to the worst departure start from the worst corners: one for each of these numbers of
+# states that the loop stays within. Each takes at most so many steps.
+_MOST_CLIMBED_STATES, _CLIMB_STEPS = (60, 80, 160), 5
 # The cheap measure of severity names this many rivals, and the careful one chooses among them.
 _RIVALS = 6
 # On paths, the gradient by the departures is by this step.
@@ -155,8 +156,8 @@ def _with_probabilities(
             harmful = np.where(single != departures.exact, single, harmful)
         corners = np.vstack([departures.together(), harmful])
         corners = corners[np.argsort(-severities(corners), kind="stable")][:_RIVALS]
-        steps = _CLIMB_STEPS if exact.population.nominal.states <= _MOST_CLIMBED_STATES else 0
-        peaks = [_climb(severities, corner, steps) for corner in corners[:_CLIMBS]]
+        climbs = sum(exact.population.nominal.states <= most for most in _MOST_CLIMBED_STATES)
+        peaks = [_climb(severities, corner) for corner in corners[:climbs]]
         weak_spot, severity = most_severe(np.unique(np.vstack([corners, *peaks]), axis=0))
         found = replace(
             found, stable=severity < np.inf, worst_departure=departures.named(weak_spot)
@@ -209,10 +210,10 @@ def _with_sampled_probabilities(
     return replace(found, mean=mean.estimate(_FOR_THE_MEAN))
 
 
-def _climb(severities: Callable[[Array], Array], corner: Array, steps: int) -> Array:
+def _climb(severities: Callable[[Array], Array], corner: Array) -> Array:
     """Flip every departure whose flip alone hurts, or else the one whose flip hurts most."""
     value = severities(corner[None])[0]
-    for _ in range(steps):
+    for _ in range(_CLIMB_STEPS):
         flips = np.where(np.eye(len(corner), dtype=bool), 1 - corner, corner)
         flipped = severities(flips)
         if not flipped.max() > value:

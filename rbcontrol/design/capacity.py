@@ -12,11 +12,11 @@ from rbcontrol.assessment.problem import require_problem
 from rbcontrol.assessment.samplers import Sampling
 from rbcontrol.design.interruption import keeping_design
 from rbcontrol.design.judging import judge
+from rbcontrol.design.reducing import Reducing, reduction_for
 from rbcontrol.errors import AnalysisError, InputError
 from rbcontrol.loops.closed_loop import Controller
 from rbcontrol.loops.feedback import NoControl
 from rbcontrol.loops.limits import Limit
-from rbcontrol.loops.reduction import Reduction
 from rbcontrol.models.devices.actuators import has_elastic
 from rbcontrol.models.model import Model
 from rbcontrol.runtime.checks import positive
@@ -50,7 +50,7 @@ def least_capacity(
     criterion: Criterion,
     target_probability: float,
     *,
-    reduction: Reduction | None = None,
+    reduction: Reducing = None,
     verification: Sampling | None = VERIFIED,
     rng: Seed = 0,
     progress: Progress = silent,
@@ -74,7 +74,9 @@ def least_capacity(
         # The target is a probability under the shaking as it is given.
         criterion = replace(criterion, hazard=replace(criterion.hazard, minimize=False))
     others = [limit for limit in criterion.limits if limit.response != "actuator-force"]
-    base = make_goal(model, replace(criterion, limits=others), rng, None, reduction)
+    criterion = replace(criterion, limits=others)
+    reduction = reduction_for(model, controller, criterion, reduction)
+    base = make_goal(model, criterion, rng, None, reduction)
     target = math.log(target_probability)
     # Idle cables carry force too, so they need a capacity even where they meet the target.
     if not has_elastic(model.actuators) and base.log_probability(NoControl()) <= target:
@@ -118,7 +120,11 @@ def _bisected(
     for trial in range(_MOST_TRIALS):
         progress("Sizing the actuators", trial, max(12, trial + 1))
         goal = _goal_at(base, force)
-        found = tune(goal, controller) if met is None else tune_beside(goal, controller, met)
+        found = (
+            tune(goal, controller)
+            if met is None
+            else tune_beside(goal, controller, met, force / high)
+        )
         if found.log_probability <= target:
             high, met = force, found
             keep(met)

@@ -11,10 +11,10 @@ from rbcontrol.assessment.problem import require_problem
 from rbcontrol.assessment.samplers import Sampling
 from rbcontrol.design.interruption import keeping_design
 from rbcontrol.design.judging import judge
+from rbcontrol.design.reducing import Reducing, reduction_for
 from rbcontrol.errors import AnalysisError
 from rbcontrol.loops.closed_loop import Controller
 from rbcontrol.loops.feedback import Feedback
-from rbcontrol.loops.reduction import Reduction
 from rbcontrol.models.devices.actuators import has_elastic
 from rbcontrol.models.model import Model
 from rbcontrol.runtime.checks import Array, whole_number
@@ -27,7 +27,7 @@ from rbcontrol.search.problem import Search
 from rbcontrol.search.tuning import tune, tune_beside
 from rbcontrol.search.variables.base import Variables
 from rbcontrol.search.variables.gains import Gains
-from rbcontrol.search.verdicts import NO_PYGMO
+from rbcontrol.search.verdicts import NEAR_CERTAIN, NO_PYGMO
 from rbcontrol.stochastic.streams import Seed
 
 # Each design starts from the best of NSGA-II's gains and of its neighbour's times these.
@@ -42,7 +42,7 @@ def effort_front(
     *,
     points: int = 8,
     max_effort: float | None = None,
-    reduction: Reduction | None = None,
+    reduction: Reducing = None,
     verification: Sampling | None = VERIFIED,
     rng: Seed = 0,
     progress: Progress = silent,
@@ -58,6 +58,7 @@ def effort_front(
     """
     require_problem(model, criterion)
     points = whole_number(points, "points", 2, 200)
+    reduction = reduction_for(model, controller, criterion, reduction)
     goal = make_goal(model, criterion, rng, max_effort, reduction)
     with keeping_design(model, criterion, rng) as keep:
         best = tune(goal, controller, progress)
@@ -89,15 +90,17 @@ def _traced(
         if is_smooth:
             neighbour = neighbour._replace(law=_best_start(capped, neighbour.law, evolved))
         try:
-            front.append(_next_on_front(capped, controller, neighbour))
+            front.append(_next_on_front(capped, controller, neighbour, number / (number + 1)))
         except AnalysisError:
             break  # the loop needs more effort than this to be stable
+        if front[-1].log_probability > NEAR_CERTAIN:
+            break  # less effort is as hopeless
     return front
 
 
-def _next_on_front(goal: Goal, controller: Controller, neighbour: Found) -> Found:
+def _next_on_front(goal: Goal, controller: Controller, neighbour: Found, share: float) -> Found:
     try:
-        return tune_beside(goal, controller, neighbour)
+        return tune_beside(goal, controller, neighbour, share)
     except AnalysisError:
         # Quieter gains can raise the force in elastic cables, so the neighbour may be no start.
         if not has_elastic(goal.model.actuators):

@@ -80,6 +80,8 @@ def judge(
             warnings += (
                 "The reduced model flatters this design. Keep more states for a better one.",
             )
+    if goal.model.projection is not None:
+        design = replace(design, searched_states=len(goal.model.projection.restrict))
     return replace(design, regulator=found.regulator, retuning=found.retuning, warnings=warnings)
 
 

@@ -19,6 +19,7 @@ from rbcontrol.design.judging import (
     with_baselines,
     with_rivals,
 )
+from rbcontrol.design.reducing import MOST_KEPT_SHARE, Reducing, reduction_for, structure_states
 from rbcontrol.errors import InputError
 from rbcontrol.loops.closed_loop import Controller, as_controller, at_rate_of
 from rbcontrol.loops.feedback import Feedback, NoControl
@@ -38,8 +39,6 @@ from rbcontrol.search.own_start import no_worse_than, own_start
 from rbcontrol.stochastic.streams import Seed
 
 _MOST_ENLARGEMENTS = 2
-# A reduction that would keep more than this share of the states is not worth having.
-_MOST_KEPT_SHARE = 0.7
 _NOT_REDUCED = "The reduction was not used, since nonlinear stories and devices need every mode."
 
 
@@ -51,7 +50,7 @@ def optimize(
     *,
     tune: Mapping[str, Range] | None = None,
     max_effort: float | None = None,
-    reduction: Reduction | None = None,
+    reduction: Reducing = None,
     verification: Sampling | None = VERIFIED,
     baselines: Sequence[str] = USUAL_BASELINES,
     rng: Seed = 0,
@@ -69,7 +68,8 @@ def optimize(
 
     `max_effort`, a force, caps the root of the sum of the actuators' nominal mean-square forces.
     With a `reduction` the search uses a smaller model, but all that is reported is of the full
-    one. `baselines` are any of "no-control", "lqr-or-lqg" (the best-tuned one on the same
+    one. A structure of more than 60 states gets a reduction by default; False keeps every state.
+    `baselines` are any of "no-control", "lqr-or-lqg" (the best-tuned one on the same
     sensors), "h2", "h-infinity" and "passive" (the best dampers in the actuators' places).
     The other arguments, and the result, are as for `analyze`.
 
@@ -101,7 +101,7 @@ def searched(
     criterion: Criterion,
     tune: Mapping[str, Range] | None,
     max_effort: float | None,
-    reduction: Reduction | None,
+    reduction: Reducing,
     rng: Seed,
     progress: Progress = silent,
 ) -> tuple[Goal, Found, Found | None]:
@@ -112,10 +112,11 @@ def searched(
     given = make_goal(model, criterion, rng, max_effort)
     controller = as_controller(controller, model)
     if numbers is None:
-        goal, found = _gains(given, controller, reduction, progress)
+        chosen = reduction_for(model, controller, criterion, reduction)
+        goal, found = _gains(given, controller, chosen, progress)
     else:
-        goal, found = _with_numbers(given, controller, numbers, reduction, progress)
-    if reduction is not None and not can_be_reduced(model):
+        goal, found = _with_numbers(given, controller, numbers, reduction or None, progress)
+    if reduction and not can_be_reduced(model):
         found = found.warned(_NOT_REDUCED)
     if (start := own_start(given, controller)) is None:
         return goal, found, None
@@ -177,7 +178,7 @@ def _gains(
         states = 2 * reduction.states
         reduction = (
             replace(reduction, states=states)
-            if states < _MOST_KEPT_SHARE * _full_states(goal)
+            if states < MOST_KEPT_SHARE * structure_states(model)
             else None
         )
         goal = make_goal(model, criterion, goal.rng, max_effort, reduction)
@@ -186,10 +187,6 @@ def _gains(
         remark = f"The design for fewer states did not hold on the full model, so this used {kept}."
         found = found.warned(remark)
     return goal, found
-
-
-def _full_states(goal: Goal) -> int:
-    return NoControl().plant(replace(goal.model, projection=None), ()).structure_states
 
 
 def _holds_in_full(goal: Goal, found: Found) -> bool:

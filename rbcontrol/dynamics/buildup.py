@@ -26,15 +26,21 @@ _DEGREE, _SHORT_STEP = 7, 0.5
 class Buildup:
     """`variances` is (..., steps, outputs), at the end of each step; NaN for an unstable sample.
 
-    `factors` is (steps, noises), and takes two forms at most.
+    `factors` is (steps, noises), and takes two forms at most. `total` is the stationary covariance
+    under all noises, which saves one equation if it is at hand.
     """
 
-    def __init__(self, A: Array, E: Array, C: Array, factors: Array, dt: float) -> None:
+    def __init__(
+        self, A: Array, E: Array, C: Array, factors: Array, dt: float, total: Array | None = None
+    ) -> None:
         self.A, self.E, self.dt = A, E, dt
         alike = (factors == factors[:, :1]).all(axis=0)
         self.groups = [group for group in (alike, ~alike) if group.any()]
         self.mixes = [_mix(factors[:, group.argmax()] ** 2) for group in self.groups]
-        self.covariances = [_lyapunov(A, (E * group) @ E.mT) for group in self.groups]
+        solved = self.groups if total is None else self.groups[1:]
+        self.covariances = [_lyapunov(A, (E * group) @ E.mT) for group in solved]
+        if total is not None:
+            self.covariances.insert(0, total - sum(self.covariances))
         self.step = np.where(np.isfinite(self.covariances[0][..., :1, :1]), A * dt, 0.0)
         self.transition = _exponential(self.step)[0]
 

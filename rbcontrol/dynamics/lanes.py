@@ -1,25 +1,14 @@
 """Arithmetic on many samples at once. The last axis of an array has one lane for each sample."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
-from rbcontrol.runtime.checks import Array
-from rbcontrol.runtime.kernels import inner, intrinsic
+from rbcontrol.runtime.kernels import intrinsic
+from rbcontrol.runtime.packs import WIDTH
 
 LANES = 32
-# A sum over the lanes is kept as this many partial sums, which fill one line of the cache.
-PARTIAL_SUMS = 8
-
-
-def aligned_zeros(*shape: int) -> Array:
-    """Zeros that begin on a line of the cache. A load that straddles two lines costs double."""
-    size = math.prod(shape)
-    memory = np.zeros(size + PARTIAL_SUMS)
-    start = -(memory.ctypes.data // memory.itemsize) % PARTIAL_SUMS
-    return memory[start : start + size].reshape(shape)
+# A sum over the lanes is kept as one pack of partial sums.
+PARTIAL_SUMS = WIDTH
 
 
 class _Vectors:
@@ -89,39 +78,6 @@ class _Vectors:
             builder.store(self.plus_product(builder.load(total), *factors(loop.index)), total)
         self.store(builder.load(total), at)
         return self.context.get_dummy_value()
-
-
-def _entry_code(
-    typing: Any, out: Any, at: Any, x: Any, i: Any, y: Any, j: Any, step: Any, n: Any
-) -> Any:
-    """out[at] = Σ_k x[i + k] · y[j + k · step] for k < n, where an index counts rows of LANES."""
-    from numba import types
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        code = _Vectors(context, builder, signature, arguments)
-        _, at, _, i, _, j, step, n = arguments
-
-        def term(k: Any) -> Any:
-            return code.load(2, builder.add(i, k)), code.load(
-                4, builder.add(j, builder.mul(k, step))
-            )
-
-        return code.store_sum(at, n, term)
-
-    index = types.intp
-    return types.void(out, index, x, index, y, index, index, index), generate
-
-
-sum_of_products: Any = intrinsic(_entry_code)
-
-
-@inner
-def multiply(X: Array, Y: Array, down: int, across: int, out: Array) -> None:
-    """out = X Y in every lane, where a step `down` or `across` Y is of so many entries."""
-    n = len(X)
-    for i in range(n):
-        for j in range(n):
-            sum_of_products(out, i * n + j, X, i * n, Y, j * across, down, n)
 
 
 def _sparse_code(

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.linalg import lapack, lu_factor, lu_solve
 
 from rbcontrol.dynamics.lyapunov import SchurForm, solve_lyapunov
+from rbcontrol.dynamics.modes import real_modes
 from rbcontrol.dynamics.stability import balance, require_stable
 from rbcontrol.dynamics.system import LinearSystem, SystemGradient
 from rbcontrol.runtime.checks import Array
@@ -48,15 +49,11 @@ class ModalRoute:
 
     def __init__(self, system: LinearSystem, *, gradient: bool = False) -> None:
         balanced, self.scale = balance(system.A)
-        real, imaginary, _, pairs, failed = lapack.dgeev(
-            balanced, compute_vl=0, lwork=64 * len(balanced)
-        )
-        if failed:
-            raise _IllConditioned
-        self.poles = poles = real + 1j * imaginary
+        poles, pairs = real_modes(balanced)
+        self.poles = poles
         require_stable(poles)
         # Each complex eigenvector is two real columns of `pairs`, so the factoring can be real.
-        self.pairs, self.upper = pairs, np.flatnonzero(imaginary > 0)
+        self.pairs, self.upper = pairs, np.flatnonzero(poles.imag > 0)
         factors, pivots, singular = lapack.dgetrf(pairs)
         if singular:
             raise _IllConditioned

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rbcontrol.dynamics.block import Block, above, as_factor, times
+from rbcontrol.dynamics.block import Block, above, as_factor, beside, times
 from rbcontrol.errors import InputError
 from rbcontrol.loops.departures import delayed
 from rbcontrol.loops.mechanics import structure_block
@@ -84,7 +84,12 @@ def assemble(model: Model, responses: Sequence[Response], *, sensed: bool) -> Pl
         for actuator, action in zip(model.actuators, actions, strict=True)
     ]
     own, loads = wiring.eye[: structure.order], above([*ground, *pushes])
-    motions = times(structure.C, own) + times(structure.D, loads)
+
+    def from_structure(by_states: Array, by_loads: Array) -> Array:
+        others = np.zeros((by_states.shape[-2], len(wiring.eye) - structure.order))
+        return beside([by_states, others]) + times(by_loads, loads)
+
+    motions = from_structure(structure.C, structure.D)
 
     twins = [
         (e, row) for e, row in zip(model.actuators, actions, strict=True) if isinstance(e, Twin)
@@ -118,7 +123,7 @@ def assemble(model: Model, responses: Sequence[Response], *, sensed: bool) -> Pl
         readings.append(wiring.drive(block, reading))
     barriers = np.array([e.threshold if isinstance(e, OneSide) else np.inf for e in responses])
     return Plant(
-        rates=above([times(structure.A, own) + times(structure.B, loads), *wiring.rates]),
+        rates=above([from_structure(structure.A, structure.B), *wiring.rates]),
         outputs=above([own[:0], *map(signal, responses)]),
         measured=above([own[:0], *readings]) if sensed else own,
         inputs=len(actuators),

@@ -71,16 +71,22 @@ class Plant:
     def through(self, front: Block) -> Self:
         """Add a controller's states. `front` takes [u; any further inputs; y] to the new y."""
         extra = front.B.shape[1] - sum(self.gain_shape)
-        columns = self.rates.shape[-1] + front.order + extra
-        eye, own = np.eye(columns), slice(self.states, self.states + front.order)
-        widen = np.delete(eye, own, axis=0)[: self.rates.shape[-1]]
-        signal = above([eye[columns - self.inputs - extra :], self.measured @ widen])
+        eye = np.eye(self.rates.shape[-1] + front.order + extra)
+
+        def widened(rows: Array) -> Array:
+            new, more = (np.zeros((rows.shape[-2], count)) for count in (front.order, extra))
+            return beside([rows[..., : self.states], new, rows[..., self.states :], more])
+
+        own, inputs = eye[self.states :][: front.order], eye[len(eye) - self.inputs - extra :]
+        readings, (B, D) = widened(self.measured), (front.B, front.D)
+        count = len(inputs)
+        rates = front.A @ own + B[:, :count] @ inputs + B[:, count:] @ readings
         return replace(
             self,
-            rates=above([self.rates @ widen, front.A @ eye[own] + front.B @ signal]),
-            outputs=self.outputs @ widen,
-            measured=front.C @ eye[own] + front.D @ signal,
-            inputs=self.inputs + extra,
+            rates=above([widened(self.rates), rates]),
+            outputs=widened(self.outputs),
+            measured=front.C @ own + D[:, :count] @ inputs + D[:, count:] @ readings,
+            inputs=count,
         )
 
     def _return_difference(self, K: Array) -> Array | None:

@@ -37,8 +37,11 @@ class Loops(NamedTuple):
         return np.maximum(np.sum(rows @ self.P * rows, axis=-1), 0.0)
 
 
-def solved_loops(plant: Plant, K: Array) -> Loops:
+def solved_loops(plant: Plant, K: Array, forgetting: float = 0.0) -> Loops:
+    """Return the loops under the gains K, with every pole decaying faster by `forgetting`."""
     A, E, C = plant.matrices(K)
+    if forgetting:
+        A = A - forgetting * np.eye(plant.states)
     samples = np.broadcast_shapes((1,), A.shape[:-2], C.shape[:-2])
     A = np.broadcast_to(A, samples + A.shape[-2:])
     P = solve_lyapunov_batch(A, E @ E.mT)

@@ -1,5 +1,6 @@
 """A smaller stand-in for a large structure, to design on."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,10 +18,12 @@ from rbcontrol.loops.assembly import structural_responses
 from rbcontrol.loops.feedback import Feedback, StateFeedback
 from rbcontrol.loops.limits import Thresholds
 from rbcontrol.loops.mechanics import Mechanics, structure_block
+from rbcontrol.loops.plant import Plant
 from rbcontrol.models.devices.damper import braced_numbers
 from rbcontrol.models.model import Model
+from rbcontrol.models.responses import Response
 from rbcontrol.models.structures.structure import Structure
-from rbcontrol.runtime.checks import one_of, store, whole_number
+from rbcontrol.runtime.checks import Array, one_of, store, whole_number
 
 REDUCTIONS = ("balanced", "modal")
 
@@ -78,6 +81,24 @@ def onto_reduced(law: Feedback, reduced: Model) -> Feedback:
             "reduction, or feed back sensors."
         )
     return law if law.gains is None else StateFeedback(law.gains @ reduced.projection.extend)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _OnKeptStates(StateFeedback):
+    """Gains on the states that a reduction keeps, as they act in the full model."""
+
+    restrict: Array
+
+    def _open_loop(self, model: Model, responses: Sequence[Response]) -> Plant:
+        plant = super()._open_loop(model, responses)
+        return replace(plant, measured=self.restrict @ plant.measured)
+
+
+def with_same_gains(law: Feedback, reduced: Model) -> Feedback:
+    """Return the law for the full model that takes gains of the same shape as this one."""
+    if not isinstance(law, StateFeedback) or reduced.projection is None:
+        return law
+    return _OnKeptStates(law.gains, restrict=reduced.projection.restrict)
 
 
 def onto_full(law: Feedback, reduced: Model) -> Feedback:

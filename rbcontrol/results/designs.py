@@ -110,8 +110,11 @@ class SavedLimit(Saved):
 
 
 class SavedPlacement(Saved):
+    """One that was `dropped` was screened with a regulator, and not tuned."""
+
     actuators: list[int]
     probability: float
+    dropped: bool = False
 
 
 class SavedSensitivities(Saved):
@@ -166,6 +169,8 @@ class SavedDesign(SavedJudgement):
     faults: dict[str, SavedFault] = {}
     cases: dict[str, "SavedDesign"] = {}
     failing_path: SavedFailingPath | None = None
+    # The states of the reduced structure that the search used.
+    searched_states: int | None = None
 
     def used(self, by: "SavedJudgement | None" = None) -> list[float]:
         """Return each RMS, its own or that of `by`, over the room that the mean leaves it."""
@@ -238,6 +243,8 @@ def saved_design(design: Design, units: Units) -> SavedDesign:
         ],
         warnings=model.warnings + _all_warnings(design),
     )
+    if design.searched_states is not None:
+        saved = saved.adding(searched_states=design.searched_states)
     cases = {name: saved_design(each, units) for name, each in design.cases.items()}
     return saved.adding(cases=cases) if cases else saved
 

@@ -7,7 +7,7 @@ from typing import Any
 import numba
 from numba.extending import intrinsic as intrinsic
 
-from rbcontrol.runtime import numba_internals
+from rbcontrol.runtime import numba_internals, pack_type  # noqa: F401  (it defines operators)
 
 # These let sums vectorize, and still keep NaN and infinity meaningful.
 _OPTIONS: dict[str, Any] = {"fastmath": {"contract", "reassoc", "nsz"}, "error_model": "numpy"}

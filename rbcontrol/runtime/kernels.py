@@ -32,7 +32,7 @@ def _source(path: str) -> bytes:
 
 _SETUP = b"".join(
     _source(str(Path(__file__).with_name(f"{name}.py")))
-    for name in ("kernels", "compiling", "numba_internals")
+    for name in ("kernels", "compiling", "numba_internals", "pack_type")
 )
 
 

@@ -19,7 +19,7 @@ from rbcontrol.loops.departures import Departures
 from rbcontrol.loops.feedback import Feedback
 from rbcontrol.loops.limits import Thresholds, by_side, elastic_stand_ins
 from rbcontrol.loops.population import Population
-from rbcontrol.loops.reduction import Reduction
+from rbcontrol.loops.reduction import Reduction, with_same_gains
 from rbcontrol.models.model import Model
 from rbcontrol.models.responses import Response
 from rbcontrol.runtime.checks import positive
@@ -33,6 +33,8 @@ from rbcontrol.stochastic.streams import Seed, Streams
 
 # On the elastic model, a force that is not limited is kept below this many times its capacity.
 _CAPACITY_MULTIPLE = 2.0
+# A reduced structure is guarded in full if it has at most this many states.
+_MOST_GUARDED_STATES = 160
 
 
 @dataclass(frozen=True)
@@ -178,6 +180,17 @@ class Goal:
         )
         limits = by_side(limits, self.model)
         return replace(self, model=self.model._equivalent(), limits=limits, elastic=True)
+
+    def guarded(self, law: Feedback) -> tuple[Self, Feedback]:
+        """Return the goal and the law whose stability counts: the full model's, unless it is huge.
+
+        A search would exploit what a reduction leaves out, and poles cost far less than a mean.
+        """
+        projection = self.model.projection
+        if projection is None or len(projection.extend) > _MOST_GUARDED_STATES:
+            return self, law
+        full = replace(self, model=replace(self.model, projection=None))
+        return full, with_same_gains(law, self.model)
 
     def exact(self) -> Self:
         """Return the like goal for the exact, elastic model, which is cheap to search."""

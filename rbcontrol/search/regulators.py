@@ -159,6 +159,15 @@ def best_regulator(goal: Goal, sensed: bool, progress: Progress = silent) -> Fou
     return found and found._replace(warnings=())
 
 
+def reweighted_regulator(goal: Goal, sensed: bool) -> Found | None:
+    """Return the LQG or LQR with a weight on each limit, at its best whole decade of weight."""
+    try:
+        starts = regulator_starts(goal, [(LQG if sensed else LQR)(cost="tuned")])
+    except RbcontrolError:
+        return None
+    return next((concluded(*each) for each in starts if each.trial.usable), None)
+
+
 def spending(goal: Goal, regulator: Regulator) -> Regulator | None:
     """Return the regulator with the weight that spends just the goal's cap, if any weight does."""
     weights = RegulatorWeights(goal.model, regulator, goal.limits)

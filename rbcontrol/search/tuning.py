@@ -12,6 +12,7 @@ from rbcontrol.assessment.analysis import Retuning
 from rbcontrol.assessment.criteria import PeakCriterion
 from rbcontrol.errors import AnalysisError, InputError
 from rbcontrol.loops.closed_loop import Controller, as_controller
+from rbcontrol.loops.departures import Departures
 from rbcontrol.loops.feedback import Feedback, NoControl, StateFeedback
 from rbcontrol.loops.reduction import onto_reduced
 from rbcontrol.loops.regulators import Regulator
@@ -23,12 +24,16 @@ from rbcontrol.search.found import Found
 from rbcontrol.search.gains import tune_gains
 from rbcontrol.search.goal import Goal
 from rbcontrol.search.guards.flaws import ALWAYS, flaws, reason_to_retune
-from rbcontrol.search.regulators import best_regulator, required_regulator
+from rbcontrol.search.regulators import best_regulator, required_regulator, reweighted_regulator
 from rbcontrol.search.small_observer import is_tuned_whole
 from rbcontrol.search.starts import damper_imitations
 
 # An LQG whose weight alone costs this factor to make sturdy gets advice on its noise.
 _COSTLY = 5.0
+# Beyond this order, the optimal gains on an observer are not expected to survive the tolerances.
+_LARGE_OBSERVER = 30
+# A goal that allows at least this share of its neighbour's force starts from that design alone.
+_NEAR_SHARE = 0.6
 
 
 def tune(
@@ -79,12 +84,12 @@ def tune_briefly(goal: Goal, controller: Controller) -> Found:
     return _on_paths(replace(goal, local=True), own, guides, silent)
 
 
-def tune_beside(goal: Goal, controller: Controller, neighbour: Found) -> Found:
+def tune_beside(goal: Goal, controller: Controller, neighbour: Found, share: float) -> Found:
     """Return the best controller, given the optimum of a like goal.
 
-    What that had to be tuned for, so has this. On a linear model a neighbour that was tuned for
-    the tolerances is only one more start, since a goal that asks much less of the actuators has
-    its optimum far away.
+    This goal allows the actuators a `share` of the neighbour's force. What that had to be tuned
+    for, so has this. A goal that allows much less has its optimum far away, so a neighbour that
+    was tuned for the tolerances is then only one more start.
     """
     own = _tunable(goal, controller)
     start = own if isinstance(own, Regulator) else neighbour.law
@@ -92,7 +97,10 @@ def tune_beside(goal: Goal, controller: Controller, neighbour: Found) -> Found:
         return _on_paths(replace(goal, local=True), start, [], silent)
     if neighbour.retuning is None:
         return _on_linear_model(replace(goal, local=True), start, silent)
-    found = _for_tolerances(goal, own, [neighbour.law], silent)
+    if share >= _NEAR_SHARE:
+        found = _for_tolerances(replace(goal, local=True), start, [], silent)
+    else:
+        found = _for_tolerances(goal, own, [neighbour.law], silent)
     after = math.exp(found.log_probability)
     return found._replace(retuning=Retuning(neighbour.retuning.reason, None, after))
 
@@ -142,21 +150,47 @@ def _plain_optimum(
     goal: Goal, controller: Feedback | Regulator, progress: Progress
 ) -> tuple[Found, str | None]:
     """Return the optimum that ignores the tolerances, and the reason to tune again, if any."""
-    guides = []
-    if goal.is_mean and not goal.local:
-        guide = _optimum(goal.exact(), controller, [], progress)
+    guide = _first_look(goal, controller, progress)
+    why = guide and _reason_to_stop(goal, controller, guide)
+    if why is None and goal.is_mean and not goal.local:
         # If the exact model's optimum is flawed, one search serves for uncertainty and tolerances.
-        # Under RMS limits the exact model has no probability, so its optimum says nothing.
-        is_peak = isinstance(goal.criterion, PeakCriterion)
-        why = reason_to_retune(goal, guide.law) if is_peak else None
-        if why is None and goal.model.tolerances.tune != "never" and is_tuned_whole(controller):
-            why = "A controller that is tuned whole would exploit all that is not uncertain."
-        if why is not None:
-            log_probability = goal.log_probability(guide.law)
-            return guide._replace(log_probability=log_probability, model=goal.model), why
-        guides.append(guide.law)
-    first = _optimum(goal, controller, guides, progress)
+        guide = _optimum(goal.exact(), controller, [], progress)
+        why = _reason_to_stop(goal, controller, guide)
+    if guide is not None and why is not None:
+        log_probability = goal.log_probability(guide.law)
+        return guide._replace(log_probability=log_probability, model=goal.model), why
+    first = _optimum(goal, controller, [guide.law] if guide else [], progress)
     return first, reason_to_retune(goal, first.law)
+
+
+def _first_look(goal: Goal, controller: Feedback | Regulator, progress: Progress) -> Found | None:
+    """Return a quick optimum on the exact model, for a law of which a regulator is a case.
+
+    The reweighted regulator lies near that optimum. If this one must give way to a design for the
+    tolerances, the thorough one is bolder still, and would be thrown away too.
+    """
+    is_free = isinstance(controller, StateFeedback) and controller.bounds is controller.mask is None
+    if goal.local or goal.model.tolerances.tune == "never":
+        return None
+    if not (is_free or is_tuned_whole(controller)):
+        return None
+    exact = goal.exact()
+    found = reweighted_regulator(exact, sensed=not is_free)
+    if found is None or not is_free:  # gains on an LQG's estimate are at their best already
+        return found
+    return _optimum(replace(exact, local=True), controller, [found.law], progress)
+
+
+def _reason_to_stop(goal: Goal, controller: Feedback | Regulator, guide: Found) -> str | None:
+    """Return why the exact model's optimum shows that only a search for the tolerances will do."""
+    # Under RMS limits the exact model has no probability, so its optimum says nothing.
+    why = reason_to_retune(goal, guide.law) if isinstance(goal.criterion, PeakCriterion) else None
+    if why is None and goal.model.tolerances.tune != "never" and is_tuned_whole(controller):
+        if goal.is_mean:
+            return "A controller that is tuned whole would exploit all that is not uncertain."
+        if Departures(goal.model).size and guide.law.realization().order > _LARGE_OBSERVER:
+            return "Gains on so large an observer would exploit every detail of the model."
+    return why
 
 
 def _optimum(

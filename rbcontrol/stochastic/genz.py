@@ -15,6 +15,7 @@ import numpy as np
 
 from rbcontrol.runtime.checks import Array
 from rbcontrol.runtime.kernels import inlined, inner, lean_kernel
+from rbcontrol.runtime.threads import in_threads
 from rbcontrol.stochastic.fast_normal import density, distribution, quantile
 from rbcontrol.stochastic.genz_order import LEAST_VARIANCE, OUT_OF_REACH, GenzOrder, margin
 from rbcontrol.stochastic.sobol import fixed_sobol_points
@@ -22,6 +23,8 @@ from rbcontrol.stochastic.sobol import fixed_sobol_points
 NO_LIMIT = 1e9  # stands for infinity, and keeps the arithmetic finite
 # Rows whose length is a power of two would compete for the same places in the cache.
 _PADDING = 8
+# One variable at one point takes about as long as this many operations of a matrix product.
+_OPERATIONS = 150
 
 
 @functools.lru_cache(maxsize=8)
@@ -36,12 +39,19 @@ class GenzBox:
         # Rounding the dimension up gives the same points when a limit is added or removed.
         sequence = _sobol_points(64 * (len(upper) // 64 + 1), max(4096, int(order.points.max())))
         self._arguments = (correlation, lower, upper, *order, sequence)
+        self._points = order.points
         self._count, self._most_points = len(upper), int(order.points.max())
 
     def probabilities(self, wanted: Array) -> Array:
         """The face and box probabilities. Entries that are not `wanted` are left at 1."""
         results = np.ones(self._count + 1)
-        _integrate(*self._arguments, wanted.astype(float), *self._memory(), results)
+
+        def integrate(faces: range) -> None:
+            own = np.zeros(len(wanted))
+            own[faces] = wanted[faces]
+            _integrate(*self._arguments, own, *self._memory(), results)
+
+        in_threads(integrate, len(wanted), _OPERATIONS * self._count * int(self._points @ wanted))
         return results
 
     def pull_back(self, seed: Array) -> tuple[Array, Array, Array]:

@@ -18,8 +18,10 @@ from rbcontrol.design.interruption import keeping_design
 from rbcontrol.design.judging import with_baselines
 from rbcontrol.design.optimization import optimize
 from rbcontrol.design.placement import best_placement
+from rbcontrol.design.reducing import reduction_for
 from rbcontrol.loops.closed_loop import Controller
 from rbcontrol.loops.reduction import Reduction
+from rbcontrol.loops.regulators import LQG
 from rbcontrol.models.model import Model
 from rbcontrol.results.base import plain_data
 from rbcontrol.results.contents import FORMAT, Body, Contents, Header, SavedComparison, SavedUnits
@@ -42,7 +44,15 @@ from rbcontrol.search.goal import make_goal
 from rbcontrol.study.assumptions import assumptions
 from rbcontrol.study.checkpoint import open_checkpoint
 from rbcontrol.study.load import Study
-from rbcontrol.study.schema.tasks import Analyze, Compare, Judged, OneDesign, Optimize, Sweep
+from rbcontrol.study.schema.tasks import (
+    Analyze,
+    Compare,
+    Judged,
+    OneDesign,
+    Optimize,
+    ReductionSection,
+    Sweep,
+)
 from rbcontrol.study.schema.tuning import as_ranges
 from rbcontrol.study.sweep import retunes, run_sweep
 from rbcontrol.study.sweep_plan import SweepPlan
@@ -130,8 +140,9 @@ class Runner:
         return self.with_curves(design, task)
 
     def optimize(self, task: Optimize) -> SavedDesign:
-        reduction = None if task.reduction is None else task.reduction.build()
-        options: dict[str, Any] = self.options | {"reduction": reduction}
+        given = task.reduction
+        asked = given.build() if isinstance(given, ReductionSection) else given
+        options: dict[str, Any] = self.options | {"reduction": asked}
         extra: dict[str, object]
         if task.target_probability is not None:
             sized = least_capacity(*self.problem, task.target_probability, **options)
@@ -150,7 +161,11 @@ class Runner:
                 *self.problem, task.choose, max_effort=task.max_effort, **options
             )
             tried = [
-                SavedPlacement(actuators=list(choice), probability=probability)
+                SavedPlacement(
+                    actuators=list(choice),
+                    probability=probability,
+                    dropped=choice in placed.dropped,
+                )
                 for choice, probability in placed.tried.items()
             ]
             design, extra = (
@@ -163,6 +178,7 @@ class Runner:
         with keeping_design(design.model, design.criterion, self.study.file.seed) as keep:
             keep(design)
             if extra:
+                reduction = reduction_for(design.model, LQG(), design.criterion, asked)
                 design = self.beside_baselines(design, task, task.max_effort, reduction)
             return self.with_curves(design, task).adding(**extra)
 

@@ -10,7 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rbcontrol.dynamics.batched_poles import poles_of
 from rbcontrol.dynamics.bilinear import true_poles
+from rbcontrol.dynamics.block import times
 from rbcontrol.loops.plant import Plant
 from rbcontrol.loops.population import Population
 from rbcontrol.loops.sampled import installed_plant
@@ -128,7 +130,7 @@ class Tried(NamedTuple):
 def weakest_poles(plant: Plant, K: Array, omega: float) -> tuple[Array, Array]:
     """Each sample's rows of `Tried`. An instant loop that is unstable has a damping of −1."""
     A = plant.dynamics(K)
-    poles = np.atleast_2d(np.linalg.eigvals(A))
+    poles = poles_of(A)
     damping = pole_damping(poles, omega, plant.dt)
     if np.isrealobj(A):  # one of each pair is enough
         damping = np.where(poles.imag < 0, np.inf, damping)
@@ -196,7 +198,9 @@ def _targets(region: Region, K: Array, omega: float, point: Array) -> Array:
     except np.linalg.LinAlgError:
         return nudged[:0]
     # dλ = yᵀ dA x, for a pole's left and right eigenvectors y and x.
-    moved = np.sum(left.T * ((A[1:] - A[0]) @ right[:, followed]), axis=1) / _NUDGE
+    vectors = np.ascontiguousarray(right[:, followed], complex)
+    pushed = times(A[1:] - A[0], vectors.view(float)).view(complex)  # as one real product
+    moved = np.sum(left.T * pushed, axis=1) / _NUDGE
     slopes = np.nan_to_num((moved * damping_slope(poles[followed], omega, dt)).real.T)
     ends = region.lowest(slopes)
     expected = damping[followed] + np.sum(slopes * (ends - point), axis=1)

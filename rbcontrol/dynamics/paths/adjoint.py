@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from rbcontrol.dynamics.lanes import LANES, PARTIAL_SUMS, aligned_zeros
+from rbcontrol.dynamics.lanes import LANES, PARTIAL_SUMS
 from rbcontrol.dynamics.paths.elements import CONSTANTS, Slopes
 from rbcontrol.dynamics.paths.kernels import Adjoint, Watch, backward, forward
 from rbcontrol.dynamics.paths.scheme import Sparse
@@ -16,6 +16,7 @@ from rbcontrol.dynamics.paths.stepper import NO_HISTORY, Stages, Stepper
 from rbcontrol.dynamics.paths.system import NonlinearGradient
 from rbcontrol.errors import AnalysisError
 from rbcontrol.runtime.checks import Array
+from rbcontrol.runtime.packs import aligned_zeros
 
 # A path has this many stages, or more where the tape of one would hold over so many numbers.
 _STAGES, _MOST_TAPED = 32, 2**24

@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbcontrol.dynamics.lanes import LANES, aligned_zeros
+from rbcontrol.dynamics.lanes import LANES
 from rbcontrol.dynamics.paths.elements import FURTHER
 from rbcontrol.dynamics.paths.kernels import Program, Watch, forward, lay_out
 from rbcontrol.dynamics.paths.scheme import Scheme, Sparse
 from rbcontrol.dynamics.paths.system import NonlinearSystem
 from rbcontrol.runtime.checks import Array
+from rbcontrol.runtime.packs import aligned_zeros
 from rbcontrol.runtime.threads import in_threads
 
 # A path with a state beyond this has diverged.

@@ -44,6 +44,7 @@ class AnnualHazard:
         curve: HazardCurve,
         held: HeldAnchors | None = None,
         smooth: bool = False,
+        points: int | None = None,
     ) -> None:
         self.problem, (cells, rates) = problem, curve.cells(CELL)
         factors, orders = held or (
@@ -55,7 +56,7 @@ class AnnualHazard:
             own = problem.stronger(factor)
             if problem.has_steady_noise:
                 statistics = Statistics(own, smooth)
-            self.anchors.append(hazard(own, statistics, correction, weighted, held=order))
+            self.anchors.append(hazard(own, statistics, correction, weighted, points, order))
         self.held = HeldAnchors(factors, [each.held for each in self.anchors])
         logs = np.array([each.log_total for each in self.anchors])
         self.log_total, self._slopes = -np.inf, np.zeros(len(logs))
@@ -80,6 +81,7 @@ class HazardRule:
     correction: str
     weighted: bool
     curve: HazardCurve | None = None
+    points: int | None = None
 
     def __call__(
         self, problem: FirstPassage, held: Any = None, smooth: bool = False
@@ -87,9 +89,9 @@ class HazardRule:
         """`held` is that of an earlier result. A `smooth` one has an exact gradient."""
         statistics, correction = Statistics(problem, smooth), smooth_correction(self.correction)
         if self.curve is None:
-            return hazard(problem, statistics, correction, self.weighted, held=held)
+            return hazard(problem, statistics, correction, self.weighted, self.points, held)
         return AnnualHazard(
-            problem, statistics, correction, self.weighted, self.curve, held, smooth
+            problem, statistics, correction, self.weighted, self.curve, held, smooth, self.points
         )
 
     def telling(self, problem: FirstPassage) -> tuple[Hazard, float]:

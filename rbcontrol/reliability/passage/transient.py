@@ -37,14 +37,19 @@ class Peaks(NamedTuple):
 
 
 class Transient:
-    """For the loops A, E and C, which may be many, under the timing of `problem`."""
+    """For the loops A, E and C, which may be many, under the timing of `problem`.
 
-    def __init__(self, A: Array, E: Array, C: Array, problem: FirstPassage) -> None:
+    `P` is their stationary covariance, if that is at hand.
+    """
+
+    def __init__(
+        self, A: Array, E: Array, C: Array, problem: FirstPassage, P: Array | None = None
+    ) -> None:
         envelope = _envelope(problem)
         stretch = np.mean(envelope**_CROSSING_POWER) + 1 / _PROBED_STEPS
         steps = int(np.clip(_STEPS_IN_STRETCH / stretch, *_STEP_RANGE))
         dt = problem.duration / steps
-        self.buildup = Buildup(A, E, C, problem.noise_factors(steps), dt)
+        self.buildup = Buildup(A, E, C, problem.noise_factors(steps), dt, P)
         self.log_times = np.log(np.append(np.full(steps - 1, dt), dt / 2))[:, None]
         variances = self.buildup.variances
         self.largest = variances.max(axis=-2)
@@ -75,6 +80,11 @@ def _envelope(problem: FirstPassage) -> Array:
     return values / values.max() if values.any() else np.ones(len(values))
 
 
+def forgetting_rate(problem: FirstPassage) -> float:
+    """Return how much faster every pole decays in the problem's stationary stand-in."""
+    return 1 / (_MEMORY_FACTOR * problem.duration * float(np.mean(_envelope(problem) ** 2)))
+
+
 class StandIn(NamedTuple):
     """A stationary system with the noises times `strengths`, and poles faster by `forgetting`."""
 
@@ -86,6 +96,6 @@ class StandIn(NamedTuple):
 def stand_in(problem: FirstPassage) -> StandIn:
     """For what a response's time scales and correlations are near its peak."""
     system, strengths = problem.system, problem.noise_factors(_PROBED_STEPS).max(axis=0)
-    forgetting = 1 / (_MEMORY_FACTOR * problem.duration * float(np.mean(_envelope(problem) ** 2)))
+    forgetting = forgetting_rate(problem)
     A = system.A - forgetting * np.eye(len(system.A))
     return StandIn(replace(system, A=A, E=system.E * strengths), strengths, forgetting)

@@ -12,6 +12,7 @@ ALWAYS = 'The tolerances have tune = "always".'
 
 def flaws(goal: Goal, law: Feedback, room: float = 0.0) -> list[str]:
     """Return what is wrong with a law that is stable on the exact model. Each follows "it"."""
+    goal, law = goal.guarded(law)
     model, found = goal.model, []
     damping = goal.reported_hunt(law).damping.min()
     if damping <= UNDAMPED:

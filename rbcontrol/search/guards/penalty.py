@@ -23,6 +23,7 @@ from rbcontrol.assessment.stability.pole_hunt import (
     pole_damping,
     slow_frequency,
 )
+from rbcontrol.dynamics.batched_poles import poles_of
 from rbcontrol.dynamics.stability import eigenvectors
 from rbcontrol.dynamics.system import SystemGradient
 from rbcontrol.loops.departures import Departures
@@ -61,10 +62,11 @@ class Guards:
     def __init__(
         self, goal: Goal, law: Feedback, generator: np.random.Generator, of_regulator: bool = False
     ) -> None:
-        model, tolerances = goal.model, goal.model.tolerances
-        self.model, self.law, self.guards = model, law, list[Guard]()
+        self.model, self.guards = goal.model, list[Guard]()
         if goal.is_exact or isinstance(law, NoControl):
             return
+        goal, law = goal.guarded(law)
+        self.law, model, tolerances = law, goal.model, goal.model.tolerances
         self.omega, floor = slow_frequency(NoControl().plant(model, ())), damping_floor(model)
         is_active = can_destabilize(model.actuators)
         if model.uncertain and is_active and not of_regulator:
@@ -132,7 +134,7 @@ class Guards:
         for guard in self.guards:
             if not guard.plant.well_posed(K).all():
                 return Evaluation(math.inf)
-            poles = np.atleast_2d(np.linalg.eigvals(guard.plant.dynamics(K)))
+            poles = poles_of(guard.plant.dynamics(K))
             damping = pole_damping(poles, self.omega, guard.plant.dt)
             shortfalls = np.maximum(1 - damping / guard.floor, 0.0)
             total += guard.weight * 2 * float(special.huber(1.0, shortfalls).sum())

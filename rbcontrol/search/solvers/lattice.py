@@ -16,8 +16,12 @@ from rbcontrol.search.objectives.base import Objective
 from rbcontrol.search.problem import Search, Trial, descent_unit
 from rbcontrol.search.solvers.base import Schedule, Solver
 
-_ON_EXACT_MODEL = Schedule("Tuning the weight", raced_starts=6, race_rounds=1, rounds=0)
-_ON_MEMBERS = Schedule("Tuning the weight", raced_starts=2, race_rounds=1, rounds=3, slack=0.03)
+_ON_EXACT_MODEL = Schedule(
+    "Tuning the weight", raced_starts=6, race_rounds=1, rounds=0, hopeless=3.0
+)
+_ON_MEMBERS = Schedule(
+    "Tuning the weight", raced_starts=2, race_rounds=1, rounds=3, hopeless=0.7, slack=0.03
+)
 # The steps of the walks, in decades. The finest are for the best setting alone.
 _NOISE_STEPS, _WEIGHT_STEPS = (0.5, 0.25), (0.25, 0.125)
 _FINEST_STEPS, _FINEST_EXACT_STEPS = 0.5 ** np.arange(4, 6), 0.5 ** np.arange(4, 9)
@@ -53,6 +57,14 @@ class Lattice(Solver):
         if score < math.inf and not walks.is_behind(score):
             score, point = walks.best_weight(point, self.finest_steps)
         return np.array(point) if score < math.inf else start.point
+
+
+def best_weight_near(search: Search, start: Array, steps: Iterable[float]) -> tuple[float, Array]:
+    """Return the least score that a walk along the weight finds, and its point."""
+    score, setting = _Walks(Lattice(search.goal), search, search.objective).best_weight(
+        tuple(start), steps
+    )
+    return score, np.array(setting)
 
 
 Setting = tuple[float, ...]

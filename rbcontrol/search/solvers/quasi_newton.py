@@ -22,7 +22,7 @@ _SCHEDULE = Schedule(
     rounds=16,
     least_rounds=5,
     patience=2,
-    hopeless=3.0,
+    hopeless=1.0,
     shares=(1.0, 0.5, 0.2),
     slack=0.03,  # the noise of the mean
 )

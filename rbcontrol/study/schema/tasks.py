@@ -73,8 +73,10 @@ class Optimize(OneDesign):
     """A cap on the control effort, which is the root of the sum of the actuators' mean-square
     forces.
     """
-    reduction: ReductionSection | None = None
-    """A smaller model to search on. All results are still those of the full model."""
+    reduction: ReductionSection | Literal[False] | None = None
+    """A smaller model to search on. All results are still those of the full model. A structure of
+    more than 60 states gets one by default, and `false` keeps every state.
+    """
     target_probability: Ratio | None = Field(None, gt=0, lt=1)
     """Find the least limit on actuator force that meets this failure probability."""
     front_points: Whole | None = Field(None, ge=2, le=200)
