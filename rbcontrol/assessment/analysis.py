@@ -1,6 +1,7 @@
 """One controller, judged: its estimate, its verification and its margins."""
 
 from dataclasses import dataclass, field, replace
+from os import PathLike
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,12 +29,13 @@ from rbcontrol.assessment.sturdiness import Sturdiness, sturdiness
 from rbcontrol.loops.closed_loop import Controller, as_controller, at_rate_of, fixed_law
 from rbcontrol.loops.feedback import Feedback
 from rbcontrol.loops.regulators import Regulator
-from rbcontrol.loops.signals import exported_controller
+from rbcontrol.loops.signals import exported_controller, gain_signals
 from rbcontrol.models.model import Model
 from rbcontrol.reliability.estimate import Estimate
 from rbcontrol.reliability.fragility import AnnualRate
 from rbcontrol.reliability.passage.first_passage import ELASTIC
 from rbcontrol.runtime.checks import Array
+from rbcontrol.runtime.display import Displayed, UnitNames
 from rbcontrol.runtime.progress import Progress, labelled, sampling_stage, silent
 from rbcontrol.runtime.threads import one_blas_thread
 from rbcontrol.stochastic.streams import Seed, Streams
@@ -48,6 +50,7 @@ _VERY_RARE = 1e-5
 # A probability below this share of the bound on instability is not worth sampling precisely. A
 # pilot with this many samples a level finds that out, and the default budget then shrinks to this.
 _MOOT_SHARE, _PILOT_SAMPLES, _MOOT_BUDGET = 1e-3, 1000, 150_000
+_MOST_PRINTED_GAINS = 48
 
 
 @dataclass(frozen=True)
@@ -65,7 +68,7 @@ class Retuning:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Design:
+class Design(Displayed):
     """A controller with its failure probability.
 
     `names`, `thresholds` and `rms` describe each limit of the nominal loop, and `forces` is each
@@ -130,14 +133,25 @@ class Design:
         annual = self.annual_rate if self.criterion.minimizes_rate else None
         return self.in_a_year or annual or self.best_estimate
 
-    def to_control(self) -> Any:
-        """The controller as a `control.StateSpace` with named signals; discrete if sampled."""
-        return exported_controller(self.model, self.controller)
+    def to_control(self, *, baseline: str | None = None) -> Any:
+        """Return the controller as a `control.StateSpace` with named signals; discrete if sampled.
+
+        A `baseline`, such as "best LQG", gives that one's controller instead.
+        """
+        if baseline is None:
+            return exported_controller(self.model, self.controller)
+        return self._view().to_control(baseline=baseline)
+
+    def to_mat(
+        self, path: str | PathLike[str], *, baseline: str | None = None, units: UnitNames = None
+    ) -> None:
+        """Save the gains and the controller's matrices for MATLAB, as `Result.to_mat` does."""
+        self._view(units).to_mat(path, baseline=baseline)
 
     def __repr__(self) -> str:
         lines = [
             f"Design with {self.controller.kind} gains",
-            np.array2string(self.gains, precision=4, threshold=48),
+            *self._gain_lines(),
             *(f"{path}: {values}" for path, values in self.tuned.items()),
             f"estimate: {self.estimate!r}",
             f"verification: {self.verification!r}",
@@ -147,6 +161,19 @@ class Design:
             *(f"warning: {warning}" for warning in self.warnings),
         ]
         return "\n".join(lines)
+
+    def _gain_lines(self) -> list[str]:
+        """Return the gains as a table with a row for each signal, or only their shape."""
+        if not self.gains.any():
+            return []
+        if self.gains.size > _MOST_PRINTED_GAINS:
+            return ["  {} × {}, in gains and in to_pandas('gains')".format(*self.gains.shape)]
+        rows, columns = gain_signals(self.model, self.controller)
+        width = max(len(name) for name, _ in columns)
+        lines = [" " * (width + 2) + "".join(f"  {name:>12}" for name, _ in rows)]
+        for (name, _), gains in zip(columns, self.gains.T, strict=True):
+            lines.append(f"  {name:<{width}}" + "".join(f"  {gain:12.5g}" for gain in gains))
+        return lines
 
     def _tolerance_lines(self) -> list[str]:
         lines = []

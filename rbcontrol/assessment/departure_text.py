@@ -5,7 +5,8 @@ from collections import defaultdict
 # By kind and then by part: the share by which it is off, or the seconds of added delay.
 Departure = dict[str, dict[str, float]]
 
-_MOST_NAMES = 10
+# More parts than this are counted, not named. The report draws the whole departure.
+_MOST_NAMES = 4
 _WORDS = {"stiffness": ("softer", "stiffer"), "effectiveness": ("weaker", "stronger")}
 _EVERY = {"stiffness": "the whole structure", "effectiveness": "all actuators"}
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from os import PathLike
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from rbcontrol.loops.nonlinear_loop import nonlinear_loop
 from rbcontrol.models.model import Model, parts
 from rbcontrol.models.responses import Response
 from rbcontrol.runtime.checks import Array, finite_array
+from rbcontrol.runtime.display import Displayed
 from rbcontrol.runtime.threads import one_blas_thread
 
 _MOST_SUBSTEPS = 256
@@ -20,8 +22,8 @@ _TOLERANCE = 0.002
 _MOST_VALUES = 100_000_000
 
 
-@dataclass(frozen=True, eq=False)
-class Replay:
+@dataclass(frozen=True, eq=False, repr=False)
+class Replay(Displayed):
     """`histories` has a row for each of `times` and a column for each of `names`."""
 
     times: Array
@@ -29,6 +31,7 @@ class Replay:
     names: tuple[str, ...]
     warnings: tuple[str, ...]
     is_residual: Array | bool = False
+    responses: tuple[Response, ...] = ()
 
     @property
     def peaks(self) -> Array:
@@ -36,6 +39,15 @@ class Replay:
         sizes = np.abs(self.histories)
         peaks = np.where(self.is_residual, sizes[-1], sizes.max(axis=0))
         return np.nan_to_num(peaks, nan=np.inf, posinf=np.inf)
+
+    def to_mat(self, path: str | PathLike[str]) -> None:
+        """Save the `times`, `histories`, `names` and `peaks` for MATLAB."""
+        self._view().to_mat(path)
+
+    def __repr__(self) -> str:
+        peaks = zip(self.names, self.peaks, strict=True)
+        lines = [f"Replay of {self.times[-1]:g} s", *(f"  peak {n}: {p:.4g}" for n, p in peaks)]
+        return "\n".join([*lines, *(f"warning: {warning}" for warning in self.warnings)])
 
 
 def require_components(model: Model, record: Record) -> None:
@@ -101,4 +113,6 @@ def replay(
         warnings = (
             f"The response to {record.name or 'the record'} still changes with the time step.",
         )
-    return Replay(record.times, histories, system.names, warnings, system.is_residual)
+    return Replay(
+        record.times, histories, system.names, warnings, system.is_residual, tuple(responses)
+    )

@@ -94,7 +94,7 @@ class RiceTerms:
             slopes = log_annual_rate(log_sum(logs).T, self.cells[1])[1]
             parts = (seeds * slopes.T)[..., None] * special.softmax(logs, axis=-1)
             by_logs, by_squares = parts.sum(axis=0), -np.tensordot(factors**-2.0, parts, 1) / 2
-        (A, E, C, P), R = self.loops, self.rate_rows
+        (A, E, C, P, cayley), R = self.loops, self.rate_rows
         by_log_cycles = np.nan_to_num(by_logs * self.cycles / (1 + self.cycles))
         # Both are twice the derivatives, which takes in the 2 in the derivative of a square.
         by_variance = -by_log_cycles / self.variance
@@ -102,7 +102,8 @@ class RiceTerms:
         by_variance -= 2 * by_squares * self.squares / self.variance
         weighted_c = np.nan_to_num(by_variance)[..., None] * C
         weighted_r = np.nan_to_num(by_rate_variance)[..., None] * R
-        adjoint = np.nan_to_num(solve_lyapunov_batch(A.mT, C.mT @ weighted_c + R.mT @ weighted_r))
+        seen = C.mT @ weighted_c + R.mT @ weighted_r
+        adjoint = np.nan_to_num(solve_lyapunov_batch(A.mT, seen, cayley.transposed))
         P = np.nan_to_num(P)
         by_r = weighted_r @ P
         return SystemGradient(adjoint @ P + C.mT @ by_r, adjoint @ E, weighted_c @ P + by_r @ A.mT)

@@ -35,8 +35,9 @@ def stretch_warnings(model: Model, law: Feedback) -> tuple[str, ...]:
     worst = int(np.argmax(stretch - _TELLING_SHARE * assumed))
     if not stretch[worst] > _TELLING_SHARE * assumed[worst]:
         return ()
+    number = model._actuator_number(numbers[worst])
     return (
-        f"The drift stretches the cables of tendon {numbers[worst]} by an RMS force of "
+        f"The drift stretches the cables of tendon {number} by an RMS force of "
         f"{stretch[worst]:.3g} each, so their tension is {whole[worst]:.3g}, not the "
         f"{assumed[worst]:.3g} behind the effort and any limits on force and slack. For real "
         "tendons, set elastic = true and give the stiffness of the bare frame.",

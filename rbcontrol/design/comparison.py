@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import combinations
+from os import PathLike
+from typing import Any
 
 from rbcontrol.assessment.agreement import distinguishable
 from rbcontrol.assessment.analysis import VERIFIED, Design, analyze
@@ -18,7 +20,8 @@ from rbcontrol.loops.feedback import NoControl
 from rbcontrol.loops.regulators import Regulator
 from rbcontrol.models.model import Model
 from rbcontrol.models.ranges import Range
-from rbcontrol.runtime.checks import positive
+from rbcontrol.runtime.checks import one_of, positive
+from rbcontrol.runtime.display import Displayed, UnitNames
 from rbcontrol.runtime.progress import Progress, silent
 from rbcontrol.runtime.threads import one_blas_thread
 from rbcontrol.runtime.workers import spread
@@ -41,7 +44,7 @@ class Layout:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
+class Comparison(Displayed):
     """`designs` by name, the `ranking` from least likely to fail, and the pairs that are `ties`.
 
     `failures` says why a layout has no design.
@@ -52,6 +55,19 @@ class Comparison:
     ties: tuple[tuple[str, str], ...]
     failures: dict[str, str]
     warnings: tuple[str, ...]
+
+    def _design(self, layout: str | None) -> Design:
+        return self.designs[one_of(layout or self.ranking[0], "layout", self.ranking)]
+
+    def to_control(self, layout: str | None = None) -> Any:
+        """Return a layout's controller as a `control.StateSpace`; by default, that of the best."""
+        return self._design(layout).to_control()
+
+    def to_mat(
+        self, path: str | PathLike[str], layout: str | None = None, *, units: UnitNames = None
+    ) -> None:
+        """Save a layout's controller for MATLAB; by default, that of the best."""
+        self._design(layout).to_mat(path, units=units)
 
     def __repr__(self) -> str:
         lines = []

@@ -220,7 +220,8 @@ def _require_unnumbered(model: Model, controller: Controller, criterion: Criteri
 
 
 def _keeping(goal: Goal, choice: Choice) -> Goal:
-    model = replace(goal.model, actuators=[goal.model.actuators[i - 1] for i in choice])
+    actuators = [goal.model.actuators[i - 1] for i in choice]
+    model = replace(goal.model, actuators=actuators, _chosen=choice)
     return replace(
         goal, model=model, limits=goal.criterion.thresholds(replace(model, projection=None))
     )

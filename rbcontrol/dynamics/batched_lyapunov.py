@@ -5,7 +5,7 @@ squaring T doubles the terms summed. The sum converges exactly when A is stable,
 are needed.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,20 +38,37 @@ _YES: Any = np.True_
 _NO: Any = np.False_
 
 
-def solve_lyapunov_batch(A: Array, Q: Array) -> Array:
-    """P for each A of shape (samples, n, n), and one Q or as many; all NaN where A is not stable.
+class Cayley(NamedTuple):
+    """The scaling of the states, and the shift p, that all samples of a batch share."""
 
-    The samples should be alike, since they share one scaling and one shift.
+    scale: Array
+    shift: float
+
+    @property
+    def transposed(self) -> "Cayley":
+        """That of the adjoint equations."""
+        return Cayley(1 / self.scale, self.shift)
+
+
+def cayley_of(A: Array) -> Cayley:
+    """Return the transform that suits a stack of like matrices."""
+    # Of the first few, the one of middling size is unlikely to be wild.
+    sizes = np.abs(A[:7]).sum(axis=(1, 2))
+    typical = A[np.argsort(sizes)[(len(sizes) - 1) // 2]]
+    typical = np.where(np.isfinite(typical), typical, 0.0)
+    return Cayley(balance(typical)[1], _shift(typical, len(A)))
+
+
+def solve_lyapunov_batch(A: Array, Q: Array, cayley: Cayley | None = None) -> Array:
+    """Return P for each A of shape (samples, n, n), and one Q or as many; NaN where A is unstable.
+
+    The samples should be alike, since they share one transform.
     """
     A, Q = (
         np.require(A, float, ["C", "W"]),
         np.require(Q, float, ["C", "W"]).reshape(-1, *A.shape[1:]),
     )
-    # Of the first few, the one of middling size is unlikely to be wild.
-    sizes = np.abs(A[:7]).sum(axis=(1, 2))
-    typical = A[np.argsort(sizes)[(len(sizes) - 1) // 2]]
-    typical = np.where(np.isfinite(typical), typical, 0.0)
-    scale, shift = balance(typical)[1], _shift(typical, len(A))
+    scale, shift = cayley or cayley_of(A)
     P, status, n = np.empty(A.shape), np.empty(len(A), np.int8), A.shape[1]
 
     def solve(samples: range) -> None:

@@ -114,6 +114,10 @@ class Units:
         return _finite(number * self.factor(unit, dimension))
 
 
+# The labels of a model from Python, whose units are consistent but have no names.
+UNNAMED = Units("F", "L")
+
+
 def _finite(number: float) -> float:
     if not abs(number) < 1e100:
         raise InputError("Expected a finite number, below 1e100.")

@@ -128,10 +128,16 @@ def assemble(model: Model, responses: Sequence[Response], *, sensed: bool) -> Pl
         measured=above([own[:0], *readings]) if sensed else own,
         inputs=len(actuators),
         structure_states=structure.order,
-        names=tuple(response.name(model.structure.directions) for response in responses),
+        names=tuple(_name(model, response) for response in responses),
         steady_state=steady_state,
         barriers=barriers if drive.has_mean and np.isfinite(barriers).any() else None,
     )
+
+
+def _name(model: Model, response: Response) -> str:
+    if response.of_actuator and model._chosen:
+        response = unchecked_copy(response, index=model._actuator_number(response.index))
+    return response.name(model.structure.directions)
 
 
 def structural_responses(model: Model, responses: Sequence[Response]) -> list[Response]:

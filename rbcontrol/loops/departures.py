@@ -44,7 +44,8 @@ class Departures:
 
     def __init__(self, model: Model, controlled: bool = True) -> None:
         self.tolerances, self.parts = model.tolerances, StiffnessParts(model)
-        actuators = [f"actuator {i + 1}" for i in range(len(model.actuators))] if controlled else []
+        places = range(1, len(model.actuators) + 1) if controlled else ()
+        actuators = [f"actuator {model._actuator_number(i)}" for i in places]
         names = {"stiffness": self.parts.names, "effectiveness": actuators, "delay": actuators}
         self.names = {
             kind: names[kind] for kind in KINDS if names[kind] and getattr(self.tolerances, kind)

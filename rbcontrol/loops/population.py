@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 import scipy.linalg
 
-from rbcontrol.dynamics.batched_lyapunov import solve_lyapunov_batch
+from rbcontrol.dynamics.batched_lyapunov import Cayley, cayley_of, solve_lyapunov_batch
 from rbcontrol.dynamics.lanes import LANES
 from rbcontrol.errors import InputError
 from rbcontrol.loops.departures import Departures
@@ -32,9 +32,10 @@ class Loops(NamedTuple):
     E: Array
     C: Array
     P: Array
+    cayley: Cayley
 
     def variances(self, rows: Array) -> Array:
-        return np.maximum(np.sum(rows @ self.P * rows, axis=-1), 0.0)
+        return np.maximum(np.vecdot(rows @ self.P, rows), 0.0)
 
 
 def solved_loops(plant: Plant, K: Array, forgetting: float = 0.0) -> Loops:
@@ -44,9 +45,10 @@ def solved_loops(plant: Plant, K: Array, forgetting: float = 0.0) -> Loops:
         A = A - forgetting * np.eye(plant.states)
     samples = np.broadcast_shapes((1,), A.shape[:-2], C.shape[:-2])
     A = np.broadcast_to(A, samples + A.shape[-2:])
-    P = solve_lyapunov_batch(A, E @ E.mT)
+    cayley = cayley_of(A)
+    P = solve_lyapunov_batch(A, E @ E.mT, cayley)
     P[~np.broadcast_to(plant.well_posed(K), samples)] = np.nan
-    return Loops(A, E, C, P)
+    return Loops(A, E, C, P, cayley)
 
 
 class Population:

@@ -9,7 +9,14 @@ from rbcontrol.dynamics.control_systems import control_system
 from rbcontrol.errors import InputError
 from rbcontrol.files.units import LENGTH, TIME, Dimension
 from rbcontrol.loops.assembly import with_hold
-from rbcontrol.loops.feedback import Feedback, NoControl, OutputFeedback, StateFeedback
+from rbcontrol.loops.feedback import (
+    DynamicFeedback,
+    Feedback,
+    NoControl,
+    ObserverFeedback,
+    OutputFeedback,
+    StateFeedback,
+)
 from rbcontrol.loops.sampled import discrete_controller, unheld_plant
 from rbcontrol.models.devices.actuators import Tendon
 from rbcontrol.models.devices.damper import braced_numbers
@@ -24,9 +31,10 @@ Signal = tuple[str, Dimension | None]
 
 
 def commands(model: Model) -> list[Signal]:
+    numbered = ((model._actuator_number(i), each) for i, each in enumerate(model.actuators, 1))
     return [
         (f"tendon {i}", LENGTH) if isinstance(each, Tendon) else (f"actuator {i}", Dimension(1))
-        for i, each in enumerate(model.actuators, 1)
+        for i, each in numbered
     ]
 
 
@@ -89,6 +97,24 @@ def plant_states(model: Model) -> list[Signal]:
 def measurements(model: Model, law: Feedback) -> list[Signal]:
     """What the law reads."""
     return structure_states(model) if isinstance(law, StateFeedback) else readings(model, law)
+
+
+def gain_signals(model: Model, law: Feedback) -> tuple[list[Signal], list[Signal]]:
+    """Return what the rows and the columns of the gains stand for."""
+    assert law.gains is not None
+    rows, columns, count = commands(model), measurements(model, law), law.gains.shape[1]
+    if isinstance(law, ObserverFeedback):
+        states = plant_states(model)
+        if len(states) != count:  # a reduced observer's states are mixes of the plant's
+            return rows, [(f"observer state {i + 1}", None) for i in range(count)]
+        return rows, [(f"estimated {name}", unit) for name, unit in states]
+    if isinstance(law, DynamicFeedback):
+        rows += [
+            (f"rate of controller state {i + 1}", Dimension().times(TIME, -1))
+            for i in range(law.order)
+        ]
+        columns += [(f"controller state {i + 1}", Dimension()) for i in range(law.order)]
+    return rows, columns
 
 
 def _names(signals: list[Signal]) -> list[str]:

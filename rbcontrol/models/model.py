@@ -55,6 +55,8 @@ class Model:
     projection: Projection | None = field(default=None, repr=False)
     _kept_modes: KeptModes | None = field(default=None, repr=False)
     _is_equivalent: bool = field(default=False, repr=False)
+    # The numbers that the actuators had among the candidates from which they were chosen.
+    _chosen: tuple[int, ...] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.structure, Structure | StateSpaceStructure):
@@ -81,6 +83,10 @@ class Model:
         store(self, nonlinear=tuple(law.for_building(self._shear()) for law in self.nonlinear))
         self.story_laws()
         self._fit_devices()
+
+    def _actuator_number(self, index: int) -> int:
+        """Return the number by which the user knows the actuator at this place, both from 1."""
+        return self._chosen[index - 1] if len(self._chosen) == len(self.actuators) else index
 
     def _fit_devices(self) -> None:
         """Give the bearings their loads, and each nonlinear device its linear stand-in."""

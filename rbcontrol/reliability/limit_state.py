@@ -1,5 +1,6 @@
 """A general reliability problem, and the standard normal space in which samplers work."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Protocol
@@ -89,7 +90,8 @@ class LimitState:
 
     def margins(self, normals: Array) -> Array:
         margins = self.raw_margins(normals)
-        if self.on_nan == "error" and np.isnan(margins).any():
+        # The least is NaN if any is, and is the quickest to find.
+        if self.on_nan == "error" and len(margins) and math.isnan(margins[margins.argmin()]):
             sample = self.physical(normals[np.isnan(margins)][:1])[0]
             shown = ", ".join(
                 f"{name} = {value:.6g}"

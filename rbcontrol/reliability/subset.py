@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -29,12 +29,30 @@ _MOST_ROUNDS = 40
 _MOST_MERGED, _MERGED_NUMBERS = 6, 200_000
 
 
-@dataclass(frozen=True, eq=False)
 class ExceedanceCurve:
     """P(g ≤ margin) at rising `margins`. For a `FirstPassage`, g = 1 − peak / threshold."""
 
-    margins: Array
-    probabilities: Array
+    def __init__(self, pieces: list[tuple[Array, Array | float]]) -> None:
+        """Each piece has some margins, and the probability that each of those stands for."""
+        self._pieces = pieces
+
+    @cached_property
+    def _ordered(self) -> tuple[Array, Array]:
+        """Sorting would take a fifth of the time of a run on a cheap g, so it waits until now."""
+        margins = np.concatenate([values for values, _ in self._pieces])
+        masses = np.concatenate([np.broadcast_to(mass, len(each)) for each, mass in self._pieces])
+        order = np.argsort(margins, kind="stable")
+        return margins[order], np.minimum(np.cumsum(masses[order]), 1.0)
+
+    @property
+    def margins(self) -> Array:
+        """The margins that were sampled, in rising order."""
+        return self._ordered[0]
+
+    @property
+    def probabilities(self) -> Array:
+        """The probability of each margin or less."""
+        return self._ordered[1]
 
     def __call__(self, margin: ArrayLike) -> Array:
         """The probability at any margin; 0 below the lowest that was sampled."""
@@ -65,8 +83,7 @@ class _Run(NamedTuple):
     ceiling: float  # where no failure was reached, a bound on the probability
     evaluations: int
     flagged: int
-    margins: Array
-    masses: Array
+    pieces: list[tuple[Array, Array | float]]  # of the exceedance curve
     bounds: list[float]
     acceptance: list[float]
     failures: Array
@@ -131,16 +148,14 @@ def _run(subsets: Subsets, space: StandardSpace, streams: Streams, which: tuple[
     subsets = replace(subsets, samples=size * subsets.samples)
     samples = subsets.samples
     within, evaluations, flagged = 0.0, 0, 0
-    margins, masses, bounds, acceptance = [], [], [], []
+    pieces, bounds, acceptance = [], [], []
     for level in subsets.levels(space, streams.generator(number)):
         if chosen := np.count_nonzero(level.chosen):
-            within += float(
-                np.sum(np.bincount(level.chains, level.chosen / chosen - 1 / samples) ** 2)
-            )
+            shares = np.bincount(level.chains, level.chosen / chosen - 1 / samples)
+            within += float(shares @ shares)
         settled, mass = level.settled()
-        values, counts = _thinned(np.sort(level.margins[settled]))
-        margins.append(values)
-        masses.append(mass * counts)
+        values, counts = _thinned(level.margins[settled])
+        pieces.append((values, mass * counts))
         bounds.append(level.bound)
         acceptance.append(level.acceptance)
         evaluations, flagged = evaluations + level.evaluations, flagged + level.flagged
@@ -156,18 +171,18 @@ def _run(subsets: Subsets, space: StandardSpace, streams: Streams, which: tuple[
         ),
         evaluations=evaluations,
         flagged=flagged,
-        margins=np.concatenate(margins),
-        masses=np.concatenate(masses),
+        pieces=pieces,
         bounds=[*bounds[1:], 0.0] if chosen else bounds[1:],
         acceptance=acceptance[1:],
         failures=space.physical(level.normals[level.chosen & (number == 0)]),
     )
 
 
-def _thinned(ordered: Array) -> tuple[Array, Array]:
+def _thinned(values: Array) -> tuple[Array, Array | float]:
     """Some of the values, with the count that each stands for. The count up to 0 stays exact."""
-    if len(ordered) <= 2 * _CURVE_POINTS:
-        return ordered, np.ones(len(ordered))
+    if len(values) <= 2 * _CURVE_POINTS:
+        return values, 1.0
+    ordered = np.sort(values)
     ends = np.geomspace(1, len(ordered), _CURVE_POINTS).round().astype(int)
     ends = np.unique(np.append(ends, max(int(np.count_nonzero(ordered <= 0)), 1)))
     return ordered[ends - 1], np.diff(ends, prepend=0)
@@ -225,10 +240,11 @@ def _pooled(
     interval = skewed_interval(safe_log(mean), cov, float(special.stdtrit(freedom, 0.975)))
     if mean == 0:
         interval = 0.0, first.ceiling
+        lowest = ExceedanceCurve(first.pieces).margins[0]
         capped = len(first.bounds) + 1 == subsets.max_levels
         cause = f"in {subsets.max_levels} levels" if capped else "because g stopped falling"
         warnings += (
-            f"No failure was reached, {cause}; its lowest value was {first.margins.min():.4g}. "
+            f"No failure was reached, {cause}; its lowest value was {lowest:.4g}. "
             f"The probability is 0, or below about {first.ceiling:.1g}.",
         )
     else:
@@ -241,9 +257,8 @@ def _pooled(
     if isinstance(space, LimitState) and interval[1] < 1e-3:
         spent, found = probe_for_hidden_mode(space, interval[1], streams.generator(0, 0))
         evaluations, warnings = evaluations + spent, warnings + found
-    margins = np.concatenate([run.margins for run in runs])
-    order, sizes = np.argsort(margins, kind="stable"), sum(run.size for run in runs)
-    masses = np.concatenate([run.masses * (run.size / sizes) for run in runs])[order]
+    total = sum(run.size for run in runs)
+    pieces = [(each, mass * (run.size / total)) for run in runs for each, mass in run.pieces]
     return SubsetEstimate(
         method="subset-simulation",
         log_probability=safe_log(mean),
@@ -254,6 +269,6 @@ def _pooled(
         levels=np.array(first.bounds),
         acceptance_rates=np.array(first.acceptance),
         runs=len(runs),
-        curve=ExceedanceCurve(margins[order], np.minimum(np.cumsum(masses), 1.0)),
+        curve=ExceedanceCurve(pieces),
         failure_samples=first.failures,
     )

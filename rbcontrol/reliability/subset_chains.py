@@ -1,5 +1,6 @@
 """The levels of subset simulation, and the Markov chains that fill them."""
 
+import functools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -14,6 +15,10 @@ from rbcontrol.stochastic.streams import fill_normals, standard_normals
 
 KERNELS = ("conditional", "metropolis")
 _WANTED_ACCEPTANCE = 0.44
+# A variable takes smaller steps if at least so many seeds show it confined: to a spread below the
+# second number, less the third times the log of the number of variables.
+_LEAST_SEEDS, _CONFINED, _BY_CHANCE = 10, 0.8, 0.07
+_LEAST_SPREAD = 1e-3
 
 
 @dataclass
@@ -79,9 +84,9 @@ class Subsets:
         """
         wanted = round(self.level_probability * self.samples)
         bound = float(np.partition(margins, wanted)[wanted])
-        below, tied_too = np.count_nonzero(margins < bound), np.count_nonzero(margins <= bound)
         if bound <= 0:
             return None
+        below, tied_too = np.count_nonzero(margins < bound), np.count_nonzero(margins <= bound)
         if 10 * below < wanted and (
             tied_too < 0.9 * self.samples or (not below and tied_too < self.samples)
         ):
@@ -101,15 +106,10 @@ class _Conditional:
 
     def begin(self, seeds: Array, generator: np.random.Generator) -> None:
         self.place = int(generator.integers(2**62))
-        # Smaller steps go to a variable only if the seeds show it confined beyond their own noise.
-        spread = np.ones(seeds.shape[1])
-        if len(seeds) >= 10:
-            centred = seeds - np.full(len(seeds), 1 / len(seeds)) @ seeds
-            spread = np.sqrt(np.einsum("sj,sj->j", centred, centred) / len(seeds))
-        # Among many variables, some look confined by chance, and heeding that biases the result.
-        confined = spread < 0.8 - 0.07 * math.log(len(spread))
-        self.spread = np.where(confined, np.maximum(spread, 1e-3), 1.0)
-        self.most_scale, self.work = 1 / float(self.spread.min()), np.empty((2, len(spread)))
+        self.spread, self.work = np.ones(seeds.shape[1]), np.zeros((2, seeds.shape[1]))
+        if len(seeds) >= _LEAST_SEEDS:
+            _confined_spreads(seeds, self.work, self.spread)
+        self.most_scale = 1 / float(self.spread[self.spread.argmin()])
         self.spread = np.minimum(self.spread, self.step_shares)
         # Fresh memory for each step would cost as much as filling it.
         self.proposals = np.empty(seeds.size)
@@ -147,17 +147,17 @@ def _grow(
     seeds = generator.permutation(np.flatnonzero(level.chosen))
     normals, total, count = level.normals, len(level.margins), len(seeds)
     margins = np.empty(total)
-    normals[:count], margins[:count] = normals[seeds], level.margins[seeds]
+    normals[:count], margins[:count] = normals.take(seeds, axis=0), level.margins[seeds]
     proposal.begin(normals[:count], generator)
     accepted = flagged = 0
     for start in range(count, total, count):
         size = min(count, total - start)
         candidates = proposal.propose(normals[start - count : start - count + size], generator)
-        found, odd = evaluate(space, candidates)
-        moved = _accept(normals, margins, start, count, candidates, found, bound)
+        found = space.margins(candidates)
+        moved, odd = _accept(normals, margins, start, count, candidates, found, bound)
         proposal.adapt(moved / size, size)
         accepted, flagged = accepted + moved, flagged + odd
-    chains = np.arange(total) % count
+    chains = _chains(total, count)
     return Level(
         normals,
         margins,
@@ -170,6 +170,26 @@ def _grow(
         total - count,
         flagged,
     )
+
+
+@functools.lru_cache(maxsize=8)
+def _chains(samples: int, count: int) -> Array:
+    return np.arange(samples) % count
+
+
+@lean_kernel
+def _confined_spreads(seeds: Array, sums: Array, spreads: Array) -> None:
+    """Set the spread of each variable that the seeds show confined beyond their own noise."""
+    count, variables = seeds.shape
+    for s in range(count):
+        for j in range(variables):
+            sums[0, j] += seeds[s, j] / count
+            sums[1, j] += seeds[s, j] ** 2 / count
+    for j in range(variables):
+        spread = math.sqrt(max(sums[1, j] - sums[0, j] ** 2, _LEAST_SPREAD**2))
+        # Among many variables, some look confined by chance, and heeding that biases the result.
+        if spread < _CONFINED - _BY_CHANCE * math.log(variables):
+            spreads[j] = spread
 
 
 @lean_kernel
@@ -197,16 +217,19 @@ def _accept(
     candidates: Array,
     found: Array,
     bound: float,
-) -> int:
-    moved = 0
+) -> tuple[int, int]:
+    """Return how many chains moved, and how many margins were NaN, which counts as failure."""
+    moved, odd = 0, 0
     for s in range(len(found)):
-        inside = found[s] < bound
+        is_odd = math.isnan(found[s])
+        margin = -math.inf if is_odd else found[s]
+        inside = margin < bound
         source, target = (
             candidates[s] if inside else normals[start + s - chains],
             normals[start + s],
         )
         for j in range(len(source)):
             target[j] = source[j]
-        margins[start + s] = found[s] if inside else margins[start + s - chains]
-        moved += inside
-    return moved
+        margins[start + s] = margin if inside else margins[start + s - chains]
+        moved, odd = moved + inside, odd + is_odd
+    return moved, odd

@@ -36,8 +36,15 @@ def label(text: object, width: int = 48) -> str:
     return wrapped.replace("$", r"\$").replace("_", "\u200b_", wrapped.startswith("_"))
 
 
+class _Figure(Figure):
+    def _repr_svg_(self) -> str:
+        """A notebook would show a figure only after pyplot had been imported."""
+        with own_style():
+            return to_svg(self)
+
+
 def new_figure(height: float = 3.8) -> Figure:
-    return Figure(figsize=(5.4, height), layout="constrained")
+    return _Figure(figsize=(5.4, height), layout="constrained")
 
 
 class PlainPowers(LogFormatter):
@@ -76,8 +83,20 @@ def new_plot(x: str, y: str, *, log_y: bool = False, height: float = 3.8) -> tup
 
 
 def legend_below(figure: Figure, columns: int = 2) -> None:
-    handles, labels = figure.axes[0].get_legend_handles_labels()
-    figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False)
+    """Add one legend for all panels, with each label once."""
+    entries = {
+        name: handle
+        for axes in figure.axes
+        for handle, name in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    if entries:
+        figure.legend(
+            entries.values(),
+            list(entries),
+            loc="outside lower center",
+            ncols=columns,
+            frameon=False,
+        )
 
 
 def ranked_bars(names: Sequence[str], series: dict[str, Any], x: str) -> Figure:

@@ -4,9 +4,8 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-from rbcontrol.report.blocks import Chapter, Plot, Table
+from rbcontrol.report.blocks import Chapter, Table
 from rbcontrol.report.comparison import comparison_chapters
-from rbcontrol.report.decision import with_baselines
 from rbcontrol.report.design_chapters import design_chapters
 from rbcontrol.report.installation import assumption_chapters, hardware_chapters
 from rbcontrol.report.loads import case_chapters, load_chapters
@@ -16,40 +15,38 @@ from rbcontrol.report.sensitivity import sensitivity_chapters
 from rbcontrol.report.shaking import risk_chapters, spectrum_chapters
 from rbcontrol.report.sweep import sweep_chapters
 from rbcontrol.report.trade_offs import trade_off_chapters
+from rbcontrol.report.wording import with_baselines
 from rbcontrol.results.contents import Contents, Header, SavedComparison, SavedSweep
 from rbcontrol.results.designs import SavedDesign
 
-_LONGEST_VALUE = 400
+_LONGEST_VALUE = 2000
 
 
 def chapters(contents: Contents) -> list[Chapter]:
     units = contents.header.units
     match body := contents.body:
         case SavedSweep():
-            own = sweep_chapters(body) + spectrum_chapters(body.model)
+            own = sweep_chapters(body, units.length) + spectrum_chapters(body.model)
         case SavedComparison():
             own = hardware_chapters(body.layouts, contents.header)
             own += risk_chapters("Layout", {name: body.layouts[name] for name in body.ranking})
             own += case_chapters("Layout", {name: body.layouts[name] for name in body.ranking})
-            own += comparison_chapters(body, units.force)
+            own += comparison_chapters(body, units)
             own += spectrum_chapters(body.layouts[body.ranking[0]].model)
             own += load_chapters(body.layouts[body.ranking[0]])
             own += sensitivity_chapters(body.layouts)
             own += replay_chapters(body.layouts)
         case SavedDesign():
             own = hardware_chapters({"": body}, contents.header)
-            own += trade_off_chapters(body, units.force) + design_chapters(body, units.force)
+            own += trade_off_chapters(body, units.force) + design_chapters(body, units)
             own += risk_chapters("Design", with_baselines(body))
             own += case_chapters("Design", with_baselines(body))
             own += spectrum_chapters(body.model) + load_chapters(body)
             own += sampler_chapters(body, units.length)
             own += sensitivity_chapters({"": body}) + replay_chapters({"": body})
-    return [*assumption_chapters(contents.header), *own, _inputs(contents.header)]
-
-
-def plots(contents: Contents) -> list[Plot]:
-    blocks = [block for chapter in chapters(contents) for block in chapter.blocks]
-    return [block for block in blocks if isinstance(block, Plot)]
+    # An answer from Python has no study behind it.
+    inputs = [_inputs(contents.header)] if "structure" in contents.header.study else []
+    return [*assumption_chapters(contents.header), *own, *inputs]
 
 
 def _inputs(header: Header) -> Chapter:
@@ -78,4 +75,6 @@ def _flattened(value: Any, path: str = "") -> Iterator[list[str]]:
         return
     rounded = json.loads(json.dumps(value), parse_float=lambda text: float(f"{float(text):.7g}"))
     text = value if isinstance(value, str) else json.dumps(rounded, ensure_ascii=False)
-    yield [path, text if len(text) <= _LONGEST_VALUE else text[:_LONGEST_VALUE] + " …"]
+    if len(text) > _LONGEST_VALUE:
+        text = f"{text[:_LONGEST_VALUE]} … (result.json holds the rest)"
+    yield [path, text]

@@ -1,11 +1,12 @@
 """The chapters and plots of a comparison."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from rbcontrol.report import wording
+from rbcontrol.report import plan, wording
 from rbcontrol.report.blocks import Chapter, Plot, Table
 from rbcontrol.report.canvas import (
     COLOURS,
@@ -17,17 +18,18 @@ from rbcontrol.report.canvas import (
     new_figure,
     numbers,
 )
-from rbcontrol.report.design_chapters import gains_table, margins_tables, rms_plots
+from rbcontrol.report.design_chapters import departure_plots, gains_table, margins_tables, rms_plots
 from rbcontrol.report.sketch import sketch
 from rbcontrol.report.sturdiness import sturdiness_tables
 from rbcontrol.report.wording import number
-from rbcontrol.results.contents import SavedComparison
+from rbcontrol.results.contents import SavedComparison, SavedUnits
 from rbcontrol.results.designs import SavedDesign
 
 
-def comparison_chapters(comparison: SavedComparison, force: str) -> list[Chapter]:
-    layouts = comparison.layouts
+def comparison_chapters(comparison: SavedComparison, units: SavedUnits) -> list[Chapter]:
+    layouts, force = comparison.layouts, units.force
     caption = "Probability with its 95 % interval, largest response, force demand and actuators."
+    best = comparison.ranking[0]
     ranked = {name: layouts[name] for name in comparison.ranking}
     results: list[Table | Plot] = [
         *margins_tables("Layout", ranked, force),
@@ -35,14 +37,21 @@ def comparison_chapters(comparison: SavedComparison, force: str) -> list[Chapter
         Plot("comparison", caption, partial(_overview, layouts, force)),
         _responses(layouts, force),
         *rms_plots(layouts),
+        *departure_plots("departure", f"Layout {best}. ", layouts[best]),
     ]
     hardware: list[Table | Plot] = [
-        gains_table(
-            design, f"Layout {name}: {wording.controller_name(design)}. The gains K of u = −K y."
+        replace(
+            gains_table(
+                design,
+                f"Layout {name}: {wording.controller_name(design)}. The gains K of u = −K y.",
+            ),
+            main=False,
         )
         for name, design in layouts.items()
         if design.is_controlled
     ]
+    if plans := {name: each.model.plan for name, each in layouts.items() if each.model.plan}:
+        hardware.insert(0, Plot("plan", plan.CAPTION, partial(plan.plan, plans, units.length)))
     if models := {name: each.model for name, each in layouts.items() if each.model.floors}:
         hardware.insert(
             0, Plot("layouts", "The layouts in elevation. Not to scale.", partial(sketch, models))
@@ -66,7 +75,9 @@ def _responses(layouts: dict[str, SavedDesign], force: str) -> Table:
     if len(sampled) == len(layouts):
         rows.append(["probability of instability (sampled)", *sampled])
     rows.append(["number of actuators", *(str(len(each.forces)) for each in layouts.values())])
-    return Table("RMS responses and forces of the nominal model.", ["Response", *layouts], rows)
+    return Table(
+        "RMS responses and forces of the nominal model.", ["Response", *layouts], rows, main=True
+    )
 
 
 def _overview(layouts: dict[str, SavedDesign], force: str) -> Figure:

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 
 from rbcontrol.report import wording
 from rbcontrol.report.blocks import Table
-from rbcontrol.report.wording import chance
-from rbcontrol.results.contents import Contents, SavedComparison
+from rbcontrol.report.sweep import sweep_sentence
+from rbcontrol.report.wording import chance, with_baselines
+from rbcontrol.results.contents import Contents, SavedComparison, SavedSweep
 from rbcontrol.results.designs import SavedDesign, SavedJudgement
 from rbcontrol.results.estimates import SavedEstimate
 
@@ -16,21 +17,6 @@ _RIVALS = {
     "best fixed setting": "at the best fixed setting",
     "best passive dampers": "with the best passive dampers",
 }
-_ON_BEARINGS = "bearings alone"
-
-
-def with_baselines(design: SavedDesign) -> dict[str, SavedJudgement]:
-    """By the names that a reader sees."""
-    idle = "no control, dampers kept" if design.model.dampers else "no control"
-    if any(each.elastic for each in design.model.actuators):
-        idle = "no control, cables idle"
-    names = {"no control": idle} | (
-        {"bare building": _ON_BEARINGS} if design.model.isolated else {}
-    )
-    others: dict[str, SavedJudgement] = {
-        names.get(name, name): each for name, each in design.baselines.items()
-    }
-    return {"this design": design} | others
 
 
 def _ranked_by(design: SavedJudgement) -> SavedEstimate:
@@ -82,14 +68,15 @@ def sentence(contents: Contents) -> str:
             return text + _caveat(best)
         case SavedDesign():
             text = f"With {wording.controller_name(body)}, the building {_fails(body, contents)}"
-            bare = {"bare building": f"with {_ON_BEARINGS}"} if body.model.isolated else {}
+            bare = {"bare building": f"with {wording.ON_BEARINGS}"} if body.model.isolated else {}
             rivals = [
                 _than(body, body.baselines[name], words)
                 for name, words in (_RIVALS | bare).items()
                 if name in body.baselines and body.estimate.method != "covariance"
             ]
             return text + (f": {'; '.join(rivals)}" if rivals else "") + _caveat(body)
-    return ""
+        case SavedSweep():
+            return sweep_sentence(body)
 
 
 def decision_table(contents: Contents) -> Table | None:

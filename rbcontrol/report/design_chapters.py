@@ -4,36 +4,44 @@ from collections.abc import Mapping
 from functools import partial
 from itertools import zip_longest
 
-from rbcontrol.report import design_plots, wording
+from rbcontrol.report import design_plots, plan, wording
 from rbcontrol.report.blocks import Chapter, Plot, Table
-from rbcontrol.report.decision import with_baselines
+from rbcontrol.report.departure import departure_chart
 from rbcontrol.report.sketch import sketch
 from rbcontrol.report.sturdiness import gain_range, sturdiness_tables
-from rbcontrol.report.wording import number, percent
+from rbcontrol.report.wording import number, percent, with_baselines
+from rbcontrol.results.contents import SavedUnits
 from rbcontrol.results.designs import SavedDesign, SavedJudgement
 from rbcontrol.results.models import SavedModel, SavedPole
 
 _MOST_MODES = 10
-_MOST_GAINS = 2000
+# The report shows this many gains, and a notebook no table of more than the second number.
+_MOST_GAINS, _MOST_MAIN_GAINS = 2000, 120
 _MARGINS = ["Gain margins", "Delay margin (ms)", "Disk margin"]
 _EFFORT = "Effort is the root of the sum of the actuators' mean-square forces."
 
 
-def design_chapters(design: SavedDesign, force_unit: str) -> list[Chapter]:
+def design_chapters(design: SavedDesign, units: SavedUnits) -> list[Chapter]:
     chapters = [
-        building_chapter(design.model, design.poles),
-        _reliability(design, force_unit),
+        building_chapter(design.model, units.length, design.poles),
+        _reliability(design, units.force),
     ]
     if design.is_controlled:
         chapters.append(Chapter("Controller", [gains_table(design)]))
     return chapters
 
 
-def building_chapter(model: SavedModel, controlled: list[SavedPole] | None = None) -> Chapter:
+def building_chapter(
+    model: SavedModel, length: str, controlled: list[SavedPole] | None = None
+) -> Chapter:
     chapter = Chapter("Building")
     if model.floors:
         caption = "The building in elevation, with its floors numbered. Not to scale."
         chapter.blocks.append(Plot("building", caption, partial(sketch, {"": model})))
+    if model.plan:
+        chapter.blocks.append(
+            Plot("plan", plan.CAPTION, partial(plan.plan, {"": model.plan}, length))
+        )
     header = ["Mode", "Frequency (Hz)", "Damping"]
     lists = [model.poles]
     if controlled is not None and model.actuators:
@@ -81,10 +89,22 @@ def _reliability(design: SavedDesign, force_unit: str) -> Chapter:
     designs = with_baselines(design)
     chapter.blocks.extend(margins_tables("Design", designs, force_unit))
     chapter.blocks.extend(sturdiness_tables("Design", designs))
+    chapter.blocks.extend(departure_plots("departure", "", design))
     caption = "How near the responses come to their limits; the nearest are shown."
     chapter.blocks.append(Plot("limits", caption, partial(design_plots.limit_use, design)))
     chapter.blocks.append(limits_table(design, "Every limit."))
     return chapter
+
+
+def departure_plots(name: str, lead: str, design: SavedDesign) -> list[Plot]:
+    """Return the chart of the design's worst departure, if it has one."""
+    if design.sturdiness is None or not (departure := design.sturdiness.worst_departure):
+        return []
+    found = "The worst departure that was found"
+    if design.is_fragile:
+        found = "The mildest departure that was found to make the loop unstable"
+    caption = f"{lead}{found}: how far each part is from the model."
+    return [Plot(name, caption, partial(departure_chart, departure))]
 
 
 def limits_table(design: SavedDesign, lead: str) -> Table:
@@ -105,7 +125,7 @@ def limits_table(design: SavedDesign, lead: str) -> Table:
     )
     action = "the steady load" if design.means else "steady, full shaking"
     caption = f"{lead} RMS values are {model} model, under {action}."
-    return Table(caption, ["Limit", "Threshold", *columns, "Share of failure"], rows)
+    return Table(caption, ["Limit", "Threshold", *columns, "Share of failure"], rows, main=True)
 
 
 def rms_plots(designs: dict[str, SavedDesign]) -> list[Plot]:
@@ -176,4 +196,9 @@ def gains_table(design: SavedDesign, caption: str = "The gains K of u = −K y."
         caption += (
             f" result.json also holds the controller for steps of {controller.discrete.dt:g} s."
         )
-    return Table(caption, ["Signal", *controller.rows], rows)
+    return Table(
+        caption,
+        ["Signal", *controller.rows],
+        rows,
+        main=len(controller.rows) * len(rows) <= _MOST_MAIN_GAINS,
+    )

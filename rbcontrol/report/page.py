@@ -6,10 +6,12 @@ from pathlib import Path
 
 import jinja2
 
+from rbcontrol.report.blocks import LONGEST_WHOLE, Page
 from rbcontrol.report.canvas import own_style, to_svg
-from rbcontrol.report.chapters import chapters, plots
+from rbcontrol.report.chapters import chapters
 from rbcontrol.report.decision import decision_table, sentence
 from rbcontrol.report.printable import printable
+from rbcontrol.report.replays import replay_page as replay_page
 from rbcontrol.report.summary import summary
 from rbcontrol.report.summary import summary_text as summary_text
 from rbcontrol.results.contents import Contents
@@ -27,34 +29,37 @@ def _templates() -> jinja2.Environment:
     )
 
 
-def _head(contents: Contents) -> dict[str, object]:
-    return {
-        "header": contents.header,
-        "sentence": sentence(contents),
-        "decision": decision_table(contents),
-        "summary": summary(contents),
-        "warnings": contents.body.warnings,
-    }
+def result_page(contents: Contents) -> Page:
+    header, duration = contents.header, contents.header.study["reliability"].get("duration")
+    failure = "an unstable loop, or any RMS response above its limit"
+    if duration is not None:
+        failure = f"any response passing its limit within {duration:g} s"
+    return Page(
+        title=header.title or "rbcontrol report",
+        sentence=sentence(contents),
+        decision=decision_table(contents),
+        warnings=contents.body.warnings,
+        summary=summary(contents),
+        lead=f"Failure is {failure}. Made by rbcontrol {header.versions['rbcontrol']}.",
+        chapters=chapters(contents),
+    )
 
 
-def answer_html(contents: Contents) -> str:
-    """The head of the report, for a notebook."""
-    template = _templates().get_template("answer.html")
-    return printable(template.render(**_head(contents)))
+def _rendered(template: str, **values: object) -> str:
+    return printable(_templates().get_template(template).render(longest=LONGEST_WHOLE, **values))
 
 
-def write_report(contents: Contents, folder: Path) -> Path:
+def notebook_html(page: Page) -> str:
+    """Return the head of the report and its main tables."""
+    return _rendered("notebook.html", page=page)
+
+
+def write_report(page: Page, folder: Path) -> Path:
     images = {}
-    for plot in plots(contents):
+    for plot in page.plots:
         with own_style():
             svg = to_svg(plot.draw())
         write_atomically(folder / FIGURES / f"{plot.name}.svg", svg)
         images[plot.name] = base64.b64encode(svg.encode()).decode()
-    page = _templates().get_template("report.html")
-    html = page.render(
-        **_head(contents),
-        chapters=chapters(contents),
-        images=images,
-    )
-    write_atomically(folder / REPORT, printable(html))
+    write_atomically(folder / REPORT, _rendered("report.html", page=page, images=images))
     return folder / REPORT

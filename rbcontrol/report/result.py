@@ -1,12 +1,10 @@
 """A study's result, in Python."""
 
-import io
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from types import ModuleType
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from pydantic import ValidationError
@@ -16,38 +14,32 @@ from rbcontrol.dynamics.control_systems import control_system
 from rbcontrol.errors import InputError, RbcontrolError
 from rbcontrol.files.text import PathName
 from rbcontrol.reliability.estimate import Estimate
+from rbcontrol.report.blocks import Page
+from rbcontrol.report.view import View, drawing, save_mat
 from rbcontrol.results.contents import Contents
 from rbcontrol.results.controllers import SavedController, SavedStateSpace
 from rbcontrol.results.designs import SavedDesign
-from rbcontrol.results.storage import write_atomically
+from rbcontrol.results.table import SavedTable
+from rbcontrol.results.tidy import tables_of
 from rbcontrol.runtime.checks import Array, suggest
-from rbcontrol.runtime.libraries import load_matplotlib
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 T = TypeVar("T")
 
 
-def _page() -> ModuleType:
-    """All that draws. Importing it takes longer than many a study does, so it waits until now."""
-    load_matplotlib()
-    from rbcontrol.report import page
-
-    return page
-
-
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(View):
     """`data` is the whole of `result.json`. The rest are views of it."""
 
     data: dict[str, Any]
 
     def __repr__(self) -> str:
-        return self._drawn(_page().summary_text)
+        return self._drawn(drawing().summary_text)
 
-    def _repr_html_(self) -> str:
-        return self._drawn(_page().answer_html)
+    def _page(self) -> Page:
+        return self._drawn(drawing().result_page)
+
+    def _tables(self) -> dict[str, SavedTable]:
+        return self._drawn(lambda contents: tables_of(contents.body))
 
     @property
     def _contents(self) -> Contents:
@@ -72,15 +64,18 @@ class Result:
 
     @property
     def estimate(self) -> Estimate:
+        """The failure probability by the study's own method."""
         return self._design.estimate.restored()
 
     @property
     def verification(self) -> Estimate | None:
+        """The independent sample estimate, which is the one to quote."""
         saved = self._design.verification
         return None if saved is None else saved.restored()
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """Every doubt about this result."""
         return tuple(self._contents.body.warnings)
 
     @property
@@ -95,22 +90,12 @@ class Result:
     @property
     def table(self) -> dict[str, list[Any]]:
         """The columns of `table.csv`, ready for `pandas.DataFrame`. Empty if there is none."""
-        table = self._contents.body.table
-        return {} if table is None else {name: table.column(name) for name in table.columns}
-
-    def plot(self, name: str | None = None) -> "Figure":
-        """One of the report's figures, by its file's name; by default, the first of the results."""
-        figures = {plot.name: plot for plot in self._drawn(_page().plots)}
-        if name is None:
-            name = min(figures, key=lambda each: each == "building", default="")
-        if name not in figures:
-            raise InputError(f"This result has no plot '{name}'. {suggest(name, figures)}")
-        with _page().own_style():
-            return figures[name].draw()
+        return {} if self._contents.body.table is None else self._columns()
 
     def write_report(self, folder: PathName) -> Path:
-        """Write `report.html` and the figures."""
-        return self._drawn(lambda contents: _page().write_report(contents, Path(folder)))
+        """Write `report.html` and its figures into the folder, and return the report's path."""
+        with _damage_explained():
+            return super().write_report(folder)
 
     def _controller(self, baseline: str | None) -> tuple[SavedController, Array]:
         """Return the design's controller and its gains, or those of a baseline."""
@@ -154,18 +139,15 @@ class Result:
         With a sample rate, Ad, Bd, Cd and Dd are the discrete controller, for steps of dt.
         `baseline` is as for `to_control`.
         """
-        import scipy.io
-
         saved, K = self._controller(baseline)
-        stream, units = io.BytesIO(), self._contents.header.units
+        units = self._contents.header.units
         found: dict[str, Any] = {"K": K, **_block(saved.state_space)._asdict()}
         if saved.discrete is not None:
             found |= {f"{name}d": each for name, each in _block(saved.discrete)._asdict().items()}
             found["dt"] = saved.discrete.dt
         for key, names in zip(("inputs", "outputs"), self._signals(saved), strict=True):
             found[key] = np.array(names, object)
-        scipy.io.savemat(stream, found | {"units": f"{units.force}, {units.length}, s"})
-        write_atomically(Path(path), stream.getvalue())
+        save_mat(path, found | {"units": f"{units.force}, {units.length}, s"})
 
 
 def _block(saved: SavedStateSpace) -> Block:

@@ -38,7 +38,7 @@ def spectrum_chapters(model: SavedModel) -> list[Chapter]:
 
 
 def _spectrum(spectrum: SavedSpectrum) -> Figure:
-    figure, axes = new_plot("Period (s)", "Pseudo-acceleration (g)", log_y=True)
+    figure, axes = new_plot("Period (s)", f"Pseudo-acceleration ({spectrum.unit})", log_y=True)
     make_logarithmic(axes, "x")
     axes.plot(spectrum.periods, spectrum.target, label="target", **style(0))
     axes.plot(spectrum.periods, spectrum.fitted, label="fit", **style(1))

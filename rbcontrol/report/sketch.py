@@ -1,11 +1,10 @@
 """A sketch of the building with its hardware."""
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from rbcontrol.report.canvas import COLOURS, GREY, label, new_figure
+from rbcontrol.report.canvas import COLOURS, GREY, label, legend_below, new_figure
 from rbcontrol.results.models import SavedModel
 
 
@@ -15,18 +14,12 @@ def sketch(models: dict[str, SavedModel]) -> Figure:
     columns = min(len(models), 3)
     rows = -(-len(models) // columns)
     figure = new_figure(0.6 + rows * float(np.clip(1.2 + 0.35 * floors, 2.0, 4.6)))
-    entries: dict[str, Artist] = {}
     for number, (name, model) in enumerate(models.items(), 1):
         axes = figure.add_subplot(rows, columns, number)
         _frame(axes, model.floors, margin=1.2 if columns == 1 else 0.45)
         _hardware(axes, model)
         axes.set_title(label(name, 18), fontsize=10)
-        handles, labels = axes.get_legend_handles_labels()
-        entries |= dict(zip(labels, handles, strict=True))
-    if entries:
-        figure.legend(
-            entries.values(), list(entries), loc="outside lower center", ncols=3, frameon=False
-        )
+    legend_below(figure, 3)
     return figure
 
 

@@ -60,6 +60,9 @@ def _gains(design: SavedDesign) -> str:
 
 def _design(design: SavedDesign, force: str) -> list[Line]:
     lines = [("Model", note) for note in design.model.notes]
+    if design.searched_states is not None:
+        kept = f"{design.searched_states} of the structure's {design.model.states} states"
+        lines.append(("Searched on", f"{kept}; every figure here is of the full model"))
     if design.capacity is not None:
         lines.append(("Least actuator capacity", f"{number(design.capacity)} {force}"))
     if design.placements:

@@ -50,13 +50,20 @@ _SHOWN_COLUMNS = (
 
 
 class _Sweep:
-    def __init__(self, saved: SavedSweep) -> None:
+    """Its points, and their probability; or with `annual`, their rate of failure in a year."""
+
+    def __init__(self, saved: SavedSweep, annual: bool = False) -> None:
+        self.annual, self.quantity = (
+            annual,
+            "Annual rate of failure" if annual else "Failure probability",
+        )
+        self.axis_title = f"{self.quantity} (1/year)" if annual else PROBABILITY
         self.axes, self.shape = saved.sweep.axes, saved.sweep.shape
         self.columns, self.rows = saved.table.columns, saved.table.rows
         self.column = saved.table.column
-        self.probability = numbers(self.column("probability"))
+        self.probability = numbers(self.column("annual_rate" if annual else "probability"))
         self.is_ceiling = np.zeros(len(self.rows), bool)
-        if "ceiling" in self.columns:
+        if "ceiling" in self.columns and not annual:
             ceilings = numbers(self.column("ceiling"))
             self.is_ceiling = np.isfinite(ceilings)
             self.probability = np.fmax(self.probability, ceilings)
@@ -112,6 +119,26 @@ def _text(cell: Any) -> str:
     return number(cell, 4) if cell is None or isinstance(cell, float) else str(cell)
 
 
+def _quantities(saved: SavedSweep) -> list[_Sweep]:
+    """Return the sweep of each quantity that it has. An annual rate says more, and comes first."""
+    annual = [_Sweep(saved, annual=True)] if "annual_rate" in saved.table.columns else []
+    return [*annual, _Sweep(saved)]
+
+
+def sweep_sentence(saved: SavedSweep) -> str:
+    sweep = _quantities(saved)[0]
+    points = f"{len(sweep.rows):,} point{'s' * (len(sweep.rows) > 1)}"
+    if not (known := np.isfinite(sweep.probability)).any():
+        return f"None of the {points} has a result."
+    least, most = int(np.nanargmin(sweep.probability)), int(np.nanargmax(sweep.probability))
+    low, high = (f"{sweep.chance(row)} at {sweep.place(row)}" for row in (least, most))
+    text = f"Over {points}, the {sweep.quantity.lower()} "
+    is_flat = sweep.chance(least) == sweep.chance(most)
+    text += f"is {sweep.chance(least)}." if is_flat else f"ranges from {low} to {high}."
+    missing = len(known) - int(known.sum())
+    return f"{text} There is no result for {missing:,} of them." if missing else text
+
+
 def sweep_summary(saved: SavedSweep) -> list[tuple[str, str]]:
     sweep = _Sweep(saved)
     counts = ", ".join(
@@ -119,24 +146,28 @@ def sweep_summary(saved: SavedSweep) -> list[tuple[str, str]]:
     )
     gains = "tuned at each point" if saved.sweep.retuned else "as the study gives it"
     lines = [("Points", counts), ("Controller", gains)]
-    if np.isfinite(sweep.probability).any():
-        for name, pick in (("Least", np.nanargmin), ("Greatest", np.nanargmax)):
-            index = int(pick(sweep.probability))
-            method = wording.method(sweep.column("kind")[index], sweep.column("method")[index])
-            found = f"{sweep.chance(index)} ({method})"
-            lines.append((f"{name} probability", f"{found} at {sweep.place(index)}"))
+    kinds = dict.fromkeys(zip(sweep.column("kind"), sweep.column("method"), strict=True))
+    if methods := [wording.method(kind, method) for kind, method in kinds if kind]:
+        lines.append(("Found as", "; ".join(methods)))
     return lines
 
 
-def sweep_chapters(saved: SavedSweep) -> list[Chapter]:
-    sweep, chapter = _Sweep(saved), Chapter("Sweep")
-    if (sweep.probability > 1e-300).any():
-        if len(sweep.axes) > 1:
-            caption = "Failure probability over the first two paths. Grey marks points without one."
-            chapter.blocks.append(Plot("map", caption + sweep.held(0, 1), partial(_map, sweep)))
-        for axis in range(len(sweep.axes)):
-            caption = f"Failure probability against {sweep.axes[axis].path}.{sweep.held(axis)}"
-            chapter.blocks.append(Plot(f"curve_{axis + 1}", caption, partial(_curve, sweep, axis)))
+def _plots(sweep: _Sweep) -> list[Plot]:
+    plots, prefix = [], "annual_" * sweep.annual
+    if not (sweep.probability > 1e-300).any():
+        return []
+    if len(sweep.axes) > 1:
+        caption = f"{sweep.quantity} over the first two paths. Grey marks points without one."
+        plots.append(Plot(f"{prefix}map", caption + sweep.held(0, 1), partial(_map, sweep)))
+    for axis in range(len(sweep.axes)):
+        caption = f"{sweep.quantity} against {sweep.axes[axis].path}.{sweep.held(axis)}"
+        plots.append(Plot(f"{prefix}curve_{axis + 1}", caption, partial(_curve, sweep, axis)))
+    return plots
+
+
+def sweep_chapters(saved: SavedSweep, length: str) -> list[Chapter]:
+    sweep = _Sweep(saved)
+    chapter = Chapter("Sweep", [plot for each in _quantities(saved) for plot in _plots(each)])
     shown = np.unique(np.linspace(0, len(sweep.rows) - 1, _MOST_ROWS).round().astype(int))
     names = [name for name in _SHOWN_COLUMNS if name in sweep.columns]
     columns = [*range(len(sweep.axes)), *map(sweep.columns.index, names)]
@@ -144,17 +175,25 @@ def sweep_chapters(saved: SavedSweep) -> list[Chapter]:
         *map(sweep.title, range(len(sweep.axes))),
         *(name.replace("_", " ") for name in names),
     ]
-    caption = f"{len(shown):,} of the {len(sweep.rows):,} points. table.csv holds all."
+    caption = "Every point."
+    if len(shown) < len(sweep.rows):
+        caption = f"{len(shown):,} of the {len(sweep.rows):,} points. table.csv holds all."
     if "delay_margin" in names:
         caption += " The delay margin is in seconds, and the effort in the study's unit of force."
     chapter.blocks.append(
-        Table(caption, header, [[sweep.cell(i, j) for j in columns] for i in shown])
+        Table(
+            caption,
+            header,
+            [[sweep.cell(i, j) for j in columns] for i in shown],
+            len(sweep.axes),
+            main=True,
+        )
     )
-    return [chapter, building_chapter(saved.model)]
+    return [chapter, building_chapter(saved.model, length)]
 
 
 def _curve(sweep: _Sweep, axis: int) -> Figure:
-    figure, axes = new_plot(sweep.title(axis), PROBABILITY, log_y=True, height=3.4)
+    figure, axes = new_plot(sweep.title(axis), sweep.axis_title, log_y=True, height=3.4)
     rows = sweep.through_middle(axis)
     x = sweep.coordinates(axes, "x", axis, rows)
     rows, x = rows[np.argsort(x)], np.sort(x)
@@ -170,7 +209,7 @@ def _curve(sweep: _Sweep, axis: int) -> Figure:
         rasterized=len(x) > 2000,
     )
     low, high = (positives(sweep.column(end))[rows] for end in ("interval_low", "interval_high"))
-    if np.isfinite(high).any():
+    if np.isfinite(high).any() and not sweep.annual:
         axes.vlines(x, low, high, color=COLOURS[0], linewidth=1)
     missing = np.isnan(sweep.probability[rows])
     if missing.any():
@@ -213,7 +252,7 @@ def _map(sweep: _Sweep) -> Figure:
         drawn = axes.scatter(x, y, c=values, s=18, plotnonfinite=True, **colours)
     figure.colorbar(
         drawn,
-        label=PROBABILITY,
+        label=sweep.axis_title,
         format=PlainPowers(),
         extend="min" if np.nanmin(seen) < 10.0**bottom else "neither",
     )

@@ -18,7 +18,7 @@ from rbcontrol.report.design_chapters import designs_table
 from rbcontrol.report.sturdiness import sturdiness_tables
 from rbcontrol.results.designs import SavedDesign, SavedJudgement
 
-_MOST_PLACEMENTS = 20
+_MOST_PLACEMENTS = 12
 
 
 def trade_off_chapters(design: SavedDesign, force: str) -> list[Chapter]:
@@ -41,20 +41,32 @@ def trade_off_chapters(design: SavedDesign, force: str) -> list[Chapter]:
             )
         ]
     if design.placements:
+        return [Chapter("Placements", _placement_tables(design))]
+    return []
+
+
+def _placement_tables(design: SavedDesign) -> list[Table | Plot]:
+    method = "rough sampling" if design.model.nonlinear else "approximation"
+    tuned = (
+        f"The choices that were tuned, by the {method} that the search used. Every actuator in "
+        "this report keeps its number among the study's candidates."
+    )
+    if design.placements_by_mean:
+        tuned += " The probabilities are means over the tolerances."
+    dropped = (
+        "The best of the choices that were dropped without being tuned. Their probability is that "
+        "of a roughly tuned regulator without departures, so compare them only with each other."
+    )
+    tables: list[Table | Plot] = []
+    for caption, is_dropped in ((tuned, False), (dropped, True)):
+        own = [each for each in design.placements if each.dropped == is_dropped]
         rows = [
             [", ".join(map(str, each.actuators)), wording.chance(each.probability)]
-            for each in design.placements[:_MOST_PLACEMENTS]
+            for each in own[:_MOST_PLACEMENTS]
         ]
-        method = "rough sampling" if design.model.nonlinear else "approximation"
-        caption = (
-            f"The best choices, by the {method} that the search used. Candidates count from 1."
-        )
-        if design.placements_by_mean:
-            caption += " The probabilities are means over the tolerances."
-        return [
-            Chapter("Placements", [Table(caption, ["Candidates", "Approximate probability"], rows)])
-        ]
-    return []
+        if rows:
+            tables.append(Table(caption, ["Candidates", "Approximate probability"], rows))
+    return tables
 
 
 def _front(design: SavedDesign, force: str) -> Figure:

@@ -5,9 +5,10 @@ import math
 import re
 
 from rbcontrol.report.printable import printable
-from rbcontrol.results.designs import SavedDesign
+from rbcontrol.results.designs import SavedDesign, SavedJudgement
 from rbcontrol.results.estimates import SavedEstimate
 
+ON_BEARINGS = "bearings alone"
 METHODS = {
     "outcrossing": "outcrossing rates",
     "isee": "ISEE",
@@ -125,6 +126,18 @@ def controller_name(design: SavedDesign) -> str:
         if controller.kind == "dynamic"
         else controller.kind.replace("-", " ")
     )
+
+
+def with_baselines(design: SavedDesign) -> dict[str, SavedJudgement]:
+    """By the names that a reader sees."""
+    idle = "no control, dampers kept" if design.model.dampers else "no control"
+    if any(each.elastic for each in design.model.actuators):
+        idle = "no control, cables idle"
+    names = {"no control": idle} | ({"bare building": ON_BEARINGS} if design.model.isolated else {})
+    others: dict[str, SavedJudgement] = {
+        names.get(name, name): each for name, each in design.baselines.items()
+    }
+    return {"this design": design} | others
 
 
 def run_name(design: SavedDesign, name: str) -> str:

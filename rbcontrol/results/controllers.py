@@ -1,12 +1,10 @@
 """A controller as it is saved: what its gains stand for, their units, and its matrices."""
 
 from rbcontrol.assessment.analysis import Design
-from rbcontrol.files.units import FORCE, TIME, Dimension, Units
-from rbcontrol.loops.feedback import DynamicFeedback, Feedback, ObserverFeedback
+from rbcontrol.files.units import FORCE, Dimension, Units
 from rbcontrol.loops.regulators import LQG
 from rbcontrol.loops.sampled import discrete_controller
-from rbcontrol.loops.signals import Signal, commands, measurements, plant_states
-from rbcontrol.models.model import Model
+from rbcontrol.loops.signals import gain_signals
 from rbcontrol.results.base import Number, Saved
 
 
@@ -45,7 +43,7 @@ class SavedController(Saved):
 
 
 def saved_controller(design: Design, units: Units) -> SavedController:
-    rows, columns = _gain_signals(design.model, design.controller)
+    rows, columns = gain_signals(design.model, design.controller)
     saved = SavedController(
         kind=design.controller.kind,
         rows=[name for name, _ in rows],
@@ -71,21 +69,3 @@ def _gain_unit(command: Dimension | None, signal: Dimension | None, units: Units
     if command is None or signal is None:
         return f"{units.label(command or FORCE)} per unit"
     return units.label(command.times(signal, -1))
-
-
-def _gain_signals(model: Model, law: Feedback) -> tuple[list[Signal], list[Signal]]:
-    """What the rows and the columns of the gains stand for."""
-    assert law.gains is not None
-    rows, columns, count = commands(model), measurements(model, law), law.gains.shape[1]
-    if isinstance(law, ObserverFeedback):
-        states = plant_states(model)
-        if len(states) != count:  # a reduced observer's states are mixes of the plant's
-            return rows, [(f"observer state {i + 1}", None) for i in range(count)]
-        return rows, [(f"estimated {name}", unit) for name, unit in states]
-    if isinstance(law, DynamicFeedback):
-        rows += [
-            (f"rate of controller state {i + 1}", Dimension().times(TIME, -1))
-            for i in range(law.order)
-        ]
-        columns += [(f"controller state {i + 1}", Dimension()) for i in range(law.order)]
-    return rows, columns

@@ -226,7 +226,7 @@ def _saved_baseline(design: Design, units: Units) -> SavedBaseline:
 
 
 def saved_design(design: Design, units: Units) -> SavedDesign:
-    model = saved_model(design.model, units)
+    model = saved_model(design.model, units, design.criterion.thresholds(design.model).responses)
     saved = SavedDesign(
         **saved_judgement(design, units).given(),
         gains=design.gains.tolist(),

@@ -1,11 +1,13 @@
 """A model as it was understood: enough to check it and to sketch it."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from rbcontrol.assessment.doubts import main_periods
 from rbcontrol.assessment.stability.margins import structural_poles
 from rbcontrol.files.path_units import unit_at
-from rbcontrol.files.units import ACCELERATION, MASS, Units
+from rbcontrol.files.units import ACCELERATION, MASS, UNNAMED, Units
 from rbcontrol.loops.feedback import NoControl
 from rbcontrol.models.devices.actuators import Actuator, is_elastic
 from rbcontrol.models.loads.load import Load
@@ -16,6 +18,7 @@ from rbcontrol.models.shaking.spectrum import DAMPING_RATIO
 from rbcontrol.models.shaking.spectrum_shaking import SpectrumShaking
 from rbcontrol.models.structures.structure import Structure
 from rbcontrol.results.base import Number, Saved
+from rbcontrol.results.plan import SavedMark, saved_plan
 from rbcontrol.runtime.checks import Array
 
 _MOST_MODES = 24
@@ -56,13 +59,14 @@ class SavedQuantity(Saved):
 
 
 class SavedSpectrum(Saved):
-    """The target and the fit's sampled medians, in g. `building` holds its main periods."""
+    """The target and the fit's sampled medians. `building` holds its main periods."""
 
     periods: list[float]
     target: list[float]
     fitted: list[float]
     building: list[float]
     damping_ratio: float = DAMPING_RATIO
+    unit: str = "g"
 
 
 class SavedLoadSpectrum(Saved):
@@ -95,6 +99,8 @@ class SavedModel(Saved):
     isolated: list[int] = []
     # Null under shaking.
     load_spectra: list[SavedLoadSpectrum] | None = None
+    # Empty for a plane model.
+    plan: list[SavedMark] = []
 
     @property
     def warnings(self) -> list[str]:
@@ -110,7 +116,7 @@ class SavedModel(Saved):
         ]
 
 
-def saved_model(model: Model, units: Units) -> SavedModel:
+def saved_model(model: Model, units: Units, limited: Sequence[Response] = ()) -> SavedModel:
     structure = model.structure
     saved = SavedModel(
         floors=structure.floors,
@@ -131,10 +137,13 @@ def saved_model(model: Model, units: Units) -> SavedModel:
         saved = saved.adding(nonlinear=True)
     if model.bearings:
         saved = saved.adding(isolated=sorted({each.story for each in model.bearings}))
+    if plan := saved_plan(model, limited):
+        saved = saved.adding(plan=plan)
     if structure.notes:
         saved = saved.adding(notes=list(structure.notes))
     if isinstance(shaking := model.excitation, SpectrumShaking):
-        fitted, g = shaking.fitted_spectrum(), units.factor("g", ACCELERATION)
+        fitted = shaking.fitted_spectrum()
+        g = 1.0 if units == UNNAMED else units.factor("g", ACCELERATION)
         spectrum = SavedSpectrum(
             periods=fitted.periods.tolist(),
             target=(shaking.scale * shaking.spectrum(fitted.periods) / g).tolist(),
@@ -142,6 +151,8 @@ def saved_model(model: Model, units: Units) -> SavedModel:
             building=main_periods(model).tolist(),
             damping_ratio=fitted.damping_ratio,
         )
+        if units == UNNAMED:
+            spectrum = spectrum.adding(unit=units.label(ACCELERATION))
         saved = saved.adding(spectrum=spectrum)
     if isinstance(shaking, Load):
         spectra = [SavedLoadSpectrum.of(each._asdict()) for each in shaking.spectra()]

@@ -92,9 +92,13 @@ class _Deferred:
         return self.built
 
     def __call__(self, *arguments: Any) -> Any:
+        return self._entry(*arguments)
+
+    @functools.cached_property
+    def _entry(self) -> Any:
         if self.options.get("inner"):
             raise TypeError(f"Only a kernel can call {self.function.__name__}.")
-        return (self.built or self.build())(*arguments)
+        return self.build()
 
 
 def _built(name: str, callee: _Deferred | dict[str, _Deferred]) -> Any:

@@ -30,6 +30,15 @@ def load_control() -> ModuleType:
     return importlib.import_module("control")
 
 
+def load_pandas() -> ModuleType:
+    try:
+        return importlib.import_module("pandas")
+    except ImportError:
+        raise AnalysisError(
+            "to_pandas needs pandas, which is not installed. Install it, or use table."
+        ) from None
+
+
 def load_slycot(feature: str) -> ModuleType:
     try:
         return importlib.import_module("slycot")

@@ -23,6 +23,8 @@ _REPAIR_SLACK = 0.5
 _REPAIRS = 6
 # After a round that does not gain, there are this many times as many members.
 _MOST_SIZE = 2
+# A rough round has this share of the members.
+_ROUGH_SIZE = 0.5
 
 
 class Start(NamedTuple):
@@ -89,7 +91,8 @@ class _Descent:
     def _move(self, number: int) -> None:
         search, start = self.search, self.current
         model, K = search.variables.loop(start.point)
-        members = search.objective.on(model).members(K, search.generator, self.size)
+        size = self.size * (_ROUGH_SIZE if 0 < number <= self.schedule.rough_rounds else 1)
+        members = search.objective.on(model).members(K, search.generator, size)
         moved = self.solver.move(search, members, start, number)
 
         slack = self.schedule.slack

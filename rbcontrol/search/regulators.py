@@ -28,6 +28,9 @@ _EXACT_NOISE = -1.5
 # On paths these exponents are scanned, from timid to bold, until one is this much worse than the
 # best in log(probability).
 _SCANNED_EXPONENTS, _SCANNED_NOISES, _PAST_THE_BEST = (4, *range(2, -7, -1)), (0.0, -1.25), 0.5
+# On the exact model a scan ends after so many decades that are this much worse than the best, if
+# that has a log(probability) below the third number.
+_MOST_WORSE, _WORSE, _CLEAR = 2, 0.1, -1.0
 
 
 def regulator_starts(
@@ -57,9 +60,7 @@ def regulator_starts(
             continue
         exact = Search.of(goal.exact(), Variables(goal.model, weights), exact)
         noise = _EXACT_NOISE if goal.is_exact else FIRST_NOISE
-        # Of equal scores, the largest weight comes first: it asks the least of the actuators.
-        exponents = np.arange(WEIGHT_RANGE[1], WEIGHT_RANGE[0] - 1, -1)
-        trials = [exact.judged(weights.at_weight(each, noise)) for each in exponents]
+        trials = _decades(exact, weights, noise)
         if (over := _first_too_bold(e.status == Status.OVER_EFFORT for e in trials)) is not None:
             trials.append(exact.judged(exact.within_effort(trials[over].point)))
         best = min(trials, key=lambda trial: trial.rank)
@@ -67,6 +68,25 @@ def regulator_starts(
             point = _retreated(search, search.variables.point(best.point))
             starts.append(Start(search, search.judged(point)))
     return starts
+
+
+def _decades(search: Search, weights: RegulatorWeights, noise: float) -> list[Trial]:
+    """Return trials of whole decades, from timid to bold, so that of equals the timid one wins.
+
+    Each direction from a weight of 1 ends well past the best, unless the effort has a cap.
+    """
+    trials: dict[int, Trial] = {}
+    lowest, highest = map(int, WEIGHT_RANGE)
+    for exponents in (range(highest + 1), range(-1, lowest - 1, -1)):
+        worse = 0
+        for exponent in exponents:
+            trial = trials[exponent] = search.judged(weights.at_weight(exponent, noise))
+            best = min(trials.values(), key=lambda each: each.rank)
+            is_clear = best.usable and search.log_probability(best) < _CLEAR and not search.effort
+            worse = worse + 1 if is_clear and trial.height > best.height + _WORSE else 0
+            if worse == _MOST_WORSE:
+                break
+    return [trials[exponent] for exponent in sorted(trials, reverse=True)]
 
 
 def _first_too_bold(are_over: Iterable[bool]) -> int | None:

@@ -7,7 +7,7 @@ from rbcontrol.models.loads.load import Load
 from rbcontrol.models.loads.measured import MeasuredLoad
 from rbcontrol.models.shaking.spectrum_shaking import SpectrumShaking
 from rbcontrol.report.sturdiness import tolerances_text
-from rbcontrol.report.wording import rounded
+from rbcontrol.report.wording import number, rounded
 from rbcontrol.results.sturdiness import SavedTolerances
 from rbcontrol.study.schema.root import CaseSection, StudyFile
 
@@ -37,8 +37,8 @@ def assumptions(file: StudyFile, units: Units) -> list[tuple[str, str]]:
         curve = file.hazard.curve(file.excitation)
         what = "speed" if hasattr(file.excitation, "speed") else "shaking"
         points = zip(curve.factors, curve.annual_rates, strict=True)
-        passed = "; ".join(f"{factor:.3g} times at {rate:.3g}" for factor, rate in points)
-        lines.append(("Hazard", f"The {what} is exceeded, in a year: {passed}"))
+        passed = "; ".join(f"{_share(factor)} {_how_often(rate)}" for factor, rate in points)
+        lines.append(("Hazard", f"As a share of the {what} above, it exceeds {passed}"))
     lines += case_lines(file, units)
     lines.append(("Tolerances", tolerances_text(SavedTolerances.of(file.tolerances.built))))
     uncertain = [
@@ -53,6 +53,14 @@ def assumptions(file: StudyFile, units: Units) -> list[tuple[str, str]]:
     if (rate := file.model.sample_rate_hz) is not None:
         lines.append(("Computer", f"Samples at {rate:g} Hz, and holds each command for one step"))
     return lines
+
+
+def _share(factor: float) -> str:
+    return f"{number(100 * factor)} %"
+
+
+def _how_often(rate: float) -> str:
+    return f"once in {number(1 / rate)} years" if rate < 1 else f"{number(rate)} times a year"
 
 
 def case_lines(file: StudyFile, units: Units) -> list[tuple[str, str]]:
@@ -96,13 +104,13 @@ def _behaviour(file: StudyFile, units: Units) -> str:
     found += [f"Story {each.story} stands on {each.kind} bearings" for each in model.bearings]
     if nonlinear := [str(i) for i, each in enumerate(model.dampers, 1) if not each.is_linear]:
         found.append(f"Nonlinear in damper {', '.join(nonlinear)}")
-    for number, actuator in enumerate(model.actuators, 1):
+    for i, actuator in enumerate(model.actuators, 1):
         if isinstance(actuator, SemiActiveDevice):
-            found.append(f"Actuator {number} is semi-active, under the clipped law")
+            found.append(f"Actuator {i} is semi-active, under the clipped law")
         elif actuator.capacity is not None:
-            found.append(f"Actuator {number} saturates at {actuator.capacity:.4g} {units.force}")
+            found.append(f"Actuator {i} saturates at {actuator.capacity:.4g} {units.force}")
         elif actuator.command_limits() is not None:
-            found.append(f"Tendon {number} may go slack")
+            found.append(f"Tendon {i} may go slack")
     return ". ".join(found) or "Linear: nothing yields or saturates"
 
 
@@ -115,7 +123,9 @@ def shaking_text(file: StudyFile | CaseSection, units: Units) -> str:
         for key in values.keys() & set(_STATED_ACCELERATIONS):
             values[key] = f"{getattr(section, key) / Units().factor('g', ACCELERATION):.3g} g"
         peak = shaking.spectrum.accelerations.max() / g
-        values["peak"] = f"{peak:.3g} g, fitted with {shaking.shaping_filter().order} states"
+        values["largest spectral acceleration"] = (
+            f"{peak:.3g} g, fitted with {shaking.shaping_filter().order} states"
+        )
     if isinstance(shaking, MeasuredLoad):
         values["resultants"] = " and ".join(each.name for each in shaking.resultants)
     if isinstance(shaking, Load):

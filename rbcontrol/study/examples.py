@@ -1,5 +1,6 @@
 """The shipped studies."""
 
+import json
 import re
 import tomllib
 from pathlib import Path
@@ -17,7 +18,7 @@ def _folder() -> Path:
 
 
 def examples() -> dict[str, str]:
-    """Each file's name and title: the studies first, then the Python scripts."""
+    """Each file's name and title: the studies first, then the Python scripts and the notebook."""
     studies = {
         path.name: tomllib.loads(path.read_text("utf-8"))["title"]
         for path in sorted(_folder().glob("*.toml"))
@@ -26,7 +27,11 @@ def examples() -> dict[str, str]:
         path.name: path.read_text("utf-8").split("\n")[0].strip('".')
         for path in sorted(_folder().glob("*.py"))
     }
-    return studies | scripts
+    notebooks = {
+        path.name: json.loads(path.read_text("utf-8"))["cells"][0]["source"][0].strip("# \n")
+        for path in sorted(_folder().glob("*.ipynb"))
+    }
+    return studies | scripts | notebooks
 
 
 def copy_example(name: str, folder: Path) -> list[Path]:

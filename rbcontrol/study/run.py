@@ -6,11 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from rbcontrol.assessment.analysis import Design, analyze
-from rbcontrol.assessment.criteria import Criterion, PeakCriterion, RmsCriterion
-from rbcontrol.assessment.curves import gain_curve, rms_curve, stiffness_curve, threshold_curve
-from rbcontrol.assessment.hysteresis import failing_path
+from rbcontrol.assessment.criteria import Criterion
 from rbcontrol.assessment.sensitivity import sensitivities
-from rbcontrol.assessment.stability.faults import faults
 from rbcontrol.design.capacity import least_capacity
 from rbcontrol.design.comparison import Layout, compare
 from rbcontrol.design.front import effort_front
@@ -24,19 +21,17 @@ from rbcontrol.loops.reduction import Reduction
 from rbcontrol.loops.regulators import LQG
 from rbcontrol.models.model import Model
 from rbcontrol.results.base import plain_data
+from rbcontrol.results.checks import saved_comparison, with_checks, with_curves
 from rbcontrol.results.contents import FORMAT, Body, Contents, Header, SavedComparison, SavedUnits
 from rbcontrol.results.designs import (
     SavedDesign,
-    SavedFault,
     SavedPlacement,
     SavedSensitivities,
     saved_design,
     saved_front_point,
 )
-from rbcontrol.results.estimates import SavedCurve, SavedRmsCurve, saved_estimate
-from rbcontrol.results.hysteresis import saved_failing_path
 from rbcontrol.results.replays import saved_replay
-from rbcontrol.results.table import design_cells, layout_cells, tabulated
+from rbcontrol.results.table import design_cells, tabulated
 from rbcontrol.runtime.progress import Progress, silent
 from rbcontrol.runtime.threads import one_blas_thread
 from rbcontrol.runtime.version import __version__
@@ -57,8 +52,6 @@ from rbcontrol.study.schema.tuning import as_ranges
 from rbcontrol.study.sweep import retunes, run_sweep
 from rbcontrol.study.sweep_plan import SweepPlan
 
-# A curve takes up to 200 estimates, which is not worth the wait on a larger model.
-_MOST_CURVE_STATES = 200
 _LIBRARIES = ("numpy", "scipy", "numba", "control", "slycot", "pygmo")
 
 
@@ -205,46 +198,12 @@ class Runner:
             )
         found = compare(layouts, file.criterion, equal_effort=task.equal_effort, **self.options)
         saved = {name: self.saved(each, task) for name, each in found.designs.items()}
-        rows = [layout_cells(name, each) for name, each in found.designs.items()]
-        rows += [{"layout": name, "message": reason} for name, reason in found.failures.items()]
-        shared = [
-            text
-            for text in saved[found.ranking[0]].warnings
-            if len(saved) > 1 and all(text in each.warnings for each in saved.values())
-        ]
-        own_warnings = shared + [
-            f"Layout {name}: {text}"
-            for name, each in saved.items()
-            for text in each.warnings
-            if text not in shared
-        ]
-        return SavedComparison(
-            layouts=saved,
-            ranking=list(found.ranking),
-            ties=list(found.ties),
-            table=tabulated(rows),
-            warnings=[*found.warnings, *own_warnings],
-        )
+        return saved_comparison(found, saved)
 
     def saved(self, design: Design, task: Judged) -> SavedDesign:
         """The design, with the replays and sensitivities that the study asks for."""
         file, units = self.study.file, self.study.units
-        saved = saved_design(design, units)
-        if design.gains.any():
-            self.progress("Trying faults", 0, 1)
-            tried = faults(design.model, design.controller, design.criterion, rng=file.seed)
-            saved = saved.adding(
-                faults={
-                    name: SavedFault(stable=stable, estimate=saved_estimate(estimate))
-                    for name, (stable, estimate) in tried.items()
-                }
-            )
-        if isinstance(design.criterion, RmsCriterion) and design.model.uncertain:
-            ratios, probabilities = rms_curve(design, file.seed)
-            curve = SavedRmsCurve(ratios=ratios.tolist(), probabilities=probabilities.tolist())
-            saved = saved.adding(rms_curve=curve)
-        if design.verification is not None and (path := failing_path(design, file.seed)):
-            saved = saved.adding(failing_path=saved_failing_path(path))
+        saved = with_checks(saved_design(design, units), design, file.seed, self.progress)
         if file.records:
             self.progress("Replaying records", 0, 1)
             replays = [saved_replay(design, *each.build(), units) for each in file.records]
@@ -259,17 +218,4 @@ class Runner:
         return saved
 
     def with_curves(self, design: Design, task: Judged) -> SavedDesign:
-        saved = self.saved(design, task)
-        seed = None if design.verification is None else self.study.file.seed
-        is_small = saved.model.states <= _MOST_CURVE_STATES
-        # A nonlinear model's curves are sampled, and so come with a verification alone.
-        has_curves = design.model.is_linear or seed is not None
-        if not (isinstance(design.criterion, PeakCriterion) and is_small and has_curves):
-            return saved
-        if design.gains.any():
-            return saved.adding(
-                gain_curve=SavedCurve.of(gain_curve(design, seed, self.progress)),
-                stiffness_curve=SavedCurve.of(stiffness_curve(design, seed, self.progress)),
-            )
-        curve = threshold_curve(design, seed, self.progress)
-        return saved.adding(threshold_curve=SavedCurve.of(curve))
+        return with_curves(self.saved(design, task), design, self.study.file.seed, self.progress)

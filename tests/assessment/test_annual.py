@@ -5,6 +5,7 @@ import pytest
 from scipy import special
 
 import rbcontrol as rb
+from rbcontrol.assessment.rice_bound import RiceTerms, fitted_steady
 from rbcontrol.reliability.fragility import annual_rate
 from rbcontrol.reliability.passage.time_grid import GridProblem
 from rbcontrol.search.objectives.mean import MeanRiceBound
@@ -73,12 +74,27 @@ def test_the_gradients_of_the_searches_match_differences(envelope, noise, curve)
     limits, law = criterion.thresholds(model), rb.OutputFeedback(K)
     exact = criterion.for_search().objective(model, law, limits, 0)
     exact.hold(K)
-    rough = MeanRiceBound(
-        exact.plant, np.zeros(1), np.zeros(3), criterion.problem(model, law), curve
-    )
+    problem = criterion.problem(model, law)
+    steady = fitted_steady(exact.plant, K, problem, curve)
+    rough = MeanRiceBound(exact.plant, np.zeros(1), np.zeros(3), problem, curve, steady)
     for objective in (exact, rough):
         slope = (objective(K + 1e-5).value - objective(K - 1e-5).value) / 2e-5
         assert objective(K).gradient().item() == pytest.approx(slope, rel=1e-3)
+
+
+@pytest.mark.parametrize("curve", [None, CURVE])
+def test_the_steady_problem_of_a_search_follows_the_response_from_rest(curve):
+    (model, criterion), K = frame(rb.PlateauEnvelope(1, 3, 0.5), 1e-3, curve), np.array([[4.0]])
+    law = rb.OutputFeedback(K)
+    plant = law.plant(model, criterion.thresholds(model).responses)
+    problem = criterion.problem(model, law)
+    steady = fitted_steady(plant, K, problem, curve)
+    (same, near), (true_same, true_near) = (
+        [RiceTerms(plant, factor * K, problem, curve, each).log_hazards()[0] for factor in (1, 1.2)]
+        for each in (steady, None)
+    )
+    assert same == pytest.approx(true_same, abs=1e-9)
+    assert near - same == pytest.approx(true_near - true_same, rel=0.25)
 
 
 def test_a_search_minimizes_the_annual_rate():

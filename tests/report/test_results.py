@@ -36,13 +36,13 @@ def test_the_answer_comes_first_on_a_page_that_needs_no_network(finished):
         "less likely than without control",
         "best LQG",
         "Governing limit",
-        "<h2>Assumed</h2>",
+        ">Assumed</h2>",
         "Peak power (kN m/s)",
         "<img",
-        "Inputs",
+        ">Inputs</h2>",
     ]
     assert [page.index(each) for each in order] == sorted(page.index(each) for each in order)
-    assert not re.search(r'(src|href)="(?!data:)|<script|url\(', page)
+    assert not re.search(r'(src|href)="(?!data:|#)|<script|url\(', page)
 
 
 def test_the_report_is_drawn_again_from_the_result_alone(finished, tmp_path):

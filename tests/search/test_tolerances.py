@@ -189,4 +189,4 @@ def test_a_margin_that_a_reduction_hides_is_won_back():
     )
     criterion = rb.PeakCriterion([rb.Limit("drift", 0.025), rb.Limit("actuator-force", 20)], 20)
     design = rb.optimize(model, rb.OutputFeedback(), criterion, reduction=rb.Reduction(4), **QUICK)
-    assert design.margins.disk >= 0.8 and "fewer states" in design.warnings[-1]
+    assert design.margins.disk >= 0.8 and design.searched_states == 4

@@ -71,9 +71,9 @@ class RobustObjective(MeanObjective):
     def members(self, K: Array, generator: np.random.Generator, size: float = 1) -> Objective:
         robust = self.robust
         count = round(size * min(_MEMBERS, self.sizes.pool // 2))
-        sizes = Sizes(min(self.sizes.pool, _POOL_PER_MEMBER * count), count)
-        if self.population.variables:  # whose rare values need the whole pool
-            sizes = sizes._replace(pool=self.sizes.pool)
+        sizes = Sizes(self.sizes.pool, count)
+        if not self.population.variables:  # whose rare values would need the whole pool
+            sizes = Sizes(min(sizes.pool, _POOL_PER_MEMBER * count), count)
         picks = robust.pick(
             K, self._centre(K, generator, reuse=True), sizes, generator, _MEMBER_POWER
         )

@@ -22,7 +22,8 @@ class Schedule:
     then gets up to `rounds` more, and at least `least_rounds` in all. It has converged when
     `patience` rounds together gain less than the solver's tolerance. A move is taken whole, or
     else cut to the next of `shares`, if it loses less than the `slack`. Descents that draw
-    nothing at random can race in `parallel`. The guards hunt in one of `hunt_every` rounds.
+    nothing at random can race in `parallel`. The guards hunt in one of `hunt_every` rounds. The
+    first `rough_rounds` of a descent make do with fewer members.
     """
 
     stage: str
@@ -36,6 +37,7 @@ class Schedule:
     slack: float = 0.0
     parallel: bool = False
     hunt_every: int = 1
+    rough_rounds: int = 0
 
 
 class Solver(ABC):

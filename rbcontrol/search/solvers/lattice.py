@@ -20,7 +20,13 @@ _ON_EXACT_MODEL = Schedule(
     "Tuning the weight", raced_starts=6, race_rounds=1, rounds=0, hopeless=3.0
 )
 _ON_MEMBERS = Schedule(
-    "Tuning the weight", raced_starts=2, race_rounds=1, rounds=3, hopeless=0.7, slack=0.03
+    "Tuning the weight",
+    raced_starts=2,
+    race_rounds=1,
+    rounds=3,
+    hopeless=0.7,
+    slack=0.03,
+    rough_rounds=2,
 )
 # The steps of the walks, in decades. The finest are for the best setting alone.
 _NOISE_STEPS, _WEIGHT_STEPS = (0.5, 0.25), (0.25, 0.125)

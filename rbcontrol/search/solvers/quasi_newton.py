@@ -25,6 +25,7 @@ _SCHEDULE = Schedule(
     hopeless=1.0,
     shares=(1.0, 0.5, 0.2),
     slack=0.03,  # the noise of the mean
+    rough_rounds=2,
 )
 _LOCAL_ROUNDS = 6
 # The first rounds are short, since the guards know few weak spots yet.
