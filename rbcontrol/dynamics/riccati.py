@@ -76,7 +76,7 @@ def _barely_stable(A: Array, B: Array, Q: Array, N: Array) -> Array | None:
 def _by_doubling(A: Array, B: Array, Q: Array, N: Array) -> Array:
     """The structure-preserving doubling of Chu, Fan and Lin, which takes only matrix products.
 
-    It is ten times as fast as SciPy's QZ, but needs every unstable mode to have a cost.
+    It is faster than SciPy's QZ, but needs every unstable mode to have a cost.
     """
     A, G, H, eye = A - B @ N.T, B @ B.T, Q - N @ N.T, np.eye(len(A))
     # The shift of the Cayley transform is the geometric mean of the Hamiltonian's eigenvalues.

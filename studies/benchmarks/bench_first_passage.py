@@ -4,11 +4,15 @@ import tempfile
 
 import control
 import numpy as np
-from scipy import special, stats
+from scipy import linalg, special, stats
 from timing import STUDIES, best_times, in_new_process, show
 from towers import estimate, tower
 
 import rbcontrol as rb
+from rbcontrol.dynamics.batched_lyapunov import solve_lyapunov_batch
+from rbcontrol.dynamics.batched_poles import poles_of
+from rbcontrol.dynamics.modes import real_modes
+from rbcontrol.dynamics.stability import balance
 from rbcontrol.reliability.passage.crossing_rates import log_rates
 from rbcontrol.study.load import load_study
 
@@ -49,11 +53,35 @@ def analytical():
     (plain,) = best_times(lambda: plain_rate(*matrices), repeats=3)
     converged = estimate(*matrices, points=16384).rate
     show(
-        "Estimate over eig, 88 states, 32 limits", ours / eig, most=1.6, note=f"{1e3 * ours:.1f} ms"
+        "Estimate over eig, 88 states, 32 limits", ours / eig, most=1.4, note=f"{1e3 * ours:.1f} ms"
     )
     show("Its error in the rate, %", 100 * abs(estimate(*matrices).rate / converged - 1), most=1)
     error = f"rate off by {abs(plain_rate(*matrices) / converged - 1):.1%}"
     show("python-control and SciPy over eig", plain / eig, note=error)
+
+
+def kernels():
+    """Why these are our own: LAPACK's and SciPy's routines on the same matrices."""
+    A, E, C, _ = tower(60)
+    stack = A * np.random.default_rng(0).uniform(0.9, 1.1, (16, 1, 1))
+    stack[:, -1] *= np.linspace(1, 1.2, 16)[:, None]
+    Q, cost, balanced = E @ E.T, C.T @ C, balance(A)[0]
+    for name, ours, theirs in (
+        ("Poles of 16 loops", lambda: poles_of(stack), lambda: np.linalg.eigvals(stack)),
+        ("Modes of one", lambda: real_modes(balanced), lambda: np.linalg.eig(balanced)),
+        (
+            "Covariances of 16",
+            lambda: solve_lyapunov_batch(stack, Q),
+            lambda: [linalg.solve_continuous_lyapunov(each, -Q) for each in stack],
+        ),
+        (
+            "A regulator, with our checks",
+            lambda: rb.lqr(A, np.eye(60)[:, 30:32], cost, np.eye(2)),
+            lambda: linalg.solve_continuous_are(A, np.eye(60)[:, 30:32], cost, np.eye(2)),
+        ),
+    ):
+        mine, other = best_times(ours, theirs)
+        show(f"{name}, 60 states: the library's time over ours", other / mine, least=1)
 
 
 def sampling():
@@ -85,5 +113,6 @@ def whole_run():
 
 if __name__ == "__main__":
     analytical()
+    kernels()
     sampling()
     whole_run()

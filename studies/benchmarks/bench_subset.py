@@ -75,7 +75,7 @@ def efficiency():
             for who, (e, t) in [("ours", ours), ("theirs", theirs)]
         )
         show(f"OpenTURNS over ours, squared error times time, {name}", ratios[-1], note=note)
-    show("Geometric mean", stats.gmean(ratios), least=12)
+    show("Geometric mean", stats.gmean(ratios), least=20)
 
 
 def lyapunov():

@@ -1,0 +1,74 @@
+"""Whole sturdy designs against those of the second release, which is taken from git.
+
+It takes about 25 minutes, and needs an idle machine. To run a part, name it: studies or gauntlet.
+"""
+
+import json
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from releases import SHARED_STUDIES, TODAY, checked_out, python, seconds
+from scipy import stats
+from timing import show
+
+RELEASE, BUILDINGS = "67fa839", 30
+# Tunes one building, and prints the seconds and the mean. The first, small one loads the kernels.
+# An uncertain model's mean is that of its report; the others share 200 fresh departures.
+TUNE = f"""
+import sys, time
+sys.path.append({str(Path(__file__).parent)!r})
+import rbcontrol as rb
+from buildings import building, fresh_mean
+for case in (building(4, stories=2), *map(building, range({BUILDINGS}))):
+    began = time.perf_counter()
+    design = rb.optimize(*case[1:], verification=None, baselines=())
+    took, reported = time.perf_counter() - began, design.sturdiness.mean.probability
+    print(took, reported if case.model.uncertain else fresh_mean(design, 200, 99))
+"""
+
+
+def run(root, scratch, study):
+    """The seconds of the whole command, and the mean over the tolerances."""
+    out = Path(tempfile.mkdtemp(dir=scratch))
+    took = seconds(root, scratch, "run", study, out)
+    return took, json.loads((out / "result.json").read_text())["sturdiness"]["mean"]["probability"]
+
+
+def studies(roots, scratch):
+    tower = (SHARED_STUDIES / "mass_damper_tower.toml").read_text()
+    (scratch / "tower.toml").write_text(tower.replace('"lqg"', '"observer-feedback"'))
+    shutil.copy(SHARED_STUDIES / "mass_damper_tower.csv", scratch)
+    for root in roots:  # these runs compile the kernels
+        seconds(root, scratch, "run", "five_story_isolated.toml")
+    seconds(TODAY, scratch, "run", SHARED_STUDIES / "office.toml")
+    earlier = {}
+    for study in (SHARED_STUDIES / "office.toml", scratch / "tower.toml"):
+        (now, mean), (then, old_mean) = (run(root, scratch, study) for root in roots)
+        note = f"{now:.0f} s and {then:.0f} s; means of {mean:.3g} and {old_mean:.3g}"
+        show(f"{study.name}, time over {RELEASE}'s", now / then, most=0.5, note=note)
+        earlier[study.name] = then
+    now, _ = run(TODAY, scratch, SHARED_STUDIES / "choose_tendons.toml")
+    ratio = now / earlier["office.toml"]
+    show(f"choose_tendons.toml, time over {RELEASE}'s office", ratio, most=2, note=f"{now:.0f} s")
+
+
+def gauntlet(roots, scratch):
+    (now, means), (then, old_means) = (
+        np.loadtxt(python(root, scratch, TUNE).splitlines()[1:]).T for root in roots
+    )
+    note = f"{np.median(now):.1f} s and {np.median(then):.1f} s; the most is {now.max():.0f} s"
+    show(f"Median time over {RELEASE}'s", np.median(now) / np.median(then), most=0.5, note=note)
+    ratios = means / old_means
+    note = f"from {ratios.min():.2f} to {ratios.max():.2f}"
+    show("Mean probability over that release's, geometric mean", stats.gmean(ratios), note=note)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        both = TODAY, checked_out(RELEASE, Path(folder))
+        for part in [studies] * SHARED_STUDIES.is_dir() + [gauntlet]:
+            if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
+                part(both, Path(folder))
