@@ -27,7 +27,7 @@ def described(departure: Departure) -> str:
             if len(names) == len(changes) > 1:
                 phrases.append(f"{_EVERY.get(kind, 'all actuators')} {amount}")
             else:
-                phrases.append(f"{_listed(names, len(changes), kind)} {amount}")
+                phrases.append(f"{_listed(names, len(changes))} {amount}")
     return "; ".join(phrases) or "no departure"
 
 
@@ -37,14 +37,16 @@ def _amount(kind: str, change: float) -> str:
     return f"{_WORDS[kind][change > 0]} by {100 * abs(change):.3g} %"
 
 
-def _listed(names: list[str], count: int, kind: str) -> str:
+def _listed(names: list[str], count: int) -> str:
     if len(names) == 1:
         return names[0]
-    if len(names) > _MOST_NAMES:
-        return f"{len(names)} of the {count} {'parts' if kind == 'stiffness' else 'actuators'}"
     word = names[0].split()[0]
-    if all(name.split()[0] == word for name in names):
-        plural = {"story": "stories", "mode": "modes", "actuator": "actuators"}.get(word, word)
+    is_alike = all(name.split()[0] == word for name in names)
+    plural = {"story": "stories", "mode": "modes", "actuator": "actuators"}.get(word, word)
+    if len(names) > _MOST_NAMES:
+        is_whole = is_alike and all(len(name.split()) == 2 for name in names)
+        return f"{len(names)} of the {count} {plural if is_whole else 'parts'}"
+    if is_alike:
         names = [name.removeprefix(f"{word} ") for name in names]
         names[0] = f"{plural} {names[0]}"
     return f"{', '.join(names[:-1])} and {names[-1]}"

@@ -12,6 +12,12 @@ if TYPE_CHECKING:
 _PAGE_WIDTH, _GAP, LONGEST_WHOLE = 104, 2, 20
 
 
+def _width(title: str, cells: list[str]) -> int:
+    """A title wraps at its spaces and dots, and a long cell anywhere."""
+    words = title.replace(".", ". ").split()
+    return _GAP + max([0, *map(len, words), *(min(len(cell), LONGEST_WHOLE) for cell in cells)])
+
+
 @dataclass(frozen=True)
 class Table:
     """The first `names` columns say what a row is about. A notebook shows the `main` tables."""
@@ -25,12 +31,7 @@ class Table:
     def pieces(self) -> list["Table"]:
         """Return tables that each fit the page, and that together have all columns."""
         widths = [
-            _GAP
-            + max(
-                [*map(len, title.split()), *(min(len(cell), LONGEST_WHOLE) for cell in cells)],
-                default=0,
-            )
-            for title, *cells in zip(self.header, *self.rows, strict=True)
+            _width(title, cells) for title, *cells in zip(self.header, *self.rows, strict=True)
         ]
         names, others = widths[: self.names], widths[self.names :]
         room = max(_PAGE_WIDTH - sum(names), _PAGE_WIDTH // 3)

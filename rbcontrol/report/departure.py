@@ -11,12 +11,13 @@ _PANELS = {
     "effectiveness": ("Strength (%)", 100),
     "delay": ("More delay (ms)", 1000),
 }
-_MOST_LABELS = 14
+_LEAST_ROWS, _MOST_LABELS = 4, 14
 
 
 def departure_chart(departure: Departure) -> Figure:
     """Return a bar for each part, with the lowest story at the bottom."""
     most = max(map(len, departure.values()))
+    rows = min(max(most, _LEAST_ROWS), _MOST_LABELS)  # so that a lone bar is no block
     figure = new_figure(min(1.1 + 0.22 * most, 3.8))
     panels = figure.subplots(1, len(departure), squeeze=False)[0]
     for axes, (kind, changes) in zip(panels, departure.items(), strict=True):
@@ -27,7 +28,7 @@ def departure_chart(departure: Departure) -> Figure:
         axes.axvline(0, color=GREY, linewidth=1)
         reach = 1.15 * max(map(abs, values)) or 1.0
         axes.set(
-            xlim=(0 if kind == "delay" else -reach, reach), ylim=(-0.6, max(len(names), 4) - 0.4)
+            xlim=(0 if kind == "delay" else -reach, reach), ylim=(-0.6, max(len(names), rows) - 0.4)
         )
         shown = range(0, len(names), 1 + (len(names) - 1) // _MOST_LABELS)
         is_repeated = kind == "delay" and "effectiveness" in departure

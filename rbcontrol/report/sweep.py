@@ -73,6 +73,10 @@ class _Sweep:
             return f"below {number(self.probability[row], 1)}"
         return wording.chance(self.probability[row])
 
+    def extremes(self) -> tuple[int, int]:
+        """Return the rows of the least and of the greatest value."""
+        return int(np.nanargmin(self.probability)), int(np.nanargmax(self.probability))
+
     def cell(self, row: int, column: int) -> str:
         if self.is_ceiling[row] and self.columns[column] == "probability":
             return self.chance(row)
@@ -130,17 +134,15 @@ def sweep_sentence(saved: SavedSweep) -> str:
     points = f"{len(sweep.rows):,} point{'s' * (len(sweep.rows) > 1)}"
     if not (known := np.isfinite(sweep.probability)).any():
         return f"None of the {points} has a result."
-    least, most = int(np.nanargmin(sweep.probability)), int(np.nanargmax(sweep.probability))
-    low, high = (f"{sweep.chance(row)} at {sweep.place(row)}" for row in (least, most))
+    least, most = (sweep.chance(row) for row in sweep.extremes())
     text = f"Over {points}, the {sweep.quantity.lower()} "
-    is_flat = sweep.chance(least) == sweep.chance(most)
-    text += f"is {sweep.chance(least)}." if is_flat else f"ranges from {low} to {high}."
+    text += f"is {least}." if least == most else f"ranges from {least} to {most}."
     missing = len(known) - int(known.sum())
     return f"{text} There is no result for {missing:,} of them." if missing else text
 
 
 def sweep_summary(saved: SavedSweep) -> list[tuple[str, str]]:
-    sweep = _Sweep(saved)
+    sweep = _quantities(saved)[0]
     counts = ", ".join(
         f"{count:,} {status}" for status, count in Counter(sweep.column("status")).items()
     )
@@ -149,6 +151,9 @@ def sweep_summary(saved: SavedSweep) -> list[tuple[str, str]]:
     kinds = dict.fromkeys(zip(sweep.column("kind"), sweep.column("method"), strict=True))
     if methods := [wording.method(kind, method) for kind, method in kinds if kind]:
         lines.append(("Found as", "; ".join(methods)))
+    if np.isfinite(sweep.probability).any():
+        for name, row in zip(("Least", "Greatest"), sweep.extremes(), strict=True):
+            lines.append((name, f"{sweep.chance(row)} at {sweep.place(row)}"))
     return lines
 
 

@@ -153,8 +153,13 @@ def _or_regulator(found: Found, outcome: Outcome, law: Feedback, classical: Foun
     is_restricted = law.bounds is not None or law.mask is not None or has_own_observer
     if classical is None or type(classical.law) is not type(law) or is_restricted:
         return found
-    gain = classical.log_probability - found.log_probability
-    if outcome.trial.status == Status.ALLOWED and gain > verdicts.trifle(outcome.search.goal):
+    goal, gain = outcome.search.goal, classical.log_probability - found.log_probability
+    if goal.guarded(law)[0] is not goal:  # a reduced model flatters the law that was tuned on it
+        theirs, ours = (
+            full.log_probability(own) for full, own in map(goal.guarded, (classical.law, found.law))
+        )
+        gain = theirs - ours
+    if outcome.trial.status == Status.ALLOWED and gain > verdicts.trifle(goal):
         return found
     assert classical.regulator is not None
     kept = classical._replace(regulator=None)
