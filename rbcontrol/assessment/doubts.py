@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rbcontrol.errors import InputError
 from rbcontrol.models.loads.load import Load
 from rbcontrol.models.model import Model
 from rbcontrol.models.shaking.spectrum_shaking import SpectrumShaking
@@ -14,6 +15,8 @@ _MAIN_SHARE = 0.08
 _STIFF_STORY = 5.0
 # Isolated buildings, and their models on shaking tables, have periods between these, in s.
 _ISOLATED_PERIODS = (0.3, 15.0)
+# For `_delay_reach`. A delay of up to so many seconds is short beside any building's main periods.
+_PADE_REACH, _PADE_OFFSET, _MOST_PADE_ORDER, _ALWAYS_SHORT = 1.55, 0.5, 8, 0.003
 
 
 def main_periods(model: Model) -> Array:
@@ -28,8 +31,39 @@ def main_periods(model: Model) -> Array:
     return 2 * np.pi / np.sort(np.abs(poles[poles.imag > 0]))[:1]
 
 
+def _delay_reach(order: int) -> float:
+    """Return the lag, in radians, up to which a Padé filter's phase is right to about 5°."""
+    return _PADE_REACH * order - _PADE_OFFSET
+
+
+def refuse_long_delays(model: Model) -> None:
+    """Refuse a delay that no Padé filter can follow at the first mode, as a slip of units gives."""
+    longest = max((each.delay for each in model.actuators), default=0.0)
+    if longest <= _ALWAYS_SHORT or not len(periods := main_periods(model)):
+        return
+    if 2 * np.pi * longest / periods[0] > _delay_reach(_MOST_PADE_ORDER):
+        raise InputError(
+            f"An actuator's delay of {longest:g} s is {longest / periods[0]:.2g} times the "
+            "building's first period, which cannot be modelled. A bare number is in seconds, so "
+            f'if you mean milliseconds, write "{longest:g} ms", or {longest / 1000:g} in Python.'
+        )
+
+
+def _delay_warnings(model: Model) -> tuple[str, ...]:
+    late = [(i, each) for i, each in enumerate(model.actuators, 1) if each.delay > _ALWAYS_SHORT]
+    if not late or not len(periods := main_periods(model)):
+        return ()
+    return tuple(
+        f"The delay of actuator {model._actuator_number(i)}, {each.delay:g} s, is too long for a "
+        f"Padé filter of order {each.pade_order} at the building's period of {periods[-1]:.3g} s. "
+        "No figure here then holds for the true delay. Check its unit, or raise pade_order."
+        for i, each in late
+        if 2 * np.pi * each.delay / periods[-1] > _delay_reach(each.pade_order)
+    )
+
+
 def model_warnings(model: Model) -> tuple[str, ...]:
-    warnings = model.structure.warnings
+    warnings = _delay_warnings(model) + model.structure.warnings
     if isinstance(model.excitation, SpectrumShaking):
         warnings += model.excitation.warnings_for(main_periods(model))
     if isinstance(model.excitation, Load):

@@ -1,6 +1,7 @@
 """Whether a model and a criterion make a problem that has an answer."""
 
 from rbcontrol.assessment.criteria import Criterion, PeakCriterion, RmsCriterion
+from rbcontrol.assessment.doubts import refuse_long_delays
 from rbcontrol.errors import InputError
 from rbcontrol.models.model import Model
 from rbcontrol.models.structures.state_space import StateSpaceStructure
@@ -13,6 +14,7 @@ def require_problem(model: object, criterion: object, tunes_model: bool = False)
             "The arguments are a Model, a controller, and a PeakCriterion or RmsCriterion, "
             f"but got a {type(model).__name__} first and a {type(criterion).__name__} last."
         )
+    refuse_long_delays(model)
     if isinstance(criterion, RmsCriterion) and not (model.uncertain or tunes_model):
         raise InputError(
             "Without uncertain parameters an RMS limit is met or not, and has no probability. "

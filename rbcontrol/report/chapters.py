@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
+from rbcontrol.report import wording
 from rbcontrol.report.blocks import Chapter, Table
 from rbcontrol.report.comparison import comparison_chapters
 from rbcontrol.report.design_chapters import design_chapters
@@ -52,6 +53,8 @@ def chapters(contents: Contents) -> list[Chapter]:
 def _inputs(header: Header) -> Chapter:
     units = f"{header.units.force}, {header.units.length} and s"
     caption = f"The study as it was understood. Bare numbers are in {units}."
+    if "tune" in header.study.get("task", {}):
+        caption += " A value that was tuned stands here as its first guess."
     versions = [["seed", str(header.seed)], *map(list, header.versions.items())]
     return Chapter(
         "Inputs",
@@ -74,7 +77,11 @@ def _flattened(value: Any, path: str = "") -> Iterator[list[str]]:
             yield from _flattened(item, f"{path}.{key}".lstrip("."))
         return
     rounded = json.loads(json.dumps(value), parse_float=lambda text: float(f"{float(text):.7g}"))
-    text = value if isinstance(value, str) else json.dumps(rounded, ensure_ascii=False)
+    text = (
+        wording.rounded(value, 7)
+        if isinstance(value, str)
+        else json.dumps(rounded, ensure_ascii=False)
+    )
     if len(text) > _LONGEST_VALUE:
         text = f"{text[:_LONGEST_VALUE]} … (result.json holds the rest)"
     yield [path, text]

@@ -52,6 +52,8 @@ def building_chapter(
         for index, poles in enumerate(zip_longest(*(each[:_MOST_MODES] for each in lists)), 1)
     ]
     caption = "The lowest modes, each list in order of frequency."
+    if model.dampers:
+        caption += " They include the dampers."
     if model.total_mass is not None:
         caption += f" Total mass: {number(model.total_mass.value, 5)} {model.total_mass.unit}."
     chapter.blocks.append(Table(caption, header, rows))
@@ -77,6 +79,8 @@ def _reliability(design: SavedDesign, force_unit: str) -> Chapter:
                 "approximations, and end where the loop is unstable. "
                 "The upright line is this design."
             )
+            if name != "stiffness":
+                caption += " They differ in how they allow for crossings that come in clumps."
             if design.model.nonlinear:
                 caption = (
                     f"Failure probability against {name}, sampled on the nominal nonlinear model "

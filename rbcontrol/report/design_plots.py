@@ -29,14 +29,14 @@ CASE_NAMES = {
 }
 
 
-def _lines(curve: SavedCurve, chosen: float, x_label: str) -> Figure:
-    """The analytical cases as lines, and the sampled points with their intervals."""
+def _lines(curve: SavedCurve, chosen: float, x_label: str, used: str | None = None) -> Figure:
+    """Return the approximations as lines, and the sampled points. The `used` one is marked."""
     figure, axes = new_plot(x_label, PROBABILITY, log_y=True, height=4.5)
     for index, (name, values) in enumerate(curve.cases.items()):
         axes.plot(
             chosen * numbers(curve.factors),
             positives(values),
-            label=CASE_NAMES.get(name, name),
+            label=CASE_NAMES.get(name, name) + " (the estimate)" * (name == used),
             **style(index),
         )
     if curve.sampled:
@@ -57,6 +57,11 @@ def _lines(curve: SavedCurve, chosen: float, x_label: str) -> Figure:
     return figure
 
 
+def _used_case(design: SavedDesign) -> str | None:
+    details = design.estimate.to_data()
+    return details.get("correction") if details.get("weighted") else None
+
+
 def gain_curve(design: SavedDesign, curve: SavedCurve) -> Figure:
     gains = numbers(design.gains)
     chosen, x_label = 1.0, "Factor on all gains (–)"
@@ -64,7 +69,7 @@ def gain_curve(design: SavedDesign, curve: SavedCurve) -> Figure:
         x_label = "Factor on what all actuators do (–)"
     if gains.size == 1:
         chosen, x_label = gains.item(), f"Gain ({design.controller.units[0][0] or '–'})"
-    return _lines(curve, chosen, x_label)
+    return _lines(curve, chosen, x_label, _used_case(design))
 
 
 def stiffness_curve(design: SavedDesign, curve: SavedCurve) -> Figure:
@@ -78,8 +83,8 @@ def stiffness_curve(design: SavedDesign, curve: SavedCurve) -> Figure:
 def threshold_curve(design: SavedDesign, curve: SavedCurve) -> Figure:
     levels = numbers([limit.threshold for limit in design.limits]) / positives(design.rms)
     if np.allclose(levels, levels[0]) and not any(design.means or []):
-        return _lines(curve, levels[0], "Thresholds over RMS (–)")
-    return _lines(curve, 1.0, "Factor on all thresholds (–)")
+        return _lines(curve, levels[0], "Thresholds over RMS (–)", _used_case(design))
+    return _lines(curve, 1.0, "Factor on all thresholds (–)", _used_case(design))
 
 
 def limit_use(design: SavedDesign) -> Figure:

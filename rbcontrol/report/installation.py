@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from rbcontrol.files.units import DAMPING, MASS, STIFFNESS, Units
 from rbcontrol.report import wording
 from rbcontrol.report.blocks import Chapter, Plot, Table
 from rbcontrol.report.hysteresis import hysteresis_plot
@@ -22,8 +23,12 @@ def assumption_chapters(header: Header) -> list[Chapter]:
 
 
 def tuned_lines(design: SavedJudgement) -> list[tuple[str, str]]:
-    texts = {path: ", ".join(number(v, 4) for v in values) for path, values in design.tuned.items()}
-    return [(path, f"{texts[path]} {unit}".strip()) for path, unit in design.tuned_units.items()]
+    lines = []
+    for path, unit in design.tuned_units.items():
+        factor, unit = (100, "%") if path.lower().endswith("damping_ratio") else (1, unit)
+        values = ", ".join(number(factor * each, 4) for each in design.tuned[path])
+        lines.append((path, f"{values} {unit}".strip()))
+    return lines
 
 
 def hardware_chapters(designs: Mapping[str, SavedDesign], header: Header) -> list[Chapter]:
@@ -31,6 +36,7 @@ def hardware_chapters(designs: Mapping[str, SavedDesign], header: Header) -> lis
     blocks: list[Table | Plot] = [*_demands(designs, header)]
     for index, (name, design) in enumerate(designs.items(), 1):
         lead = f"Layout {name}. " if name else ""
+        blocks += _mass_dampers(design, lead, header)
         if design.failing_path is not None:
             plot = f"hysteresis_{index}" if name else "hysteresis"
             blocks.append(hysteresis_plot(plot, lead, design.failing_path, header.units))
@@ -51,6 +57,18 @@ def hardware_chapters(designs: Mapping[str, SavedDesign], header: Header) -> lis
                 Table(caption, ["Path", "Value"], [list(e) for e in tuned_lines(passive)])
             )
     return [Chapter("Hardware", blocks)] if blocks else []
+
+
+def _mass_dampers(design: SavedDesign, lead: str, header: Header) -> list[Table]:
+    units = Units(header.units.force, header.units.length)
+    titles = {"Mass": MASS, "Spring": STIFFNESS, "Dashpot": DAMPING}
+    rows = [
+        [str(i), *(number(value, 4) for value in (each.mass, each.stiffness, each.damping))]
+        for i, each in enumerate(design.model.dampers, 1)
+        if each.mass is not None
+    ]
+    columns = ["Damper", *(f"{title} ({units.label(kind)})" for title, kind in titles.items())]
+    return [Table(f"{lead}The tuned dampers to build.", columns, rows)] if rows else []
 
 
 def _demands(designs: Mapping[str, SavedDesign], header: Header) -> list[Table]:

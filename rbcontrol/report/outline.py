@@ -43,11 +43,10 @@ def outline_text(outline: Outline) -> str:
             )
         )
         lines += layout.details
+    idle_as = "with the dampers as given" if model.dampers else "without control"
     for limit in outline.limits[:_MOST_LIMITS]:
         idle = (
-            ""
-            if limit.rms is None
-            else f"; linear RMS without control {number(limit.rms)} {limit.unit}"
+            "" if limit.rms is None else f"; linear RMS {idle_as} {number(limit.rms)} {limit.unit}"
         )
         idle += f", about a mean of {number(limit.mean)} {limit.unit}" if limit.mean else ""
         lines.append(("Limit", f"{limit.name}: {number(limit.threshold, 4)} {limit.unit}{idle}"))

@@ -41,13 +41,14 @@ def sturdiness_lines(design: SavedDesign) -> list[Line]:
 
 def _retuning_text(retuning: SavedRetuning, annual: bool) -> str:
     before, after = retuning.before, retuning.after
+    why = f"{retuning.reason} So this design was tuned for the mean over the tolerances."
     if before is None:
-        return retuning.reason
+        return why
     if after <= _NO_COST * before:
-        return f"{retuning.reason} Without departures, that costs next to nothing."
+        return f"{why} Without departures, that costs next to nothing."
     factor = f"a factor of {number(after / before, 2)}" if before else "this"
     return (
-        f"{retuning.reason} Without departures, that costs {factor}: "
+        f"{why} Without departures, that costs {factor}: "
         f"about {chance(after)}{' a year' if annual else ''} in place of {chance(before)}."
     )
 

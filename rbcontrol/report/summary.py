@@ -77,7 +77,8 @@ def _design(design: SavedDesign, force: str) -> list[Line]:
         lines.append(("Probability of instability", wording.in_words(design.instability)))
     lines += sturdiness_lines(design)
     if fatal := [name for name, fault in design.faults.items() if not fault.stable]:
-        lines.append(("Unstable without", " or ".join(fatal)))
+        mend = "To rule that out, set faults = true in the tolerances."
+        lines.append(("UNSTABLE if this fails", f"{' or '.join(fatal)}. {mend}"))
     lines.append(("Governing limit", wording.governing_limit(design)))
     lines += [(f"Record {replay.name}", _replayed(design, replay)) for replay in design.replays]
     if design.is_controlled:

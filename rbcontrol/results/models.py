@@ -10,6 +10,7 @@ from rbcontrol.files.path_units import unit_at
 from rbcontrol.files.units import ACCELERATION, MASS, UNNAMED, Units
 from rbcontrol.loops.feedback import NoControl
 from rbcontrol.models.devices.actuators import Actuator, is_elastic
+from rbcontrol.models.devices.damper import Damper
 from rbcontrol.models.loads.load import Load
 from rbcontrol.models.model import Model
 from rbcontrol.models.parameters import Parameter, find_parameters
@@ -48,9 +49,14 @@ class SavedSensor(Saved):
 
 
 class SavedDamper(Saved):
+    """One that has a mass or an inertance, and moves along a line, has its three constants."""
+
     story: int
     kind: str = "mass"
     base: int | None = None
+    mass: float | None = None
+    stiffness: float | None = None
+    damping: float | None = None
 
 
 class SavedQuantity(Saved):
@@ -128,10 +134,7 @@ def saved_model(model: Model, units: Units, limited: Sequence[Response] = ()) ->
             SavedSensor(name=sensor.measured.name(structure.directions), story=sensor.story)
             for sensor in model.sensors
         ],
-        dampers=[
-            SavedDamper(story=damper.story, kind=damper.kind, base=damper.levels[0])
-            for damper in model.dampers
-        ],
+        dampers=[_saved_damper(damper) for damper in model.dampers],
     )
     if not model.is_linear:
         saved = saved.adding(nonlinear=True)
@@ -179,6 +182,14 @@ def saved_poles(poles: Array) -> list[SavedPole]:
         SavedPole(frequency_hz=omega / (2 * np.pi), damping_ratio=-pole.real / omega)
         for pole, omega in zip(poles[:_MOST_MODES], size, strict=False)
     ]
+
+
+def _saved_damper(damper: Damper) -> SavedDamper:
+    saved = SavedDamper(story=damper.story, kind=damper.kind, base=damper.levels[0])
+    if not damper.has_mass or damper.direction == "rotation":
+        return saved
+    stiffness, damping, mass = map(float, damper.coefficients())
+    return saved.adding(mass=mass, stiffness=stiffness, damping=damping)
 
 
 def _saved_actuator(actuator: Actuator) -> SavedActuator:

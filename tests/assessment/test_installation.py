@@ -161,3 +161,23 @@ def test_a_step_that_is_too_long_is_no_divergence():
     limits = problem.factors, problem.thresholds, problem.double
     assert np.isnan(problem.stepper.peaks(normals[..., None], *limits)).any()
     assert (problem.margins(normals) > 0).all()
+
+
+def test_a_delay_beyond_its_pade_filter_is_warned_of_or_refused():
+    building = rb.ShearBuilding([1], [400], damping_ratio=0.05)  # 20 rad/s
+    criterion = rb.PeakCriterion([rb.Limit("drift", 0.05)], 10)
+
+    def warnings(delay, order=3):
+        late = rb.ForceActuator(1, delay=delay, pade_order=order)
+        model = rb.Model(building, rb.KanaiTajimi(2.5, 0.6, 0.8), [late])
+        design = rb.analyze(model, rb.StateFeedback([[0, 0.1]]), criterion, verification=None)
+        phase = late.dynamics()
+        response = phase.C @ np.linalg.solve(20j * np.eye(order) - phase.A, phase.B) + phase.D
+        error = abs(np.degrees(np.angle(response.item() * np.exp(20j * delay))))
+        return error, any("Padé" in each for each in design.warnings)
+
+    for delay, order in ((0.05, 1), (0.1, 1), (0.2, 3), (0.3, 3), (0.3, 6), (0.55, 8)):
+        error, is_warned = warnings(delay, order)
+        assert is_warned == (error > 7), (delay, order, error)
+    with pytest.raises(rb.InputError, match='write "15 ms"'):
+        warnings(15)

@@ -16,7 +16,7 @@ from rbcontrol.search.solvers.base import Schedule, Solver, mean_unit
 from rbcontrol.search.solvers.bfgs import Bfgs
 
 _SCHEDULE = Schedule(
-    "Descending on the mean",
+    "Tuning the gains for the mean probability",
     raced_starts=2,
     race_rounds=2,
     rounds=16,

@@ -14,7 +14,9 @@ from rbcontrol.search.objectives.base import Evaluation, Objective
 from rbcontrol.search.problem import Search, Trial, descent_unit
 from rbcontrol.search.solvers.base import Schedule, Solver
 
-_ON_EXACT_MODEL = Schedule("Polishing", raced_starts=4, race_rounds=1, rounds=12, parallel=True)
+_ON_EXACT_MODEL = Schedule(
+    "Tuning on the exact model", raced_starts=4, race_rounds=1, rounds=12, parallel=True
+)
 _ON_MEMBERS = Schedule("Tuning the model", raced_starts=1, race_rounds=1, rounds=3, shares=(1, 0.5))
 _MOST_STEPS = 150
 # SLSQP ends at this change in its cost. Numbers of the model are wanted to more digits than gains.
