@@ -16,6 +16,7 @@ _LEAST_ROWS, _MOST_LABELS = 4, 14
 
 def departure_chart(departure: Departure) -> Figure:
     """Return a bar for each part, with the lowest story at the bottom."""
+    departure = {kind: each for kind, each in departure.items() if any(each.values())} or departure
     most = max(map(len, departure.values()))
     rows = min(max(most, _LEAST_ROWS), _MOST_LABELS)  # so that a lone bar is no block
     figure = new_figure(min(1.1 + 0.22 * most, 3.8))
