@@ -16,7 +16,7 @@ from rbcontrol.files.matlab import read_matlab
 from rbcontrol.files.tables.parsing import RaggedError, parse_table
 from rbcontrol.files.text import (
     PathName,
-    check_unpacked,
+    check_archive,
     damage_explained,
     is_number,
     plain,
@@ -161,8 +161,7 @@ def _npy(stream: Any) -> Array:
 
 def _npz(stream: io.BytesIO, path: Path) -> dict[str, Any]:
     with zipfile.ZipFile(stream) as archive:
-        unpacked = sum(member.file_size for member in archive.infolist())
-        check_unpacked(unpacked, _MOST_UNPACKED_MEGABYTES, path)
+        check_archive(archive, _MOST_UNPACKED_MEGABYTES, path)
         arrays = {
             name.removesuffix(".npy"): _npy(archive.open(name)) for name in archive.namelist()
         }

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from rbcontrol.errors import InputError
+from rbcontrol.files.text import first_few
 from rbcontrol.runtime.checks import Array
 
 # How finite-element programs number them, in a model whose z is upward.
@@ -14,10 +15,7 @@ _MOST_LISTED = 30
 
 
 def _listed(numbers: Array) -> str:
-    distinct = np.unique(numbers)
-    return ", ".join(map(str, distinct[:_MOST_LISTED])) + " and more" * (
-        len(distinct) > _MOST_LISTED
-    )
+    return first_few(np.unique(numbers).tolist(), _MOST_LISTED)
 
 
 def entries_of(labels: Array, nodes: Sequence[int], dofs: Sequence[int]) -> list[list[int]]:

@@ -4,7 +4,8 @@ import codecs
 import math
 import re
 import warnings
-from collections.abc import Iterator
+import zipfile
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
@@ -70,6 +71,15 @@ def check_unpacked(size: float, most_megabytes: float, path: PathName) -> None:
         raise InputError(
             f"{path} unpacks to more than {most_megabytes:,g} MB. Save only what is needed."
         )
+
+
+def check_archive(archive: zipfile.ZipFile, most_megabytes: float, path: PathName) -> None:
+    check_unpacked(sum(member.file_size for member in archive.infolist()), most_megabytes, path)
+
+
+def first_few(items: Sequence[object], most: int) -> str:
+    """Return the first `most` items for a message, and say so if there are more."""
+    return ", ".join(map(str, items[:most])) + (" and more" if len(items) > most else "")
 
 
 def read_text(path: PathName, most_megabytes: float) -> str:

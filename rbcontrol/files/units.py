@@ -29,6 +29,8 @@ RATIO = Dimension()
 FORCE, LENGTH, TIME = Dimension(force=1), Dimension(length=1), Dimension(time=1)
 VELOCITY, ACCELERATION = Dimension(0, 1, -1), Dimension(0, 1, -2)
 MASS, STIFFNESS, DAMPING = Dimension(1, -1, 2), Dimension(1, -1, 0), Dimension(1, -1, 1)
+# In m/s².
+STANDARD_GRAVITY = 9.80665
 
 
 def damping_with(exponent: float) -> Dimension:
@@ -64,7 +66,7 @@ _COMMON = {
     **dict.fromkeys([("MN", FORCE), ("MN/m", STIFFNESS), ("kN/mm", STIFFNESS)], 1000.0),
     ("cm", LENGTH): 0.01,
     ("%", RATIO): 0.01,
-    ("g", ACCELERATION): 9.80665,
+    ("g", ACCELERATION): STANDARD_GRAVITY,
 }
 _COMMON_FORCES = {"kN": 1.0, "N": 1000.0}
 
@@ -122,6 +124,10 @@ def _finite(number: float) -> float:
     if not abs(number) < 1e100:
         raise InputError("Expected a finite number, below 1e100.")
     return number
+
+
+def is_per_cent(value: object) -> bool:
+    return isinstance(value, str) and value.strip().endswith("%")
 
 
 def split_quantity(value: object) -> tuple[float, str]:

@@ -15,6 +15,8 @@ from rbcontrol.errors import InputError
 from rbcontrol.runtime.checks import Array, suggest, unchecked_copy
 
 T = TypeVar("T")
+# Routes, each with the new value or the factors for the number at its end.
+_Changes = list[tuple[tuple[Any, ...], Any]]
 _ROOTS = ("structure", "excitation", "actuators", "sensors", "dampers", "nonlinear", "bearings")
 # Fields that say where or how, and are no numbers to vary.
 _PLACES = (
@@ -112,12 +114,20 @@ def with_values(model: T, parameters: Sequence[Parameter], values: Sequence[Any]
     return _set(model, [(each.route, new) for each, new in zip(parameters, values, strict=True)])
 
 
-def _set(value: Any, changes: list[tuple[tuple[Any, ...], Any]]) -> Any:
+def _by_first_step(changes: _Changes) -> dict[Any, _Changes]:
+    """Return the changes below each attribute or index, with the rest of their routes."""
+    steps: dict[Any, _Changes] = {}
+    for route, change in changes:
+        steps.setdefault(route[0], []).append((route[1:], change))
+    return steps
+
+
+def _set(value: Any, changes: _Changes) -> Any:
     if not changes:
         return value
     if not changes[0][0]:
         return changes[0][1]
-    steps = {route[0]: [(r[1:], v) for r, v in changes if r[0] == route[0]] for route, _ in changes}
+    steps = _by_first_step(changes)
     if isinstance(value, tuple | np.ndarray):
         return tuple(_set(item, steps.get(i, [])) for i, item in enumerate(value))
     return replace(value, **{key: _set(getattr(value, key), below) for key, below in steps.items()})
@@ -157,7 +167,7 @@ def _same(items: Sequence[Any]) -> Any:
     return items[0]
 
 
-def _varied(value: Any, changes: list[tuple[tuple[Any, ...], Array]]) -> Any:
+def _varied(value: Any, changes: _Changes) -> Any:
     if not changes[0][0]:
         return np.multiply.outer(np.prod([factor for _, factor in changes], axis=0), value)
     if isinstance(value, np.ndarray):
@@ -165,7 +175,7 @@ def _varied(value: Any, changes: list[tuple[tuple[Any, ...], Array]]) -> Any:
         for (index,), factor in changes:
             samples[:, index] *= factor
         return samples
-    steps = {route[0]: [(r[1:], f) for r, f in changes if r[0] == route[0]] for route, _ in changes}
+    steps = _by_first_step(changes)
     if isinstance(value, tuple):
         return tuple(
             _varied(item, steps[i]) if i in steps else item for i, item in enumerate(value)

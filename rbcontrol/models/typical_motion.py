@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rbcontrol.dynamics.block import Block
+from rbcontrol.models.loads.rational import transfer
 from rbcontrol.models.structures.structure import Modes
 from rbcontrol.runtime.checks import Array
 
@@ -35,8 +36,7 @@ class TypicalMotion:
     def __init__(self, modes: Modes, forces: Array, shaping: Block) -> None:
         self.shapes = modes.shapes
         self.omega = omega = np.maximum(2 * np.pi * modes.frequencies_hz, _SLOWEST)
-        A, B, C, D = shaping
-        gains = C @ np.linalg.solve(1j * omega[:, None, None] * np.eye(len(A)) - A, B) + D
+        gains = transfer(shaping, omega)
         modal = np.linalg.norm((forces @ modes.shapes).T[:, None] @ gains, axis=(1, 2))
         self.rates = modal / np.sqrt(4 * _DAMPING_RATIO * omega)
 

@@ -4,6 +4,8 @@ import math
 from dataclasses import KW_ONLY, dataclass
 from numbers import Real
 
+import numpy as np
+
 from rbcontrol.errors import InputError
 from rbcontrol.runtime.checks import one_of, positive, store
 from rbcontrol.stochastic.marginals import Distribution
@@ -54,5 +56,5 @@ class Uncertain:
             return stats.uniform(1 - math.sqrt(3) * self.cov, math.sqrt(12) * self.cov)
         if self.distribution == "gumbel":
             scale = self.cov * math.sqrt(6) / math.pi
-            return stats.gumbel_r(1 - 0.5772156649015329 * scale, scale)
+            return stats.gumbel_r(1 - np.euler_gamma * scale, scale)
         return stats.norm(1, self.cov)

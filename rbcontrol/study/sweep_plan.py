@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import Field, TypeAdapter, ValidationError
 
 from rbcontrol.errors import InputError
-from rbcontrol.files.units import Dimension, Units, split_quantity
+from rbcontrol.files.units import Dimension, Units, is_per_cent, split_quantity
 from rbcontrol.runtime.checks import Array, one_of, suggest, whole_number
 from rbcontrol.study.load import Study, problems_in, refuse
 from rbcontrol.study.schema.base import Context
@@ -210,7 +210,7 @@ class SweepPlan:
         values = [given.get(end) for end in ("from", "to")] if isinstance(given, dict) else given
         if not isinstance(values, list | tuple) or not values:
             return False
-        if not all(isinstance(value, str) and value.strip().endswith("%") for value in values):
+        if not all(map(is_per_cent, values)):
             return False
         asked = self._asked_unit(axis)
         return asked is None or bool(asked)

@@ -12,8 +12,8 @@ from rbcontrol.files.tables.sources import Choice, listed
 from rbcontrol.files.tables.statements import (
     SECOND,
     agreed,
+    agreed_unit,
     as_unit,
-    declared_unit,
     has_factor,
     hides_unit,
     quantity_in,
@@ -205,8 +205,7 @@ def _level_size(curves: Curves, x: int, unit: str | None) -> float:
     if not hides_unit(title, remarks, name):
         own = title_unit(re.sub(rf"[(\[](?:T ?= ?)?{NUMBER} ?s?(?:ec)?[)\]]", "", title), name)
         own = None if own and own.of == "period" else own
-        remarked = declared_unit(remarks) if own else as_unit(stated_unit(remarks) or "")
-        found = agreed(name, "unit", title=own, remark=remarked, given=given)
+        found = agreed_unit(name, own, remarks, given)
     if found is None or found.of != "acceleration" or (unit is not None and given is None):
         raise InputError(
             f"{name} needs its levels in a plain unit of acceleration. Title them so, or give unit."

@@ -161,10 +161,8 @@ def split_cells(text: str, name: str, square: bool = False) -> Grid:
     return Grid(name, lines, rows, delimiter)
 
 
-def parse_table(
-    text: str, name: str, *, labels: bool = False, square: bool = False, remarks: bool = False
-) -> Table:
-    return as_table(split_cells(text, name, square), labels=labels, remarks=remarks)
+def parse_table(text: str, name: str, *, labels: bool = False, square: bool = False) -> Table:
+    return as_table(split_cells(text, name, square), labels=labels)
 
 
 def as_table(

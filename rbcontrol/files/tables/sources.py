@@ -7,7 +7,7 @@ from pathlib import Path
 from rbcontrol.errors import InputError
 from rbcontrol.files.foreign import first_bytes, refuse_foreign
 from rbcontrol.files.tables.workbook import SUFFIXES, Workbook
-from rbcontrol.files.text import PathName, read_text
+from rbcontrol.files.text import PathName, first_few, read_text
 
 # A number from 1, or all or part of a title.
 Choice = int | str
@@ -18,7 +18,7 @@ _MOST_LISTED = 30
 def listed(labels: Sequence[str]) -> str:
     """Return the labels with the numbers by which they can be picked."""
     shown = [f"{i} '{label[:60]}'" if label else str(i) for i, label in enumerate(labels, 1)]
-    return ", ".join(shown[:_MOST_LISTED]) + (" and more" if len(shown) > _MOST_LISTED else "")
+    return first_few(shown, _MOST_LISTED)
 
 
 def _words(text: str) -> str:

@@ -12,11 +12,10 @@ from rbcontrol.files.tables.sources import Choice, listed
 from rbcontrol.files.tables.statements import (
     Unit,
     agreed,
+    agreed_unit,
     as_unit,
-    declared_unit,
     hides_unit,
     quantity_in,
-    stated_unit,
     title_unit,
 )
 from rbcontrol.files.text import NUMBER, PathName, is_number, to_number
@@ -246,9 +245,7 @@ def _ordinate_unit(curves: Curves, y: int, unit: str | None) -> Unit:
         )
     found, is_scaled = given, hides_unit(title, remarks, name)
     if not is_scaled:
-        own = title_unit(title, name)
-        remarked = declared_unit(remarks) if own else as_unit(stated_unit(remarks) or "")
-        found = agreed(name, "unit", title=own, remark=remarked, given=given)
+        found = agreed_unit(name, title_unit(title, name), remarks, given)
     said = quantity_in(title)
     if said not in (*_POWERS, "pseudo-velocity") and (
         ordinate := _REMARKED_ORDINATE.search(remarks)

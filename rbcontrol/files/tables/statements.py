@@ -183,6 +183,12 @@ def declared_unit(remarks: str) -> Unit | None:
     return None if found is None else as_unit(found)
 
 
+def agreed_unit(name: object, title: Unit | None, remarks: str, given: Unit | None) -> Unit | None:
+    """Return the unit of a curve's values. Only a remark that declares one can rival a title's."""
+    remarked = declared_unit(remarks) if title else as_unit(stated_unit(remarks) or "")
+    return agreed(name, "unit", title=title, remark=remarked, given=given)
+
+
 def has_factor(text: str) -> bool:
     """Whether the text says that the numbers stand for some multiple of themselves."""
     return _FACTOR.search(text[:LONGEST]) is not None

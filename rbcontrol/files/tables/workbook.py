@@ -9,7 +9,7 @@ from typing import Any
 
 from rbcontrol.errors import InputError
 from rbcontrol.files.tables.parsing import UNSAVED, is_spoilt
-from rbcontrol.files.text import PathName, check_unpacked, damage_explained, read_bytes
+from rbcontrol.files.text import PathName, check_archive, damage_explained, read_bytes
 
 SUFFIXES = (".xlsx", ".xlsm")
 _MOST_UNPACKED_MEGABYTES = 50
@@ -25,8 +25,7 @@ class Workbook:
         self.path, data = path, read_bytes(path, most_megabytes)
         with damage_explained(path):
             with zipfile.ZipFile(io.BytesIO(data)) as archive:
-                unpacked = sum(member.file_size for member in archive.infolist())
-            check_unpacked(unpacked, _MOST_UNPACKED_MEGABYTES, path)
+                check_archive(archive, _MOST_UNPACKED_MEGABYTES, path)
             # Only the formulas show which empty cells have lost their values.
             self._values, self._formulas = (
                 openpyxl.load_workbook(io.BytesIO(data), True, data_only=each, keep_links=False)

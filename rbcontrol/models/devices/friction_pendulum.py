@@ -6,10 +6,10 @@ from dataclasses import KW_ONLY, dataclass, field
 import numpy as np
 
 from rbcontrol.errors import InputError
+from rbcontrol.files.units import STANDARD_GRAVITY
 from rbcontrol.models.devices.bearings import Bearings, Bilinear
 from rbcontrol.runtime.checks import AS_GIVEN, finite_array, positive, store
 
-STANDARD_GRAVITY = 9.80665
 # In metres.
 _USUAL_SLIP = 0.5e-3
 _MOST_FRICTION = 0.5

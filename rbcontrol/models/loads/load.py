@@ -175,6 +175,11 @@ class Load(Excitation):
         ]
 
 
+def face_edges(levels: Array) -> Array:
+    """Return the heights that bound each floor's share of the face: mid-stories, and the roof."""
+    return np.append((levels + np.append(0.0, levels[:-1])) / 2, levels[-1])
+
+
 def floor_heights(structure: Structure, load: str) -> Array:
     """Return each floor's height above the ground."""
     if structure.heights is None or not structure.floors:

@@ -13,6 +13,7 @@ from rbcontrol.errors import InputError
 from rbcontrol.models.loads.load import (
     Load,
     LoadFit,
+    face_edges,
     fit_weights,
     fitted_spectra,
     floor_heights,
@@ -120,14 +121,12 @@ class Resultant:
         shape = self.shape
         if shape is None:
             levels = floor_heights(structure, "A load without a shape")
-            faces = np.diff(np.append((levels + np.append(0.0, levels[:-1])) / 2, levels[-1]))
+            faces = np.diff(face_edges(levels))
             shape = faces * (levels / levels[-1]) ** (self.exponent or 0.0)
-        return floor_pattern(structure, shape, self.direction, self.quantity == "moment")
+        return _floor_pattern(structure, shape, self.direction, self.quantity == "moment")
 
 
-def floor_pattern(
-    structure: Structure, shape: Array, direction: str, by_moment: bool = False
-) -> Array:
+def _floor_pattern(structure: Structure, shape: Array, direction: str, by_moment: bool) -> Array:
     """Return forces in proportion to `shape`, whose sum, or whose moment about the base, is 1."""
     if len(shape) != structure.floors:
         raise InputError(

@@ -127,8 +127,12 @@ def fit_filter(
     return block._replace(C=scale * block.C)
 
 
+def transfer(block: Block, omega: Array) -> Array:
+    """Return the block's transfer matrix at each frequency in rad/s."""
+    A, B, C, D = block
+    return C @ np.linalg.solve(1j * omega[:, None, None] * np.eye(len(A)) - A, B) + D
+
+
 def power(block: Block, hertz: Array) -> Array:
     """Return the one-sided density in Hz of each output, from all noises together."""
-    A, B, C, D = block
-    transfer = C @ np.linalg.solve(2j * np.pi * hertz[:, None, None] * np.eye(len(A)) - A, B) + D
-    return 2 * np.sum(np.abs(transfer) ** 2, axis=-1)
+    return 2 * np.sum(np.abs(transfer(block, 2 * np.pi * hertz)) ** 2, axis=-1)

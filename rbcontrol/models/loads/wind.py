@@ -14,6 +14,7 @@ from rbcontrol.models.loads.load import (
     FittedSpectrum,
     Load,
     LoadFit,
+    face_edges,
     fit_weights,
     fitted_spectra,
     floor_heights,
@@ -103,7 +104,7 @@ class Wind(Load):
 
     def floor_forces(self, levels: Array, hertz: Array) -> tuple[Array, Array]:
         """Return the floors' mean forces and their cross-spectra, for a `strength` of 1."""
-        edges = np.append((levels + np.append(0.0, levels[:-1])) / 2, levels[-1])
+        edges = face_edges(levels)
         parts = math.ceil(_STRIPS / len(levels))
         thick = np.repeat(np.diff(edges) / parts, parts)
         z = edges[0] + np.cumsum(thick) - thick / 2

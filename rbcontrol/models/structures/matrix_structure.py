@@ -9,6 +9,7 @@ from rbcontrol.dynamics.block import as_factor
 from rbcontrol.dynamics.system import check_states
 from rbcontrol.dynamics.undamped_modes import SHIFT, undamped_modes
 from rbcontrol.errors import InputError
+from rbcontrol.files.text import first_few
 from rbcontrol.models.responses import DIRECTIONS, Point
 from rbcontrol.models.structures.condensation import Condensation, condense
 from rbcontrol.models.structures.export_checks import (
@@ -315,5 +316,4 @@ def _entries(given: Numbers, width: int, size: int) -> Array:
 
 
 def _listed(entries: Array) -> str:
-    listed = ", ".join(str(entry + 1) for entry in entries[:_MOST_LISTED])
-    return listed + (" and more" if len(entries) > _MOST_LISTED else "")
+    return first_few((entries + 1).tolist(), _MOST_LISTED)

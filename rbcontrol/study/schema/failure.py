@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, ValidationInfo
 from rbcontrol.assessment.criteria import Criterion, PeakCriterion, RmsCriterion
 from rbcontrol.assessment.samplers import SAMPLERS, Sampling
 from rbcontrol.errors import InputError
+from rbcontrol.files.units import is_per_cent
 from rbcontrol.loops.limits import Limit
 from rbcontrol.models.responses import response_dimension
 from rbcontrol.models.uncertain import DISTRIBUTIONS, Uncertain
@@ -24,6 +25,7 @@ from rbcontrol.study.schema.base import (
     Switch,
     Time,
     Whole,
+    as_list,
     context_of,
     word,
 )
@@ -96,11 +98,9 @@ class LimitSection(Section):
     @classmethod
     def prepared(cls, data: dict[str, Any], context: Context) -> dict[str, Any]:
         """A drift in per cent is a drift ratio."""
-        given = data.get("threshold")
-        values = given if isinstance(given, list) else [given]
-        is_percent = any(str(value).strip().endswith("%") for value in values)
+        has_per_cent = any(map(is_per_cent, as_list(data.get("threshold"))))
         response = str(data.get("response")).strip().lower()
-        if is_percent and response in ("drift", "residual-drift"):
+        if has_per_cent and response in ("drift", "residual-drift"):
             return data | {"response": f"{response}-ratio"}
         return data
 

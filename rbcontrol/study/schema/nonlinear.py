@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, ValidationInfo
 
 from rbcontrol.errors import InputError
-from rbcontrol.files.units import LENGTH, RATIO, Dimension
+from rbcontrol.files.units import LENGTH, RATIO, Dimension, is_per_cent
 from rbcontrol.models.structures.story_laws import BoucWen, Duffing, ElastoPlastic, StoryLaw
 from rbcontrol.study.schema.base import (
     ANY_CASE,
@@ -16,6 +16,7 @@ from rbcontrol.study.schema.base import (
     Section,
     Switch,
     Whole,
+    as_list,
     context_of,
     quantity,
 )
@@ -61,9 +62,7 @@ class Plastic(OnStories):
     @classmethod
     def prepared(cls, data: dict[str, Any], context: Context) -> dict[str, Any]:
         """A drift in per cent is a share of the story's height."""
-        given = data.get("yield_drift")
-        values = given if isinstance(given, list) else [given]
-        in_percent = [str(value).strip().endswith("%") for value in values]
+        in_percent = [is_per_cent(value) for value in as_list(data.get("yield_drift"))]
         if any(in_percent) and not all(in_percent):
             raise InputError("Give every yield_drift in per cent, or every one as a length.")
         return {"ratio": True} | data if any(in_percent) else data
