@@ -25,7 +25,7 @@ class EntryList:
     size: int | None = None
 
     def labels(self) -> Array:
-        """The label of each degree of freedom in turn, as far as this list shows them."""
+        """Return the label of each degree of freedom in turn, as far as this list shows them."""
         used = np.unique(np.vstack([self.rows, self.columns]), axis=0)
         if used.shape[1] > 1:
             return used
@@ -40,7 +40,7 @@ class EntryList:
         return np.arange(first, min(last, first + 10**7) + 1)[:, None]
 
     def matrix(self, labels: Array | None = None) -> Any:
-        """A sparse matrix, in the order of `labels`. A lone triangle is mirrored."""
+        """Return the sparse matrix, in the order of `labels`. A lone triangle is mirrored."""
         import scipy.sparse
 
         labels = self.labels() if labels is None else labels
@@ -67,9 +67,10 @@ class EntryList:
 
 
 def as_entry_list(table: Array, name: str, known: bool = False) -> EntryList | None:
-    """None where the table is, or may be, a matrix itself. `known` says that a list is expected.
+    """Return the table as a list of entries, or None where it is or may be a matrix itself.
 
-    Unless one is, a list must hold a positive diagonal, as mass and stiffness matrices do.
+    `known` says that a list is expected. Unless one is, a list must hold a positive diagonal, as
+    mass and stiffness matrices do.
     """
     count, width = table.shape
     labels, size = table[:, :-1], None

@@ -41,7 +41,7 @@ def refuse_foreign(path: PathName, instead: str) -> None:
 
 
 def first_bytes(path: PathName) -> bytes:
-    """Return none if the file cannot be read. Its reader will say why."""
+    """Return the start of a file, or no bytes if it cannot be read. Its reader will say why."""
     try:
         if not Path(path).is_file():
             return b""

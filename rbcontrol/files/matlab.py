@@ -29,7 +29,7 @@ _NUMERIC = (
 
 
 def read_matlab(data: bytes, path: Path, most_entries: int, most_megabytes: int) -> dict[str, Any]:
-    """By dotted name. An array of over `most_entries` stands in by its shape alone."""
+    """Return the arrays by dotted name. One of over `most_entries` has only its shape."""
     import scipy.io
 
     version = scipy.io.matlab.matfile_version(io.BytesIO(data))[0]
@@ -53,7 +53,7 @@ def read_matlab(data: bytes, path: Path, most_entries: int, most_megabytes: int)
 
 
 def _variables(data: bytes, path: Path, most_megabytes: int) -> list[bytes]:
-    """A file for each variable, so that one which SciPy cannot read costs no other."""
+    """Return a file for each variable, so that one which SciPy cannot read costs no other."""
     order = "<" if data[_HEADER_BYTES - 2 : _HEADER_BYTES] == b"IM" else ">"
     pieces, at, unpacked = list[bytes](), _HEADER_BYTES, 0
     while at + _TAG_BYTES <= len(data) and len(pieces) < _MOST_VARIABLES:
@@ -71,7 +71,7 @@ def _variables(data: bytes, path: Path, most_megabytes: int) -> list[bytes]:
 
 
 def _unpacked_sizes(packed: bytes, order: str) -> Iterator[int]:
-    """The size that a variable announces, and then a running count, which keeps nothing."""
+    """Yield the size that a variable announces, and then a running count of unpacked bytes."""
     stream = zlib.decompressobj()
     yield struct.unpack(f"{order}II", stream.decompress(packed, _TAG_BYTES))[1]
     count, rest = 0, stream.unconsumed_tail
@@ -92,7 +92,10 @@ def _fields(value: Any, name: str, depth: int) -> Iterator[tuple[str, Any]]:
 
 
 def _from_hdf5(data: bytes, path: Path, most_entries: int, most_megabytes: int) -> dict[str, Any]:
-    """Version 7.3. MATLAB stores by columns, so each array is the transpose of its dataset."""
+    """Return the arrays of a version 7.3 file.
+
+    MATLAB stores by columns, so each array is the transpose of its dataset.
+    """
     import h5py
 
     with h5py.File(io.BytesIO(data), "r") as file:
@@ -117,7 +120,7 @@ def _from_hdf5(data: bytes, path: Path, most_entries: int, most_megabytes: int) 
 
 
 def _sparse(parts: dict[str, Any], rows: int) -> Any:
-    """By columns. A matrix of zeros has neither values nor row numbers."""
+    """Return a sparse matrix from its columns. One of zeros has no values or row numbers."""
     import scipy.sparse
 
     values, places, starts = (
@@ -130,7 +133,7 @@ def _sparse(parts: dict[str, Any], rows: int) -> Any:
 
 
 def _links(group: Any) -> Iterator[tuple[str, Any]]:
-    """The members that the file itself holds. A link may lead to any other file."""
+    """Yield the members that the file itself holds. A link may lead to any other file."""
     import h5py
 
     for key in group:

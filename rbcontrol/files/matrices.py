@@ -85,7 +85,7 @@ def node_labels(written: Written) -> Array | None:
 
 
 def understood(written: Written, stiffness: Written | None = None) -> Array:
-    """The matrix, also if it was written as a list. That takes the numbering of a `stiffness`."""
+    """Return the matrix, also from a list of entries, which is numbered as `stiffness` is."""
     numbers, name, is_table = written
     leader = None
     if stiffness is not None and stiffness.is_table:
@@ -103,7 +103,7 @@ def understood(written: Written, stiffness: Written | None = None) -> Array:
 
 
 def read_container(path: Path) -> dict[str, Any]:
-    """Every array of numbers in a .mat or .npz file, by dotted name."""
+    """Return every array of numbers in a .mat or .npz file, by dotted name."""
     data = read_bytes(path, MOST_MEGABYTES)
     with damage_explained(path):
         if path.suffix.lower() == ".mat":
@@ -176,7 +176,10 @@ def _npz(stream: io.BytesIO, path: Path) -> dict[str, Any]:
 
 
 def _matrix_market(text: str, path: Path) -> Any:
-    """SciPy reads 1.5D+03 as 1.5 and 1,5 as 1, so it is given only numbers that we have checked."""
+    """Return the matrix in a Matrix Market text.
+
+    SciPy reads 1.5D+03 as 1.5 and 1,5 as 1, so it is given only numbers that we have checked.
+    """
     import scipy.io
 
     banner, *lines = plain(text).strip().split("\n")

@@ -35,7 +35,7 @@ def _dimension(key: str, exponent: float) -> Dimension | None:
 
 
 def unit_at(path: str, units: Units, exponent: float = 1.0) -> str:
-    """Empty for a ratio, and where it is not known. The `exponent` is that of a damper."""
+    """Return the unit at a path, or "" for a ratio or if unknown. `exponent` is a damper's."""
     if (key := _key(path)) in _OWN_UNITS:
         return _OWN_UNITS[key]
     return units.label(_dimension(key, exponent) or dimensions.RATIO)
@@ -44,7 +44,7 @@ def unit_at(path: str, units: Units, exponent: float = 1.0) -> str:
 def resolved_at(
     path: str, value: object, units: Units, exponents: Collection[float]
 ) -> float | str:
-    """In the `units`. Frequencies and angles stay text, as everywhere in a study.
+    """Return the value in `units`. Frequencies and angles stay text, as everywhere in a study.
 
     A coefficient's unit must fit one of the `exponents` of the study's dampers.
     """

@@ -53,7 +53,7 @@ def read_bytes(path: PathName, most_megabytes: float) -> bytes:
 
 @contextmanager
 def damage_explained(path: PathName) -> Iterator[None]:
-    """Around a library that reads a file. On a damaged one they raise errors of every kind."""
+    """Turn whatever a library raises on a damaged file into an `InputError`."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -83,7 +83,7 @@ def first_few(items: Sequence[object], most: int) -> str:
 
 
 def read_text(path: PathName, most_megabytes: float) -> str:
-    """UTF-8, UTF-16 or UTF-32, with or without a mark; otherwise the Western Windows code page."""
+    """Return the text of a file in UTF-8, UTF-16 or UTF-32, or else in Windows code page 1252."""
     data = read_bytes(path, most_megabytes)
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and data[:200].count(0) > len(data[:200]) // 4:
@@ -114,7 +114,7 @@ def may_be_grouped(text: str) -> bool:
 
 
 def to_number(text: str) -> float:
-    """The value of text that `is_number`. A comma is a decimal comma."""
+    """Return the value of text that `is_number`. A comma is a decimal comma."""
     value = float(text.replace(",", ".").lower().replace("d", "e"))
     if not math.isfinite(value):
         raise InputError(f"{text[:40]} is too large to be a number.")

@@ -32,7 +32,11 @@ _SPELT_OUT = 7
 
 
 def meanings(word: str, registry: Any) -> tuple[str, ...]:
-    """By the list, as written or else in any case; or a unit spelt out, or without a prefix."""
+    """Return Pint's names for what a word may mean.
+
+    The list decides, as written or else in any case. Other units must be spelt out, or have no
+    prefix.
+    """
     if re.fullmatch("tons?", word, re.IGNORECASE):
         raise InputError("A ton has several sizes. Write t for 1,000 kg, or tonf for its weight.")
     if word.startswith("mN") and word.upper()[:2] + word[2:] in _MEANINGS:

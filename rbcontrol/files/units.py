@@ -34,7 +34,7 @@ STANDARD_GRAVITY = 9.80665
 
 
 def damping_with(exponent: float) -> Dimension:
-    """Return that of a force over a velocity to this power."""
+    """Return the dimension of a force over a velocity to this power."""
     return DAMPING if exponent == 1 else Dimension(1, -exponent, exponent)
 
 
@@ -99,7 +99,7 @@ class Units:
         return f"{' '.join(top) or 1}/{under}" if bottom else " ".join(top)
 
     def factor(self, unit: str, dimension: Dimension) -> float:
-        """What to multiply a number in `unit` by."""
+        """Return the factor that brings a number in `unit` to these units."""
         factor = _factor(unit, dimension, self)
         if factor is None:
             like = f"a unit like {self.label(dimension)}" if any(dimension) else "% or no unit"
@@ -107,7 +107,7 @@ class Units:
         return factor
 
     def convert(self, value: object, dimension: Dimension | None) -> float:
-        """A bare number, already in these units, or text such as "20 mm"."""
+        """Return a value in these units, from text such as "20 mm" or from a bare number."""
         number, unit = split_quantity(value)
         if not unit:
             return number
@@ -144,7 +144,7 @@ def split_quantity(value: object) -> tuple[float, str]:
 
 
 def _readings(text: str) -> Iterator[Any]:
-    """Pint's unit for each thing that the text may mean."""
+    """Yield Pint's unit for each thing that the text may mean."""
     text = text.replace("**", "^").replace("²", "^2").replace("³", "^3")
     text = re.sub(r"[·⋅]|(?<=[A-Za-z])[-.](?=[A-Za-z])", "*", text)
     text = re.sub(r"(?<=[A-Za-z])(-?[0-9])", r"^\1", text)
@@ -159,7 +159,7 @@ def _readings(text: str) -> Iterator[Any]:
 
 
 def _fitting(unit: str, dimension: Dimension, units: Units) -> tuple[Any, float] | None:
-    """The reading that has this dimension, and its size in `units`."""
+    """Return the reading that has this dimension and its size in `units`, or None."""
     base = _registry().Unit
     target = base(units.force) ** dimension.force * base(units.length) ** dimension.length
     target *= base("s") ** dimension.time
@@ -182,7 +182,10 @@ def _factor(unit: str, dimension: Dimension, units: Units) -> float | None:
 
 
 def _fractional_factor(unit: str, exponent: float, units: Units) -> float | None:
-    """For `damping_with`. Its log is linear in the exponent, so two whole ones give it."""
+    """Return the factor of a unit of `damping_with` a fractional exponent.
+
+    Its log is linear in the exponent, so two whole exponents give it.
+    """
     powers = [float(found[3]) for found in _DECIMAL_POWER.finditer(unit)]
     if not powers or not all(math.isclose(power, exponent) for power in powers):
         return None
@@ -194,7 +197,7 @@ def _fractional_factor(unit: str, exponent: float, units: Units) -> float | None
 
 
 def base_unit(unit: str, dimension: Dimension) -> str:
-    """The standard spelling of a unit of force or length."""
+    """Return the standard spelling of a unit of force or length."""
     if (unit, dimension) in _COMMON:
         return unit
     size = Units().factor(unit, dimension)
@@ -216,7 +219,7 @@ def _with_required_unit(value: object, factors: dict[str, float], choice: str) -
 
 
 def hertz(value: object) -> float:
-    """Pint takes Hz and rad/s to be the same, so frequencies are converted here."""
+    """Return a frequency in Hz. Pint cannot convert it, since it takes Hz and rad/s as equal."""
     return _with_required_unit(value, _FREQUENCIES, 'Hz or rad/s: write "{0} Hz" or "{0} rad/s"')
 
 
@@ -225,7 +228,7 @@ def degrees(value: object) -> float:
 
 
 def stated_speed(value: object) -> float:
-    """In m/s, from text that has its unit."""
+    """Return a speed in m/s, from text that has its unit."""
     return _with_required_unit(value, _SPEEDS, 'such as m/s, km/h, mph or kn: write "{0} m/s"')
 
 
@@ -234,7 +237,7 @@ def volts(value: object) -> float:
 
 
 def stated_acceleration(value: object) -> float:
-    """In m/s², from text that has its unit."""
+    """Return an acceleration in m/s², from text that has its unit."""
     number, unit = split_quantity(value)
     if not unit:
         raise InputError(f'Give the unit, as in "{number:g} g" or "{number:g} m/s^2".')

@@ -27,7 +27,7 @@ def _above(structure: Structure, story: int) -> Array:
 
 
 def _rows(structure: Structure, bearings: Bearings) -> Iterator[tuple[Bilinear, Array]]:
-    """Each bearing's law, with the row of its displacement in each direction."""
+    """Yield each bearing's law, with the row of its displacement in each direction."""
     for point, law in zip(bearings.places, bearings.laws(), strict=True):
         for direction in structure.horizontal_directions():
             yield law, structure.across(bearings.story - 1, bearings.story, direction, point)
@@ -112,7 +112,7 @@ class Isolation(NamedTuple):
 
 
 def isolations(structure: Structure, all_bearings: Sequence[Bearings]) -> list[Isolation]:
-    """Return one for each story that has bearings, bottom first."""
+    """Return an `Isolation` for each story that has bearings, bottom first."""
     found = []
     for story in sorted({each.story for each in all_bearings}):
         rigid = _above(structure, story)

@@ -157,7 +157,7 @@ class Model:
         return self.structure
 
     def story_laws(self) -> dict[int, StoryLaw]:
-        """The law of each nonlinear story."""
+        """Return the law of each nonlinear story."""
         laws = {}
         for law in self.nonlinear:
             for story, own in law.by_story(self._shear()):
@@ -170,7 +170,7 @@ class Model:
         return laws
 
     def yield_drift(self, story: int) -> float:
-        """The drift at which a story yields. It is an error if the story does not."""
+        """Return the drift at which a story yields. It is an error if the story does not."""
         law = self.story_laws().get(story)
         if law is None or (drift := law.yield_point()) is None:
             raise InputError(
@@ -201,23 +201,23 @@ class Model:
         return replace(self, _is_equivalent=True)
 
     def _modes(self, yielded: bool = False) -> Modes:
-        """Return those of the structure on its bearings, with shapes over its states."""
+        """Return the modes of the structure on its bearings, with shapes over its states."""
         assert isinstance(self.structure, Structure)
         matrices = with_bearings(self.structure, self.bearings, yielded)
         return modes_of(*matrices, self.structure.influence_matrix())
 
     def _isolations(self) -> list[Isolation]:
-        """The periods and the damping that each story of bearings gives, bottom first."""
+        """Return the periods and the damping that each story of bearings gives, bottom first."""
         structure = self.structure
         return isolations(structure, self.bearings) if isinstance(structure, Structure) else []
 
     def nominal(self) -> Self:
-        """This model without its uncertainty."""
+        """Return this model without its uncertainty."""
         return replace(self, uncertain=())
 
 
 def parts(given: object, kind: type, name: str) -> tuple[Any, ...]:
-    """A tuple of `kind`, from a sequence of them or from one."""
+    """Return a tuple of `kind`, from a sequence of them or from one."""
     items = tuple(given) if isinstance(given, list | tuple) else (given,)
     for item in items:
         if not isinstance(item, kind):

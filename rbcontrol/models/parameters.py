@@ -67,7 +67,7 @@ def _leaves(value: Any, route: tuple[str | int, ...], zeros: bool) -> Iterator[P
 
 
 def all_parameters(model: object, zeros: bool = False) -> list[Parameter]:
-    """Every number that the loop depends on. Those that are 0 count only with `zeros`."""
+    """Return every number that the loop depends on. Those that are 0 count only with `zeros`."""
     found = [leaf for root in _ROOTS for leaf in _leaves(getattr(model, root), (root,), zeros)]
     # Unless the cables may go slack, a prestress is a limit and no part of the loop.
     return [
@@ -102,7 +102,7 @@ def find_parameters(model: object, path: str, zeros: bool = False) -> list[Param
 
 
 def varied(model: T, parameters: Sequence[Parameter], factors: Array) -> T:
-    """A copy in which parameter j has one value for each row: its own times factors[:, j].
+    """Return a copy in which parameter j has one value for each row: its own times factors[:, j].
 
     The copy skips the checks of a single model, and serves only to be assembled.
     """
@@ -110,7 +110,7 @@ def varied(model: T, parameters: Sequence[Parameter], factors: Array) -> T:
 
 
 def with_values(model: T, parameters: Sequence[Parameter], values: Sequence[Any] | Array) -> T:
-    """A checked copy, with one value for each parameter."""
+    """Return a checked copy, with one value for each parameter."""
     return _set(model, [(each.route, new) for each, new in zip(parameters, values, strict=True)])
 
 
@@ -138,7 +138,7 @@ class NotAlike(Exception):
 
 
 def stacked(items: Sequence[Any]) -> Any:
-    """One object like those of `varied`, from several that differ only in their numbers."""
+    """Return one object like those of `varied`, from several that differ only in their numbers."""
     first = items[0]
     if all(item is first for item in items):
         return first

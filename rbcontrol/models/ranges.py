@@ -92,7 +92,7 @@ class TunedNumbers:
         return bool(np.allclose(self.sums @ point, self.totals, rtol=0, atol=INSIDE))
 
     def allowed(self, point: Array) -> Array:
-        """The nearest point within the ranges that meets the totals."""
+        """Return the nearest point within the ranges that meets the totals."""
         point = np.clip(point, INSIDE, 1 - INSIDE)
         for members, total in zip(self.sums > 0, self.totals, strict=True):
             shift, step = 0.0, 0.5
@@ -103,7 +103,7 @@ class TunedNumbers:
         return point
 
     def final(self, point: Array, like: Model | None = None) -> Model:
-        """With what is next to an end put at that end, if the model allows it."""
+        """Return the point's model, with numbers next to an end put there if the model allows."""
         is_free = np.abs(point - point.round()) > _AT_END
         rounded = np.where(is_free, point, point.round())
         for members, total in zip(self.sums > 0, self.totals, strict=True):

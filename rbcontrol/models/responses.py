@@ -110,7 +110,7 @@ class Response:
         return ("velocity" in self.kind) + 2 * ("acceleration" in self.kind or self.kind in SHEARS)
 
     def name(self, directions: int = 1) -> str:
-        """As reports call it, for a structure that is shaken in that many directions."""
+        """Return its name in reports, for a structure that is shaken in so many directions."""
         owner = RESPONSES[self.kind]
         quantity = self.kind.removeprefix(owner).strip("-").replace("-", " ")
         text = f"{owner} {self.index} {quantity}".strip()
@@ -155,7 +155,7 @@ def check_index(index: int, count: int, counted: str) -> None:
 
 
 def response_dimension(kind: str, direction: str | None = None) -> Dimension | None:
-    """None for the user's own outputs, whose units are not known."""
+    """Return the dimension of a response, or None for an own output, whose unit is unknown."""
     if kind.startswith("output"):
         return None
     if kind in ("actuator-force", "damper-force", "tendon-tension", *SHEARS):

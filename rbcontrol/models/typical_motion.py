@@ -41,7 +41,7 @@ class TypicalMotion:
         self.rates = modal / np.sqrt(4 * _DAMPING_RATIO * omega)
 
     def along(self, row: Array) -> Motion:
-        """Return that of a combination of the displacements."""
+        """Return the typical motion of the combination of displacements in `row`."""
         least = _LEAST_SHARE * np.abs(row).max() * np.abs(self.shapes).max(axis=0)
         rates = np.hypot(row @ self.shapes, least) * self.rates
         return Motion(float(np.linalg.norm(rates / self.omega)), float(np.linalg.norm(rates)))

@@ -44,7 +44,7 @@ class Uncertain:
             )
 
     def factor(self) -> Distribution:
-        """The distribution of each factor."""
+        """Return the distribution of each factor."""
         from scipy import stats
 
         if self.cov is None:

@@ -69,7 +69,7 @@ class DesignPointSearch:
         return margins > 0 if self.origin_fails else margins <= 0
 
     def _restart(self) -> None:
-        """From the nearest wide samples that lie across the limit and that no point explains."""
+        """Search again from the nearest wide samples across the limit that no point explains."""
         generator = np.random.default_rng(1974)
         wide = generator.standard_normal((_WIDE_SAMPLES, self.problem.dimension))
         wide *= np.geomspace(1.0, _WIDEST, len(wide))[:, None]
@@ -103,7 +103,7 @@ class DesignPointSearch:
         return explained
 
     def _creep(self, u: Array, generator: np.random.Generator) -> Array:
-        """Toward the origin while staying across the limit, by trial steps."""
+        """Return u moved toward the origin by trial steps that stay across the limit."""
         spread = 0.3 * np.linalg.norm(u) / np.sqrt(len(u))
         for _ in range(_CREEP_ROUNDS):
             trials = u + spread * generator.standard_normal((_CREEP_TRIALS, len(u)))
@@ -158,7 +158,7 @@ class DesignPointSearch:
         return None
 
     def _confirmed(self, point: DesignPoint) -> DesignPoint | None:
-        """g must change sign there, and in the sense that the origin's own sign implies."""
+        """Return the point if g changes sign there as the origin's sign implies, or else None."""
         safe, failed = self.margins(point.normals + np.outer([-0.02, 0.02], point.direction))
         facing = abs(point.beta) < 1e-3 or (point.beta < 0) == self.origin_fails
         return point if safe > 0 >= failed and facing else None

@@ -133,7 +133,10 @@ def _estimate(
 
 
 def _cross_check(search: DesignPointSearch, log_probability: float) -> tuple[str, ...]:
-    """A design point close beside another one escapes the search, but not a sample about them."""
+    """Return a warning if a small sample about the design points gives another probability.
+
+    A design point close beside another one escapes the search, but not that sample.
+    """
     mixture = Mixture.about(search)
     normals = mixture.sample(np.random.default_rng(0), _CHECK_SAMPLES)
     terms = mixture.terms(normals, search.margins(normals) <= 0)
@@ -148,7 +151,7 @@ def _cross_check(search: DesignPointSearch, log_probability: float) -> tuple[str
 
 
 def _thin_region(search: DesignPointSearch, point: DesignPoint) -> tuple[str, ...]:
-    """Both methods assume that g keeps its sign on each side, wherever probability lies."""
+    """Return a warning if g changes sign again near the point. Both methods assume it does not."""
     steps = np.array([-2, -1, -0.5, -0.2, 0.2, 0.5, 1, 2]) / max(abs(point.beta), 1.0)
     margins = search.margins(point.normals + np.outer(steps, point.direction))
     if not (margins * steps > 0).any():
@@ -175,7 +178,10 @@ def _tangents(point: DesignPoint) -> Array:
 def _fitted_curvatures(
     search: DesignPointSearch, point: DesignPoint, axes: Array, step: float = 1.0
 ) -> Array:
-    """Of parabolas through g at `step` along each axis; positive where failure is narrowed."""
+    """Return the curvatures of parabolas through g at `step` along each axis.
+
+    They are positive where they narrow the region of failure.
+    """
     values = search.margins(point.normals + step * np.vstack([0 * point.normals, axes, -axes]))
     with np.errstate(invalid="ignore"):
         return (values[1:].reshape(2, -1).sum(axis=0) - 2 * values[0]) / (step**2 * point.slope)
@@ -195,7 +201,7 @@ def _principal_curvatures(search: DesignPointSearch, point: DesignPoint) -> tupl
 
 
 def _curvature_gain(point: DesignPoint, curvatures: Array) -> float:
-    """The log of the factor on Φ(−|β|); infinite where the formula breaks down."""
+    """Return the log of the factor on Φ(−|β|), or infinity where the formula breaks down."""
     mills = math.sqrt(2 / math.pi) / special.erfcx(abs(point.beta) / math.sqrt(2))
     factors = 1 + math.copysign(mills, point.beta) * curvatures
     return -float(np.log(factors).sum()) / 2 if (factors > 0.02).all() else math.inf

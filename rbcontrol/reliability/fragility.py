@@ -92,7 +92,10 @@ def _probit(estimate: Estimate) -> float:
 def annual_rate(
     curve: HazardCurve, estimate_at: Callable[[float], Estimate], first: Sequence[float] = (1.0,)
 ) -> AnnualRate:
-    """From the probability at any factor. It is asked for at the `first`, and then where needed."""
+    """Return the annual rate of failure, where `estimate_at` gives the probability at any factor.
+
+    It is asked at the `first` factors, and then where more are needed.
+    """
     found = {each: estimate_at(each) for each in np.unique(np.clip(first, *curve.factors[[0, -1]]))}
     for _ in range(_MOST_POINTS - len(found)):
         factors = np.array(sorted(found))
@@ -113,12 +116,12 @@ def annual_rate(
 def scanned_annual_rate(
     curve: HazardCurve, estimate_at: Callable[[float], Estimate], factors: Array
 ) -> AnnualRate:
-    """From the probability at just these `factors`, which may fall as well as rise."""
+    """Return the annual rate from the probability at just these `factors`, which need not rise."""
     return _integrated(curve, factors, [estimate_at(each) for each in factors], rises=False)
 
 
 def wanted_factors(curve: HazardCurve, log_probability: Callable[[Array], Array]) -> Array:
-    """By parts, rate = ∫ λ dP. These are quantiles of that, where P rises and is felt."""
+    """Return the factors at which P is worth estimating: quantiles of the rate, ∫ λ dP by parts."""
     factors = curve.cells(_CELL)[0]
     logs = log_probability(factors)
     terms = curve.rate(factors) * np.diff(np.exp(logs - logs.max()), prepend=0.0)
@@ -173,10 +176,10 @@ def sampled_annual_rate(
     masses: Array,
     fragility: Callable[[Array], list[Estimate]],
 ) -> AnnualRate:
-    """From the probability of failing `in_one` of the curve's earthquakes, of random strength.
+    """Return the annual rate from the probability of failing `in_one` of the curve's earthquakes.
 
-    The failures had these `strengths`, with these `masses`. `fragility` estimates the probability
-    at some factors.
+    Its strength is random. The failures had these `strengths`, with these `masses`. `fragility`
+    estimates the probability at some factors.
     """
     (first, last), (most, least) = curve.factors[[0, -1]], curve.annual_rates[[0, -1]]
     rate, (low, high) = most * in_one.probability, in_one.interval or (0.0, 1.0)
@@ -204,7 +207,7 @@ def sampled_annual_rate(
 
 
 def _log_yearly(log_rate: float) -> float:
-    """The log of the probability of failing in one year."""
+    """Return the log of the probability of failing in one year."""
     rate = math.exp(log_rate)
     return safe_log(-math.expm1(-rate)) if rate > 1e-12 else log_rate
 
@@ -218,7 +221,7 @@ def _described(
     shares: Array,
     at_ends: Array,
 ) -> AnnualRate:
-    """`points` are those of the fragility. The rate's `shares` are up to each of the `cells`."""
+    """Return the rate with its fragility `points`, and its `shares` up to each of the `cells`."""
     factors, estimates = np.array(list(points)), list(points.values())
     median, dispersion = _lognormal_fit(factors, np.array([_probit(each) for each in estimates]))
     low, high = np.interp(_CONTRIBUTING, shares, cells)
@@ -251,7 +254,10 @@ def _probit_error(estimate: Estimate) -> float:
 
 
 def _lognormal_fit(factors: Array, probits: Array) -> tuple[float, float]:
-    """A line through Φ⁻¹(P) against log s, weighted as a count of failures would be."""
+    """Return the median and the dispersion of a line through Φ⁻¹(P) against log s.
+
+    The points are weighted as a count of failures would be.
+    """
     is_inside = (probits > _PROBIT_RANGE[0]) & (probits < _PROBIT_RANGE[1])
     if is_inside.sum() > 1:
         factors, probits = factors[is_inside], probits[is_inside]
@@ -268,7 +274,7 @@ def _lognormal_fit(factors: Array, probits: Array) -> tuple[float, float]:
 
 
 def _end_warnings(curve: HazardCurve, rate: float, at_ends: Array) -> tuple[str, ...]:
-    """`at_ends` holds the probabilities at the first factor and at the last."""
+    """Return warnings if the rate rests on an end of the curve, where P is `at_ends`."""
     (first, last), (most, least), warnings = curve.factors[[0, -1]], curve.annual_rates[[0, -1]], []
     if most * at_ends[0] > _END_SHARE * rate:
         warnings.append(

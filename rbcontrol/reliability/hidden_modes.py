@@ -12,7 +12,7 @@ _STEP = 0.01
 
 
 def tolerant_margins(problem: LimitState, normals: Array) -> Array:
-    """g at points that we chose, far out. Where g is not defined there, that is no fault of it."""
+    """Return g at far points of our own choice, with NaN for all if g raises an error there."""
     with np.errstate(all="ignore"):
         try:
             return problem.raw_margins(normals)
@@ -23,7 +23,7 @@ def tolerant_margins(problem: LimitState, normals: Array) -> Array:
 def probe_for_hidden_mode(
     problem: LimitState, ceiling: float, generator: np.random.Generator
 ) -> tuple[int, tuple[str, ...]]:
-    """The evaluations spent, and a warning if failure is clearly more likely than `ceiling`.
+    """Return the evaluations spent, and a warning if failure is clearly likelier than `ceiling`.
 
     Tangent planes at a few wide failures point to design points. Only if one of those is
     suspiciously near does importance sampling about them measure the probability.

@@ -46,7 +46,7 @@ class Mixture(NamedTuple):
         return normals + self.centres[generator.choice(len(self.centres), samples, p=self.shares)]
 
     def terms(self, normals: Array, failed: Array) -> Array:
-        """Their mean estimates the probability."""
+        """Return each failed sample's weight, and 0 for others. Their mean is the estimate."""
         log_ratios = normals @ self.centres.T - np.sum(self.centres**2, axis=1) / 2
         log_weights = -special.logsumexp(log_ratios, b=self.shares, axis=1) - self.log_unit
         return np.exp(np.where(failed, log_weights, -np.inf))

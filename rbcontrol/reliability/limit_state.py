@@ -76,7 +76,7 @@ class LimitState:
         return self._marginals(normals if self._factor is None else normals @ self._factor.T)
 
     def raw_margins(self, normals: Array) -> Array:
-        """g with any NaN left in, for a search that can step back from it."""
+        """Return g with any NaN left in, for a search that can step back from it."""
         returned = np.asarray(self.g(self.physical(normals)))
         if returned.dtype.kind not in "fiu" or returned.shape not in (
             (len(normals),),

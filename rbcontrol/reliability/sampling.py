@@ -127,7 +127,7 @@ def run_batches(draw: Draw, batch: int, stopping: Stopping, streams: Streams) ->
 
 
 def counted_fields(tally: Tally, stopping: Stopping) -> SampleFields:
-    """For terms of 0 or 1: the exact interval of Clopper and Pearson."""
+    """Return an estimate's fields for terms of 0 or 1, with Clopper and Pearson's interval."""
     hits, misses = tally.hits, tally.count - tally.hits
     low = float(special.betaincinv(hits, misses + 1, 0.025)) if hits else 0.0
     high = float(special.betaincinv(hits + 1, misses, 0.975)) if misses else 1.0
@@ -149,7 +149,7 @@ def counted_fields(tally: Tally, stopping: Stopping) -> SampleFields:
 
 
 def weighted_fields(tally: Tally, stopping: Stopping, log_scale: float = 0.0) -> SampleFields:
-    """For importance weights, each in units of exp(log_scale)."""
+    """Return an estimate's fields for importance weights, each in units of exp(log_scale)."""
     log_probability = safe_log(tally.total / tally.count) + log_scale
     warnings = stopping.shortfall(tally.cov, tally.count)
     if tally.squares == 0:
@@ -169,7 +169,7 @@ def weighted_fields(tally: Tally, stopping: Stopping, log_scale: float = 0.0) ->
 
 
 def skewed_interval(log_probability: float, cov: float, z: float = Z95) -> tuple[float, float]:
-    """A 95 % interval for a positive, unbiased estimate whose error is roughly lognormal."""
+    """Return a 95 % interval for a positive, unbiased estimate with a roughly lognormal error."""
     if not math.isfinite(cov):
         return 0.0, 1.0
     spread = math.sqrt(math.log1p(cov**2))

@@ -28,7 +28,7 @@ def standard_space(problem: Problem, dt: float | None) -> StandardSpace:
 
 
 def evaluate(space: StandardSpace, normals: Array) -> tuple[Array, int]:
-    """The margins with each NaN made a failure, and the number of those."""
+    """Return the margins with each NaN made a failure, and the number of those."""
     margins = space.margins(normals)
     odd = np.isnan(margins)
     flagged = int(np.count_nonzero(odd))
@@ -36,7 +36,7 @@ def evaluate(space: StandardSpace, normals: Array) -> tuple[Array, int]:
 
 
 def batch_size(space: StandardSpace) -> int:
-    """Few enough samples at a time that memory stays small, however many variables there are."""
+    """Return how many samples to draw at a time, so that memory stays small in any dimension."""
     return int(np.clip(2**20 // space.dimension, 256, 2**15))
 
 

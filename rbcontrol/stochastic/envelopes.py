@@ -67,7 +67,7 @@ class TabulatedEnvelope:
 
 
 def per_step(envelope: Envelope, duration: float, steps: int) -> Array:
-    """The envelope's RMS over each step, which keeps the energy that the noise puts in."""
+    """Return the envelope's RMS over each step, which keeps the energy that the noise puts in."""
     times = (np.arange(4 * steps) + 0.5) * duration / (4 * steps)
     values = np.asarray(envelope(times), float)
     if values.shape not in (times.shape, ()) or not np.isfinite(values).all():

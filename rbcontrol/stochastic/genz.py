@@ -43,7 +43,7 @@ class GenzBox:
         self._count, self._most_points = len(upper), int(order.points.max())
 
     def probabilities(self, wanted: Array) -> Array:
-        """The face and box probabilities. Entries that are not `wanted` are left at 1."""
+        """Return the probabilities of the faces and the box. Those not `wanted` are left at 1."""
         results = np.ones(self._count + 1)
 
         def integrate(faces: range) -> None:
@@ -55,13 +55,16 @@ class GenzBox:
         return results
 
     def pull_back(self, seed: Array) -> tuple[Array, Array, Array]:
-        """Derivatives of seed · probabilities by the correlation (symmetric) and the limits."""
+        """Return the derivatives of seed · probabilities by the correlation and by both limits.
+
+        That by the correlation is symmetric.
+        """
         by_correlation, by_limits = np.zeros((self._count, self._count)), np.zeros((2, self._count))
         _differentiate(*self._arguments, seed, *self._memory(), by_correlation, by_limits)
         return (by_correlation + by_correlation.T) / 2, by_limits[0], by_limits[1]
 
     def _memory(self) -> tuple[Array, Array, Array, Array]:
-        """For a face's factor and its derivative, its variables' columns, its tape, and scratch."""
+        """Return arrays for a face's factor and its derivative, columns, tape and scratch."""
         count, points = self._count, self._most_points + _PADDING
         factors, used = np.empty((2, count, count)), np.empty(count, np.int32)
         return factors, used, np.empty((7, count, points)), np.empty((4, points))
@@ -201,7 +204,7 @@ def _forward(
     tape: Array,
     scratch: Array,
 ) -> float:
-    """The integral. It leaves the integrand in scratch[0], and on `tape` what `_backward` needs."""
+    """Return the integral. It leaves the integrand in scratch[0], and a `tape` for `_backward`."""
     start, points = int(face < len(upper)), uniforms[2]
     product, mean, below = scratch[0], scratch[1], scratch[2]
     for n in range(points):

@@ -30,7 +30,7 @@ class GenzOrder(NamedTuple):
 
 @inlined
 def margin(correlation: Array, lower: Array, upper: Array, face: int, j: int) -> float:
-    """How many standard deviations variable j lies inside its limits on this face."""
+    """Return how many standard deviations variable j lies inside its limits on this face."""
     rho = correlation[face, j] if face < len(upper) else 0.0
     mean = rho * upper[face] if face < len(upper) else 0.0
     spread = np.sqrt(max(1 - rho * rho, LEAST_VARIANCE))
@@ -96,7 +96,7 @@ def _choose(
 
 @inlined
 def _tightest(distance: Array, on_face: Array, columns: Array) -> int:
-    """The free variable of lowest rank, or −1. Those out of reach come last, to be left out."""
+    """Return the free variable of lowest rank, or −1. Those out of reach come last."""
     best, best_rank = -1, np.inf
     for j in range(len(distance)):
         # Few and coarse ranks, offset from round numbers, seldom change when the system changes

@@ -64,16 +64,16 @@ class HazardCurve:
         store(self, factors=factors, annual_rates=rates, service_life=life)
 
     def rate(self, factors: Array) -> Array:
-        """The annual rate of exceeding each factor, within the curve."""
+        """Return the annual rate of exceeding each factor, within the curve."""
         return np.exp(np.interp(np.log(factors), np.log(self.factors), np.log(self.annual_rates)))
 
     def factor_at(self, log_shares: Array) -> Array:
-        """The factors that these shares of all the curve's earthquakes exceed."""
+        """Return the factors that these shares of all the curve's earthquakes exceed."""
         falls = np.log(self.annual_rates[0] / self.annual_rates)
         return np.exp(np.interp(-log_shares, falls, np.log(self.factors)))
 
     def cells(self, width: float) -> tuple[Array, Array]:
-        """Factors, about `width` apart in their log, and the annual rate of shaking near each.
+        """Return factors, about `width` apart in their log, and the annual rate near each.
 
         The last is the end of the curve, with the rate of all that is stronger.
         """

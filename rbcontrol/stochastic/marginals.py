@@ -40,7 +40,7 @@ _FAMILIES: dict[str, Callable[..., Array]] = {
 
 
 def _by_tails(lower: Callable[..., Array], upper: Callable[..., Array], u: Array) -> Array:
-    """Each half from its own tail, since 1 − Φ(u) rounds to 0 beyond 8 standard deviations."""
+    """Return the quantiles at Φ(u), each from its own tail, since Φ(u) rounds to 1 beyond u = 8."""
     tail = special.ndtr(-np.minimum(np.abs(u), 37.0))
     return np.where(u < 0, lower(tail), upper(tail))
 
@@ -62,7 +62,7 @@ def _is_discrete(variable: Distribution) -> bool:
 
 
 def _family(variable: Distribution) -> tuple[str, list[Any]] | None:
-    """The family and its (loc, scale, shapes), for those that have a closed form here."""
+    """Return the family and its (loc, scale, shapes), or None if it has no closed form here."""
     family = getattr(variable, "dist", None)
     if (
         family is None
@@ -125,7 +125,7 @@ class Marginals:
 
 @lean_kernel
 def _place(standard: Array, loc: Array, scale: Array, x: Array) -> None:
-    """NumPy is slow to broadcast over short rows."""
+    """Set x = loc + scale · standard. NumPy is slow to broadcast that over short rows."""
     for s in range(len(x)):
         for j in range(len(loc)):
             x[s, j] = loc[j] + scale[j] * standard[s, j]

@@ -18,7 +18,7 @@ _GRID = np.linspace(-8.0, 8.0, 1281)
 
 
 def hermite_coefficients(variable: Distribution, name: str) -> Array:
-    """The coefficients of the standardized variable as a function of a standard normal."""
+    """Return the Hermite coefficients of the standardized variable as a function of a normal."""
     variance = variable.var() if hasattr(variable, "var") else variable.variance()
     if not np.isfinite(variance):
         raise InputError(f"{name} has no finite variance, so it cannot have a correlation.")
@@ -49,7 +49,7 @@ def normal_correlation(series: Array, wanted: Array, subject: str) -> Array:
 def correlating_factor(
     variables: Sequence[Distribution], names: Sequence[str], correlation: object
 ) -> Array:
-    """L such that normals L u give the variables this (Pearson) correlation."""
+    """Return the L for which the normals L u give the variables this (Pearson) correlation."""
     wanted, count = finite_array(correlation, "correlation", 2), len(variables)
     if wanted.shape != (count, count) or not np.allclose(np.diag(wanted), 1):
         raise InputError(f"correlation must be a {count} × {count} matrix with 1 on its diagonal.")

@@ -43,7 +43,7 @@ class Process:
         return len(self.shapes)
 
     def paths(self, normals: ArrayLike) -> Array:
-        """(samples, dimension) standard normals to (samples, grid points)."""
+        """Return paths as (samples, grid points), from standard normals as (samples, dimension)."""
         normals = np.asarray(normals, float)
         if normals.shape[-1:] != (self.dimension,):
             raise InputError(
@@ -111,7 +111,7 @@ def _kernel_matrix(kernel: Kernel, grid: Array, name: str) -> Array:
 def _expansion(
     covariance: Array, grid: Array, share: float, negative_share: float, refusal: str
 ) -> Process:
-    """Nyström's method with the trapezoid rule."""
+    """Return the Karhunen–Loève expansion, by Nyström's method with the trapezoid rule."""
     if positive(share, "share") > 1:
         raise InputError("share is the part of the variance to keep: above 0, and at most 1.")
     root = np.sqrt(np.convolve(np.diff(grid), [0.5, 0.5]))

@@ -34,7 +34,7 @@ def _table() -> Array:
 
 
 def _from_table(rows: int, columns: int, first: Array | None) -> Array | None:
-    """In Gray's order, as SciPy has them. None if the table is too small."""
+    """Return the points in Gray's order, as SciPy has them, or None if the table is too small."""
     table, doublings = _table(), (rows - 1).bit_length()
     if columns > table.shape[1] or doublings >= len(table):
         return None
@@ -51,13 +51,13 @@ def _from_scipy(rows: int, columns: int, rng: int | np.random.Generator) -> Arra
 
 
 def fixed_sobol_points(rows: int, columns: int) -> Array:
-    """The same at every call."""
+    """Return scrambled Sobol points that are the same at every call."""
     points = _from_table(rows, columns, None)
     return _from_scipy(rows, columns, _SEED) if points is None else points
 
 
 def sobol_normals(generator: np.random.Generator, rows: int, columns: int) -> Array:
-    """Each row is standard normal, since all points are shifted at random."""
+    """Return Sobol points as normals. A random shift of all makes each row standard normal."""
     points = _from_table(rows, columns, generator.integers(2**_BITS, size=columns))
     if points is None:
         points = _from_scipy(rows, columns, generator)

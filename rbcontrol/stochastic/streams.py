@@ -36,7 +36,7 @@ class Streams:
 
 
 def standard_normals(generator: np.random.Generator, rows: int, columns: int) -> Array:
-    """Like `generator.standard_normal`, and several times faster where there are many."""
+    """Return (rows, columns) standard normals, several times faster than NumPy if they are many."""
     if rows * columns < _MANY:
         return generator.standard_normal((rows, columns))
     normals = np.empty(rows * columns)
@@ -46,7 +46,7 @@ def standard_normals(generator: np.random.Generator, rows: int, columns: int) ->
 
 @lean_kernel
 def fill_normals(first: int, normals: Array) -> None:
-    """With the numbers of one long sequence, from place `first` on.
+    """Fill `normals` with the numbers of one long sequence, from place `first` on.
 
     Each is the quantile of Steele, Lea and Flood's SplitMix64 of its place, so the loop vectorizes.
     """

@@ -23,7 +23,7 @@ _SYNC_SECONDS = 1.0
 
 
 def checkpoint_header(path: Path) -> dict[str, Any]:
-    """Empty if the file has no readable header."""
+    """Return the checkpoint's header, which is empty if the file has no readable one."""
     with suppress(OSError, ValueError, RecursionError), path.open("rb") as stream:
         if isinstance(header := json.loads(stream.readline(10_000)), dict):
             return header
@@ -54,7 +54,7 @@ class Checkpoint:
             raise cannot_write(self.path, error) from None
 
     def rows(self) -> Iterator[tuple[int, Row]]:
-        """In the order of arrival."""
+        """Yield the index and the row of each intact point, in the order of arrival."""
         if self.path is None:
             yield from _intact_rows(iter(self._lines))
             return
@@ -71,7 +71,7 @@ def _intact_rows(lines: Iterator[bytes]) -> Iterator[tuple[int, Row]]:
 
 @contextmanager
 def open_checkpoint(folder: Path | None, fingerprint: str) -> Iterator[Checkpoint]:
-    """The folder must have been claimed, which moves another study's checkpoint away."""
+    """Yield the folder's checkpoint. Claim the folder first, to move another study's away."""
     if folder is None:
         yield Checkpoint()
         return

@@ -26,7 +26,7 @@ Check = tuple[str, Callable[[], object]]
 
 
 def inconsistencies(file: StudyFile) -> list[tuple[str, str]]:
-    """The key and the message of each error. A stage runs only if those before it are sound."""
+    """Return each error's key and message. A stage runs only if those before it are sound."""
     names = [layout.name for layout in file.layouts]
     if file.task.kind == "compare" and len(set(names)) < max(len(names), 2):
         return [("layouts", "A comparison needs at least two [[layouts]], each with its own name.")]

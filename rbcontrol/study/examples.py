@@ -12,13 +12,13 @@ _PACKAGE = Path(__file__).parent.parent
 
 
 def _folder() -> Path:
-    """In a wheel the studies lie inside the package; in a checkout, beside it."""
+    """Return the studies' folder: inside the package in a wheel, and beside it in a checkout."""
     inside = _PACKAGE / "examples"
     return inside if inside.is_dir() else _PACKAGE.parent / "studies"
 
 
 def examples() -> dict[str, str]:
-    """Each file's name and title: the studies first, then the Python scripts and the notebook."""
+    """Return each file's title by its name: studies first, then scripts, then the notebook."""
     studies = {
         path.name: tomllib.loads(path.read_text("utf-8"))["title"]
         for path in sorted(_folder().glob("*.toml"))

@@ -19,7 +19,7 @@ _OUTPUTS = (FIGURES, REPORT, TABLE, CHECKPOINT, RESULT)
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """The system frees the lock when its process ends, however that happens."""
+    """Hold the folder's lock. The system frees it when its process ends, however that happens."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Name a folder for the results.")
     lock = filelock.FileLock(folder / ".lock", timeout=0)

@@ -38,11 +38,11 @@ class Study:
         return self.context.units
 
     def resolved(self) -> dict[str, Any]:
-        """The study with defaults filled in and numbers in its own units. It loads as a study."""
+        """Return the study with defaults filled in, in its own units. It loads as a study."""
         return self.file.model_dump(mode="json", exclude_none=True)
 
     def fingerprint(self) -> str:
-        """Changes with any value of the study and with any byte of the files that it reads."""
+        """Return a digest of every value of the study and every byte of the files it reads."""
         # Defaults are left out, so that a key added by a later release changes no fingerprint.
         implied = {"structure": self.file.structure.implied()}
         given = self.file.model_dump(mode="json", exclude_defaults=True, exclude=implied)
@@ -52,7 +52,7 @@ class Study:
 
 
 def read_source(source: PathName | Mapping[str, Any]) -> tuple[str, dict[str, Any], Path]:
-    """A study's name, its data as written, and the folder that its file names start from."""
+    """Return a study's name, its data as written, and the folder its file names start from."""
     if isinstance(source, Mapping):
         return "The study", dict(source), Path()
     if not isinstance(source, str | PathLike):
@@ -63,7 +63,7 @@ def read_source(source: PathName | Mapping[str, Any]) -> tuple[str, dict[str, An
 def load_study(
     source: PathName | Mapping[str, Any], name: str = "", folder: Path | None = None
 ) -> Study:
-    """From a TOML file, or from a mapping with the same keys."""
+    """Return the checked study in a TOML file, or in a mapping with the same keys."""
     own_name, data, own_folder = read_source(source)
     name, folder = name or own_name, folder or own_folder
     _check_nesting(data, name)
@@ -100,7 +100,7 @@ def refuse(name: str, problems: list[tuple[str, str]]) -> None:
 
 
 def _key(location: tuple[Any, ...], data: Any) -> str:
-    """The dotted path of an error, counting from 1, without the kind that pydantic inserts."""
+    """Return an error's dotted path, counting from 1, without the kind that pydantic inserts."""
     parts, entered = list[str](), True
     for part in location:
         unsaid = "mass" if parts[-2:-1] == ["dampers"] else ""

@@ -69,7 +69,7 @@ def _limits(file: StudyFile, units: Units) -> list[LimitOutline]:
 
 
 def _layout(file: StudyFile, units: Units, saved: SavedModel, tune: Tune | None) -> LayoutOutline:
-    """The details are the values in which a slip of units would otherwise go unseen."""
+    """Return one layout's outline, with the values in which a slip of units would go unseen."""
     model = file.model
     details = bearing_texts(model, file.criterion.thresholds(model), units)
     for number, actuator in enumerate(model.actuators, 1):

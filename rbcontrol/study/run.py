@@ -76,7 +76,7 @@ class Runner:
 
     @one_blas_thread
     def run(self, folder: Path | None = None) -> Contents:
-        """A sweep keeps its checkpoint in `folder`."""
+        """Run the task and return its result. A sweep keeps its checkpoint in `folder`."""
         body: Body
         match task := self.study.file.task:
             case Analyze():
@@ -201,7 +201,7 @@ class Runner:
         return saved_comparison(found, saved)
 
     def saved(self, design: Design, task: Judged) -> SavedDesign:
-        """The design, with the replays and sensitivities that the study asks for."""
+        """Return the design as it is saved, with any replays and sensitivities that are asked."""
         file, units = self.study.file, self.study.units
         saved = with_checks(saved_design(design, units), design, file.seed, self.progress)
         if file.records:

@@ -62,7 +62,10 @@ def _point(file: StudyFile, task: Sweep) -> Point:
 
 
 def retunes(study: Study, task: Sweep) -> bool:
-    """By default, where the controller's gains or weight are neither given nor varied."""
+    """Return whether the controller is tuned at each point.
+
+    By default it is where its gains or weight are neither given nor varied.
+    """
     varied = any(
         path.split(".")[:2] in (["controller"], ["controller", "gains"], ["controller", "weight"])
         for path in task.vary
@@ -117,9 +120,10 @@ def _is_sampled(plan: SweepPlan) -> bool:
 
 
 def _valid_rows(plan: SweepPlan, checkpoint: Checkpoint) -> Iterator[tuple[int, Row]]:
-    """Earlier releases took a nonlinear model as elastic, and a sampled loop as continuous.
+    """Yield the checkpoint's rows that still hold, each with its index.
 
-    Rows that do not say otherwise stay in the checkpoint, but are computed again.
+    Earlier releases took a nonlinear model as elastic, and a sampled loop as continuous. Rows that
+    do not say otherwise stay in the checkpoint, but are computed again.
     """
     marks = [_BEHAVIOUR] * (not plan.study.file.model.is_linear) + [_LOOP] * _is_sampled(plan)
     for index, row in checkpoint.rows():
@@ -186,7 +190,7 @@ def _loop_cells(margins: SweepMargins, index: int, point: Point, outcome: Outcom
 def _brought_up_to_date(
     margins: SweepMargins, task: Sweep, retune: bool, index: int, row: Row
 ) -> Row:
-    """A checkpoint may hold rows without effort and margins, from a release that had neither."""
+    """Return the row with its effort and margins, which an earlier release did not save."""
     if row["status"] != "ok" or "effort" in row:
         return row
     if retune:
@@ -219,7 +223,10 @@ def _row(outcome: Outcome | RbcontrolError) -> Row:
 
 
 def _stretch_warnings(file: StudyFile) -> tuple[str, ...]:
-    """Of the study's own values, since quick points are too many to check one by one."""
+    """Return the warnings on tendons' stretch, for the study's own values alone.
+
+    Quick points are too many to check one by one.
+    """
     try:
         law = fixed_law(file.model, file.controller.built, file.criterion.thresholds(file.model))
         return stretch_warnings(file.model, law)

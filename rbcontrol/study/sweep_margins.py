@@ -50,7 +50,7 @@ class SweepMargins:
         self.too_many = task.margins is None and not self.wanted
 
     def cells(self, index: int, model: Model, law: Feedback) -> Row:
-        """For a point whose loop is stable."""
+        """Return the margins' cells for a point, whose loop must be stable."""
         if not self.wanted or law.gains is None or isinstance(law, NoControl):
             return {}
         values = self.plan.values(index) if self.axes else []
@@ -63,5 +63,5 @@ class SweepMargins:
 
 
 def _with_plain_shaking(model: Model) -> Model:
-    """The same for all points that share a loop, so that no digit depends on which came first."""
+    """Return the model under unit white noise, so no digit depends on which point came first."""
     return replace(model, excitation=WhiteNoise(1.0))

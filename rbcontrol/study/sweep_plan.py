@@ -57,7 +57,7 @@ class Axis:
         )
 
     def at(self, share: Array) -> list[Any]:
-        """The values at these shares of the way along a range, or through a list."""
+        """Return the values at these shares of the way along a range, or through a list."""
         if not self.is_range:
             return [self.values[int(each * len(self.values))] for each in share]
         low, high = self.values[0], self.values[-1]
@@ -79,7 +79,7 @@ def _adapter(key: str) -> TypeAdapter[Any]:
 
 
 def _slots(data: Any, steps: list[str], path: str) -> Iterator[tuple[Any, Any]]:
-    """The containers and keys that a path reaches. A list without a number is taken whole."""
+    """Yield the containers and keys that a path reaches. A list without a number is taken whole."""
     step = steps[0]
     if isinstance(data, list):
         if step.isdecimal() and not 1 <= int(step[:9]) <= len(data):
@@ -100,7 +100,7 @@ def _slots(data: Any, steps: list[str], path: str) -> Iterator[tuple[Any, Any]]:
 
 
 def _scaled(container: Any, key: Any, percent: Any) -> Any:
-    """That many per cent of the number, or of each number, that the study has there."""
+    """Return that many per cent of the number, or of each number, that the study has there."""
     nominal = container.get(key) if isinstance(container, dict) else container[key]
     if isinstance(nominal, list):
         return [_scaled(nominal, i, percent) for i in range(len(nominal))]
@@ -206,7 +206,7 @@ class SweepPlan:
         return self._with_unit(axis, values)
 
     def _is_relative(self, axis: Axis, given: Any) -> bool:
-        """Percentages are factors, where the study takes none as a value."""
+        """Return whether the values are percentages at a key that takes none, and so factors."""
         values = [given.get(end) for end in ("from", "to")] if isinstance(given, dict) else given
         if not isinstance(values, list | tuple) or not values:
             return False
@@ -233,7 +233,7 @@ class SweepPlan:
         return replace(axis, values=axis.at(np.linspace(0, 1, points)))
 
     def _resolved(self, axis: Axis, value: Any) -> Any:
-        """The value as the resolved study would hold it."""
+        """Return the value as the resolved study would hold it."""
         key = axis.steps[0]
         if axis.is_relative:
             percent = split_quantity(value)[0]
@@ -264,7 +264,7 @@ class SweepPlan:
         return replace(axis, unit=self._asked_unit(axis) or "", values=values)
 
     def _asked_unit(self, axis: Axis) -> str | None:
-        """That of the single number at the path: empty for a ratio, and None if there is none."""
+        """Return the unit of the one number at the path: "" for a ratio, or None without one."""
         try:
             spy = _Spy(self.study.units.force, self.study.units.length)
             self._section(axis.steps[0], [(axis, _Asked())], replace(self.study.context, units=spy))
@@ -289,13 +289,13 @@ class SweepPlan:
             raise InputError(" ".join(lines)) from None
 
     def position(self, index: int) -> Array:
-        """Where a point lies, from 0 to 1 along each axis."""
+        """Return where a point lies, from 0 to 1 along each axis."""
         if self.shares is not None:
             return self.shares[index]
         return np.divide(np.unravel_index(index, self.shape), self.shape)
 
     def values(self, index: int) -> list[Any]:
-        """The last path varies fastest."""
+        """Return a point's value on each axis. The last axis varies fastest."""
         if self.shares is not None:
             return [axis.at(self.shares[index, [j]])[0] for j, axis in enumerate(self.axes)]
         values = []

@@ -59,7 +59,10 @@ def _fragility(simulation: Simulation, factors: Array) -> list[Estimate]:
 
 
 def _counted(shares: Array, is_mixed: bool) -> Estimate:
-    """From each batch's share of failures. Paths that share a member count for fewer."""
+    """Return the estimate from each batch's share of failures.
+
+    Paths that share a member count for fewer.
+    """
     mean, count = float(shares.mean()), _BATCHES * LANES
     if is_mixed and np.ptp(shares):
         count = min(count, round(mean * (1 - mean) * _BATCHES / shares.var(ddof=1)))

@@ -110,7 +110,7 @@ class Simulation:
         return self.population is not None and self.population.dimension > 0
 
     def member_plant(self, factors: Array, model: Model | None = None) -> NonlinearPlant | None:
-        """The open loop of one member; None if it cannot exist. A `model` replaces our own."""
+        """Return one member's open loop, or None if it cannot exist. A `model` replaces ours."""
         own = model or self.model
         member = own if self.population is None else self.population.member(factors, own)
         return None if member is None else nonlinear_plant(member, self.law, self.limits.responses)
@@ -136,11 +136,11 @@ class Simulation:
         return Members(MixedPassage(self.nominal, passages, weights, self.curve), factors, plants)
 
     def mixture(self, number: int) -> MixedPassage:
-        """The problem of the run with this number."""
+        """Return the problem of the run with this number."""
         return self.members(self.streams.generator(0, number)).passage
 
     def _bounded(self, sampling: Sampling) -> Sampling:
-        """With the samples and the budget that were left open. Long paths get a smaller budget."""
+        """Return the sampling with its samples and budget filled in. Long paths get less."""
         if sampling.target_cov is None or not SAMPLERS[sampling.method].budget:
             return sampling
         samples = sampling.usual_samples(self.nominal)
@@ -154,11 +154,11 @@ class Simulation:
         )
 
     def estimate(self, sampling: Sampling) -> Estimate:
-        """The failure probability, by a sampler for nonlinear models."""
+        """Return the failure probability, by a sampler for nonlinear models."""
         return self.runs(sampling)[0]
 
     def runs(self, sampling: Sampling) -> tuple[Estimate, list[tuple[float, Estimate]]]:
-        """The estimate, and the weight and the estimate of each run that it is the mean of."""
+        """Return the estimate, and the weight and estimate of each run that it is the mean of."""
         methods: tuple[str, ...] = ("subset-simulation", "monte-carlo")
         if self.is_mixed:
             subject = "a nonlinear model with uncertain parameters"
@@ -218,7 +218,10 @@ class Simulation:
 
 
 def _pooled_cov(values: Array, own_covs: list[float]) -> float:
-    """From the runs' scatter. A few runs can agree by chance, so their own errors are its floor."""
+    """Return the c.o.v. of the runs' mean, from their scatter.
+
+    A few runs can agree by chance, so their own errors are its floor.
+    """
     if not values.any():
         return math.inf
     own = np.linalg.norm(values * np.where(values > 0, own_covs, 0.0))

@@ -61,13 +61,13 @@ class SteadyPaths:
         return self._moments[0]
 
     def rms(self, about_mean: bool = True) -> Array:
-        """Infinite where a path diverges."""
+        """Return the RMS of each response, which is infinite where a path diverges."""
         with np.errstate(over="ignore", invalid="ignore"):
             squares = self._moments[1] - about_mean * self.means() ** 2
         return np.sqrt(np.abs(np.nan_to_num(squares, nan=np.inf, posinf=np.inf)))
 
     def gradient(self) -> NonlinearGradient:
-        """The derivative of the sum of the mean squares."""
+        """Return the derivative of the sum of the mean squares."""
         return square_gradient(self.passage.stepper, self.inputs, self.factors, self.weights)
 
 

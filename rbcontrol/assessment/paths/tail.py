@@ -35,7 +35,7 @@ class Tail:
 
     @cached_property
     def _gradients(self) -> list[tuple[int, NonlinearGradient, Array]]:
-        """For each member that has paths: its number, its gradient, and its limits' weights."""
+        """Return the number, gradient and limits' weights of each member that has paths."""
         passage, found = self.members.passage, []
         for number, rows, noises, strengths in passage.by_member(self.near.normals):
             if (member := passage.members[number]) is not None:
@@ -45,7 +45,7 @@ class Tail:
         return found
 
     def by_thresholds(self) -> Array:
-        """The derivative by the log of each limit's threshold."""
+        """Return the derivative by the log of each limit's threshold."""
         nothing = np.zeros(len(self.simulation.limits.values))
         return -sum((weights for _, _, weights in self._gradients), nothing)
 
@@ -58,7 +58,7 @@ class Tail:
         return total
 
     def change(self, model: Model, K: Array) -> float:
-        """To first order, toward a model with other numbers and other gains."""
+        """Return the first-order change of log(probability) toward this model and these gains."""
         total = 0.0
         for number, gradient, _ in self._gradients:
             old = self.members.passage.members[number]

@@ -67,7 +67,7 @@ def _row(table: Array, matrix: Sparse, row: int, size: int, first: int, second: 
 
 @inlined
 def _rows(table: Array, now: int, before: int, slots: int) -> Rows:
-    """Those of the element whose corrections begin at these rows."""
+    """Return the `Rows` of the element whose corrections begin at rows `now` and `before`."""
     return Rows(table[now:], table[now + slots :], table[before:], table[before + slots :])
 
 

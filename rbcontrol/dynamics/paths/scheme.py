@@ -84,7 +84,7 @@ class Scheme:
 
     @cached_property
     def _parts(self) -> tuple[slice, slice, slice, slice]:
-        """The rows of p, of the system's own inputs, of v, and of the signals and outputs."""
+        """Return the rows of p, of the system's own inputs, of v, and of signals and outputs."""
         system, frame = self.system, self.frame
         return (
             slice(system.states, frame.inputs),
@@ -95,13 +95,13 @@ class Scheme:
 
     @cached_property
     def _is_current(self) -> Array:
-        """For each signal and output, the corrections that are known when it is found."""
+        """Return, for each signal and output, which corrections are known when it is found."""
         known = known_corrections(self.system.kinds)
         return np.vstack([known, np.ones((len(self.system.outputs), len(known)), bool)])
 
     @cached_property
     def matrix(self) -> Array:
-        """From the window to the next frame."""
+        """Return the matrix that takes the window to the next frame."""
         system, frame, R = self.system, self.frame, self.R
         n, free, (p, w, v, seen) = system.states, system.states + system.inputs, self._parts
         last, following = np.zeros((2, frame.size, frame.size))
@@ -165,7 +165,7 @@ class Scheme:
         return mask
 
     def thinned(self, steps: int) -> Array:
-        """`matrix` without its negligible terms, for that many steps of unit white noise."""
+        """Return `matrix` without its negligible terms, for so many steps of unit white noise."""
         matrix = self.matrix.copy()
         with np.errstate(all="ignore"):
             sizes = self._sizes(steps)
@@ -201,7 +201,7 @@ class Scheme:
         return np.tile(np.maximum(sizes, telling), 2)
 
     def _sizes(self, steps: int) -> Array:
-        """The RMS of each row in the linear loop, with each correction as large as it can be."""
+        """Return each row's RMS in the linear loop, with each correction as large as it can be."""
         system, n = self.system, self.system.states
         power, noise = self.held[:, :n], self.held[:, n : n + system.inputs]
         P = noise @ noise.T / self.step

@@ -67,7 +67,10 @@ class Stepper:
         )
 
     def watch(self, steps: int, thresholds: Array | float, double: Array | bool) -> Watch:
-        """An output that cannot reach its threshold is not watched, since it would hide others."""
+        """Return the outputs' factors, and the steps in which each one counts.
+
+        An output that cannot reach its threshold is not watched, since it would hide others.
+        """
         system, total = self.system, steps + self.quiet_steps
         upward = np.where(system.ceilings > thresholds, 1 / np.asarray(thresholds), 0.0)
         return Watch(
@@ -80,7 +83,7 @@ class Stepper:
     def blocks(
         self, inputs: Array, factors: Array, strengths: Array | None, share: range | None = None
     ) -> Iterator[tuple[slice, int, Array]]:
-        """Each block's paths, their number, and their inputs in lanes, with the quiet steps.
+        """Yield each block's paths, their number, and their inputs in lanes, with quiet steps.
 
         A `share` has the numbers of the blocks that are wanted.
         """
@@ -127,12 +130,12 @@ class Stepper:
         double: Array,
         strengths: Array | None = None,
     ) -> Array:
-        """Each path's largest output over its threshold; NaN if the path diverged."""
+        """Return each path's largest output over its threshold, or NaN if the path diverged."""
         watch, end = self.watch(len(factors), thresholds, double), len(factors) + self.quiet_steps
         return self.stages(inputs, factors, watch, strengths, np.array([end])).peaks[0]
 
     def block_histories(self, inputs: Array, factors: Array) -> Iterator[Array]:
-        """(steps, outputs, paths) of one block at a time, each in the memory of the last."""
+        """Yield each block's outputs as (steps, outputs, paths), in the memory of the last."""
         watch, end = self.watch(len(factors), 1.0, True), len(factors) + self.quiet_steps
         table = aligned_zeros(2 * self.program.frame.size, LANES)
         history = aligned_zeros(end, len(self.system.outputs), LANES)
@@ -142,6 +145,6 @@ class Stepper:
             yield history[..., :used]
 
     def histories(self, inputs: Array, factors: Array) -> Array:
-        """(paths, steps + 1, outputs), with any quiet steps."""
+        """Return the outputs as (paths, steps + 1, outputs), including any quiet steps."""
         blocks = [each.transpose(2, 0, 1).copy() for each in self.block_histories(inputs, factors)]
         return np.pad(np.concatenate(blocks), ((0, 0), (1, 0), (0, 0)))

@@ -63,7 +63,7 @@ class NonlinearGradient(NamedTuple):
     constants: Array
 
     def change(self, old: NonlinearSystem, new: NonlinearSystem) -> float:
-        """How much the number changes from one system to the other, to first order."""
+        """Return how much the number changes from one system to the other, to first order."""
         total = 0.0
         for name, slopes in zip(self._fields, self, strict=True):
             before, after = getattr(old, name), getattr(new, name)

@@ -16,7 +16,10 @@ _RATE_NAMES = ("fs", "sample_rate", "sampling_rate")
 
 
 def read(path: Path, name: str | None) -> list[Channel]:
-    """The variable `name`, or the only one that can be meant, with any dt, fs or t beside it."""
+    """Return the channels in the variable `name`, or in the only one that can be meant.
+
+    Any dt, fs or t beside it gives the time step.
+    """
     contents = read_container(path)
     words = {key: key.rpartition(".")[2].lower() for key in contents}
     if name is None:

@@ -60,7 +60,7 @@ def from_table(table: Table) -> list[Channel]:
 def from_columns(
     values: Array, titles: list[list[str]], preamble: str, name: str, lines: list[int] | None = None
 ) -> list[Channel]:
-    """The columns that hold acceleration. Each has its `titles`, one for each row of them."""
+    """Return the columns that hold acceleration. Each has `titles`, one for each row of them."""
     labels, values = [" ".join(each) for each in titles], _without_closing_zero(values)
     width = len(labels)
     unitless = [i for i in range(width) if width > 1 and stated_unit(labels[i]) is None]
@@ -118,7 +118,7 @@ def _refuse_gaps(values: Array, name: str) -> None:
 
 
 def _without_closing_zero(values: Array) -> Array:
-    """A table for Simulink may end in one row of zeros at a far time, so that the ground rests."""
+    """Return the values without the far row of zeros that may end a table for Simulink."""
     times = values[:, 0]
     if values.shape[1] < 2 or values[-1, 1:].any() or not _rises_evenly(times[:-1]):
         return values
@@ -127,7 +127,7 @@ def _without_closing_zero(values: Array) -> Array:
 
 
 def _is_clock(values: Array) -> bool:
-    """No ground acceleration rises nearly all the time, so such a column counts time or rows."""
+    """Return whether a column rises nearly all the time, and so counts time or rows."""
     steps = np.diff(values)
     return bool(
         len(steps) > 1
@@ -150,7 +150,7 @@ def _step(
     name: str,
     lines: list[int] | None,
 ) -> float | None:
-    """The step of the columns that count time, which must agree with any `stated` one."""
+    """Return the step of the columns that count time, which must agree with any `stated` one."""
     steps = {i: _time_step(values[:, i], labels[i], name, lines) for i in clocks}
     times = {i: step for i, step in steps.items() if step is not None}
     if len({values[0, i] for i in times}) > 1:
@@ -168,7 +168,7 @@ def _step(
 
 
 def _time_step(times: Array, title: str, name: str, lines: list[int] | None) -> float | None:
-    """None for a column that only counts the rows."""
+    """Return a column's step in seconds, or None if it only counts the rows."""
     step = (times[-1] - times[0]) / max(len(times) - 1, 1)
     steps = np.diff(times)
     off = np.abs(times - times[0] - step * np.arange(len(times)))

@@ -34,7 +34,7 @@ def read(lines: list[str], name: str) -> list[Channel]:
 
 
 def _block(lines: list[str], start: int, what: str, name: str) -> tuple[Array, int]:
-    """The numbers that the next line with a format announces, and the line after them."""
+    """Return the numbers that the next line with a format announces, and the line after them."""
     at = next((n for n in range(start, len(lines)) if _announces(lines[n])), None)
     line = "" if at is None else lines[at]
     count = int(stated(rf"^ *([0-9]{{1,12}}) .*{what}", line, "counts of values", name)[1])

@@ -17,7 +17,7 @@ _HEADER_LINES = 25
 
 
 def recognizes(lines: list[str]) -> bool:
-    """Other agencies begin their files alike, but name no channel in the first lines."""
+    """Return whether it is CSMIP's. Other agencies begin alike, but name no channel early on."""
     has_channel = any(_DIRECTION.search(line[:200]) for line in lines[:_HEADER_LINES])
     return has_channel and _begins_channel(lines[0])
 

@@ -19,7 +19,7 @@ _VARIANT = f"This may be a form of the format that rbcontrol does not know. {CON
 
 
 def words_of(line: str, width: int | None = None) -> list[str]:
-    """The line's fields of that `width`; or, without one, what blanks and minus signs part."""
+    """Return the line's fields of that `width`, or without one what blanks and minus signs part."""
     if width is None:
         return _RUN_TOGETHER.sub(" ", line).split()
     line = line.rstrip()
@@ -31,7 +31,7 @@ def words_of(line: str, width: int | None = None) -> list[str]:
 
 
 def field_width(text: str) -> int | None:
-    """That of a Fortran format in the text, such as (8F10.5)."""
+    """Return the field width of a Fortran format in the text, such as (8F10.5), or None."""
     found = _FORMAT.search(text)
     return None if found is None else int(found[1])
 
@@ -39,7 +39,7 @@ def field_width(text: str) -> int | None:
 def read_block(
     lines: Sequence[str], start: int, count: int, name: str, width: int | None = None
 ) -> tuple[Array, int]:
-    """`count` numbers from the line at index `start` on, and the index of the line after them."""
+    """Return `count` numbers from the line at index `start` on, and the index of the next line."""
     words: list[str] = []
     end = start
     while len(words) < count and end < len(lines):
@@ -85,7 +85,7 @@ def require_end(lines: Sequence[str], end: int, count: int, name: str) -> None:
 
 
 def stated(pattern: str, text: str, what: str, name: str) -> re.Match[str]:
-    """What a format's header must state."""
+    """Return the match of what a format's header must state, and refuse a header without it."""
     found = re.search(pattern, text, re.IGNORECASE | re.MULTILINE)
     if found is None:
         raise InputError(f"{name} does not state its {what}, as its format requires. Get it again.")

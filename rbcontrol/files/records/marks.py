@@ -60,7 +60,7 @@ _VERTICAL_FILE = re.compile(
 
 
 def stated_step(found: re.Match[str], unit: str = "") -> float | None:
-    """The seconds that a match's second group stands for; None unless that is plain."""
+    """Return the seconds that a match's second group stands for, or None unless that is plain."""
     following = _STEP_UNIT.match(found.string, found.end(2))
     if following is None:
         return None
@@ -101,7 +101,7 @@ def names_vertical(label: str) -> bool:
 
 
 def is_upward(direction: str) -> bool:
-    """The same, for a text that can be nothing but a direction."""
+    """Return whether a text that can only be a direction is vertical, even as a lone V or U."""
     return names_vertical(direction) or re.fullmatch(r"(?i)-?[vu]", direction.strip()) is not None
 
 

@@ -182,7 +182,7 @@ def _size(unit: str) -> float:
 
 
 def _factors(channels: list[Channel], given: str | None, path: Path) -> list[float]:
-    """What brings each channel to m/s²."""
+    """Return the factor that brings each channel to m/s²."""
     if len({each.unit is None for each in channels}) > 1:
         raise InputError(
             f"{path} states a unit for only some of its columns. Give column, to pick the ones to "

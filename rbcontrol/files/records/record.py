@@ -50,7 +50,7 @@ class Record:
 
 
 def record_text(record: Record) -> str:
-    """As CSV that `read_record` reads without options."""
+    """Return the record as CSV that `read_record` reads without options."""
     count = record.components.shape[1]
     titles = ["time (s)", *(f"acceleration {i + 1} (m/s^2)" for i in range(count))]
     rows = np.column_stack([record.times, record.components])

@@ -40,7 +40,7 @@ class Lines(NamedTuple):
 
 
 def as_lines(lines: list[str]) -> Lines | None:
-    """None unless all that follows the header is numbers, several to a line."""
+    """Return the header and the rows, or None unless all rows are numbers, several to a line."""
     rows = [_words(line) for line in lines]
     first = next((n for n, row in enumerate(rows) if row and all(map(is_number, row))), len(rows))
     body = [row for row in rows[first:] if row]

@@ -156,7 +156,7 @@ def _is_value(cell: str) -> bool:
 
 
 def _is_header(cells: list[str]) -> bool:
-    """Titles may be numbers, such as damping ratios, after the title of the first column."""
+    """Return whether the first cell names a quantity. Later titles may then be numbers."""
     first = next(filter(None, cells), "")
     return not is_number(first) and quantity_in(first) is not None
 

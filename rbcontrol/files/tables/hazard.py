@@ -133,7 +133,10 @@ def _is_level(title: str) -> bool:
 
 
 def _seem_swapped(levels: Array, values: Array, form: str | None) -> bool:
-    """Rates and probabilities span more decades than levels do, and return periods are longer."""
+    """Return whether the levels and the curve seem to be in each other's column.
+
+    Rates and probabilities span more decades than levels do, and return periods are longer.
+    """
     if not ((levels > 0).any() and (values > 0).any()):
         return False
     first, second = (each[each > 0] for each in (levels, values))
@@ -231,7 +234,7 @@ def _seconds(number: float, unit: str) -> float:
 
 
 def _period(curves: Curves, x: int, y: int, given: float | None) -> float | None:
-    """Return that of the curve's measure of intensity, which is 0 for the ground's acceleration."""
+    """Return the period of the curve's measure of intensity, which is 0 for the ground's."""
     own = _stated_periods(curves.titles[y]) or _stated_periods(curves.titles[x])
     title, remark = (
         min(e) if len(e) == 1 else None for e in (own, _stated_periods(curves.remarks))

@@ -48,7 +48,7 @@ def read_load_table(
     block: Choice | None = None,
     row: Choice | None = None,
 ) -> LoadTable:
-    """The load has that `dimension`, and its numbers are returned in `units`."""
+    """Return the history or the spectrum of a load of that `dimension`, in `units`."""
     curves = read_curves(path, sheet, block, row, _MOST_MEGABYTES)
     across, up = curves.choices(column, row)
     is_abscissa = [names_time(e) or quantity_in(e) == "frequency" for e in curves.titles]

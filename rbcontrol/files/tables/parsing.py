@@ -95,7 +95,7 @@ class Table:
         return np.array([to_number(cell) for cell in cells]).reshape(len(self.cells), len(chosen))
 
     def _ungrouped(self, cells: list[str], columns: Sequence[int]) -> list[str]:
-        """Without thousands separators, where a cell like 1,200.5 shows which mark is which."""
+        """Return the cells without thousands separators, if one like 1,200.5 shows their mark."""
         readings = []
         for mark, grouped in _GROUPED.items():
             other = "," if mark == "." else "."
@@ -148,7 +148,7 @@ def is_comment(line: str) -> bool:
 
 
 def split_cells(text: str, name: str, square: bool = False) -> Grid:
-    """That it is a `square` matrix settles what the commas of a 2 × 2 one mean."""
+    """Return the text split into cells. `square` settles what the commas of a 2 × 2 matrix mean."""
     lines = [(n, line.strip(" ")) for n, line in enumerate(plain(text).split("\n"), 1)]
     if '"' in text:
         lines = _joined(lines)
@@ -168,7 +168,7 @@ def parse_table(text: str, name: str, *, labels: bool = False, square: bool = Fa
 def as_table(
     grid: Grid, *, labels: bool = False, remarks: bool = False, titled: Collection[int] = ()
 ) -> Table:
-    """Return it as a heading and rows of equal length.
+    """Return the grid as a heading and rows of equal length.
 
     With `labels`, a row of data may hold some words. With `remarks`, words after its numbers are
     dropped. The lines that are `titled` are no data, whatever they look like.
@@ -203,7 +203,7 @@ def as_table(
 
 
 def _titles(line: str, width: int) -> list[str]:
-    """Between blanks, a title may be several words, and have its unit in brackets."""
+    """Return the titles in a line that blanks part. Each may be several words, and a unit."""
     for gap in (r"\s{2,}|\t", r"\s+(?![^(\[]*[)\]])(?![(\[])", r"(?<=[)\]])\s+", r"\s+"):
         titles = [title.strip("\"'") for title in re.split(gap, line.strip())]
         if len(titles) == width:
@@ -212,7 +212,7 @@ def _titles(line: str, width: int) -> list[str]:
 
 
 def _joined(lines: list[Line]) -> list[Line]:
-    """With each quoted cell that runs over several lines put on its first."""
+    """Return the lines, with each quoted cell that runs over several put on its first."""
     joined, at = [], 0
     while at < len(lines):
         (number, line), taken = lines[at], 1
@@ -273,7 +273,7 @@ def _split(line: str, delimiter: str | None, name: str, number: int) -> list[str
 
 
 def _delimiter(body: list[Line], name: str, square: bool) -> str | None:
-    """None stands for any run of white space."""
+    """Return the mark between cells, or None for any run of white space."""
     sample = list(islice((line for _, line in body if _DATA_LINE.fullmatch(line)), 2000))
     # Where every row holds words, those must not count.
     sample = sample or [_WORDS.sub("x", line) for _, line in body[-3:]]

@@ -26,7 +26,7 @@ def _words(text: str) -> str:
 
 
 def matching(wanted: str, labels: Sequence[str]) -> list[int]:
-    """Return those that are `wanted`: in full, or else without their unit, or else in part."""
+    """Return the indices of the labels that match in full, or else without a unit, or in part."""
     wanted, own = _words(wanted), [_words(label) for label in labels]
     bare = [re.split(r" ?[(\[]", label)[0] for label in own]
     for found in (

@@ -152,7 +152,7 @@ def _abscissa_column(curves: Curves) -> int:
 
 
 def _ordinate_columns(curves: Curves, x: int, damping_ratio: float | None) -> list[int]:
-    """Return those that may be meant. Beside one of accelerations, other quantities are not."""
+    """Return the columns that may hold the spectrum. Accelerations go before other quantities."""
     held = {i: _holds(curves, i) for i in range(len(curves.titles)) if i != x}
     found = [i for i in held if held[i] not in _ABSCISSAS]
     if any(held[i] == "acceleration" for i in found):
@@ -176,7 +176,7 @@ def _is_unsaid(curves: Curves, x: int, abscissa: str | None) -> bool:
 
 
 def _remarked_unit(remarks: str) -> Unit | None:
-    """That of a remark such as "frequency in Hz" or "periods (ms)", if there is just one such."""
+    """Return the unit in a remark such as "frequency in Hz", if all such remarks agree."""
     units = list(filter(None, map(as_unit, _REMARKED_ABSCISSA.findall(remarks))))
     return units[0] if len({(each.of, str(each.size)) for each in units}) == 1 else None
 
@@ -285,7 +285,7 @@ def _remarked_dampings(text: str) -> set[float]:
 
 
 def _title_dampings(title: str) -> set[float]:
-    """In a column's title, a bare share may be one too."""
+    """Return the damping ratios that a column's title may state, even as a bare share."""
     shares = {to_number(each) / 100 for each in _BARE_PER_CENT.findall(title)}
     shares |= {to_number(word) for word in title.split() if is_number(word)}
     return _remarked_dampings(title) or {round(e, 9) for e in shares if 0 < e <= _MOST_DAMPING}

@@ -138,7 +138,7 @@ def _above(row: list[str], titles: list[str]) -> list[str]:
 
 
 def _spanning(row: list[str]) -> list[str]:
-    """Return it with each title over the empty cells after it too, as merged cells are meant."""
+    """Return the row with each title over the empty cells after it too, as in merged cells."""
     filled: list[str] = []
     for cell in row:
         filled.append(cell or "".join(filled[-1:]))

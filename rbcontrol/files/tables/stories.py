@@ -79,7 +79,7 @@ class StorySheet(NamedTuple):
 
 
 def read_story_sheet(path: PathName, sheet: Choice | None, wanted: Wanted) -> StorySheet:
-    """A header is a name and a unit: "mass (t)" or "stiffness [kN/m]".
+    """Return one story table, whose headers are such as "mass (t)" or "stiffness [kN/m]".
 
     Units may also stand in a row of their own. The stories' numbers give the order, so the roof may
     come first. `sheet` is needed where several sheets of a workbook have a column of stories.
@@ -145,7 +145,7 @@ def _refuse_remarks(table: Table) -> None:
 
 
 def _refuse_other_units(table: Table, factors: dict[str, float], wanted: Wanted) -> None:
-    """A remark, or a note beside the numbers, may give a quantity another unit than its header."""
+    """Refuse a remark or a note that gives a quantity another unit than its header does."""
     text = "\n".join([table.remarks, *(cell for row in table.cells for cell in row if " " in cell)])
     dimensions = {**wanted.dimensions, "height": LENGTH}
     for quantity, unit in _REMARKED_UNIT.findall(text[:LONGEST]):
@@ -251,13 +251,13 @@ def _values(table: Table, column: int) -> str:
 
 
 def _are_elevations(heights: Array) -> bool:
-    """Heights above the ground rise by about a story each."""
+    """Return whether these rise by about a story each, as heights above the ground do."""
     share = _LEAST_RISE * (2 if len(heights) == 2 else 1)
     return bool(len(heights) > 1 and (np.diff(heights) > share * heights[0]).all())
 
 
 def _without_base(table: Table, found: dict[str, int], is_export: bool) -> Table:
-    """Return it without a base that has no stiffness. An export lists the base's mass too."""
+    """Return the table without a base that has no stiffness. An export lists its mass too."""
     springs = [index for name, index in found.items() if name.startswith("stiffness")]
 
     def is_base(row: list[str]) -> bool:

@@ -110,19 +110,19 @@ class Actuator(ABC):
         return math.inf
 
     def action_limits(self) -> tuple[float, float]:
-        """The actions, in units of the command, at which cables go slack and it saturates."""
+        """Return the actions, in the command's unit, at which cables go slack and it saturates."""
         capacity = math.inf if self.capacity is None else self.capacity
         return self._slack_action(), capacity / float(self.force_per_command)
 
     def command_limits(self) -> tuple[float, float] | None:
-        """The commands at which cables go slack and the actuator saturates; None if neither can."""
+        """Return the commands at which cables go slack and it saturates, or None if neither can."""
         if self.capacity is None and self._slack_action() == math.inf:
             return None
         slack, saturated = self.action_limits()
         return slack / self.effectiveness, saturated / self.effectiveness
 
     def dynamics(self) -> Block:
-        """From the command to what the actuator does."""
+        """Return the block from the command to what the actuator does."""
         block = gain(self.effectiveness)
         if np.any(self.delay):
             unit, delay = _unit_delay(self.pade_order), as_factor(self.delay)
@@ -135,7 +135,7 @@ class Actuator(ABC):
 
 @functools.cache
 def _unit_delay(order: int) -> Block:
-    """Padé's p(−s) / p(s) for a delay of 1 s, in controller form."""
+    """Return Padé's p(−s) / p(s) for a delay of 1 s, in controller form."""
     falling = range(order - 1, -1, -1)
     below = np.array([math.comb(order, k) * math.perm(2 * order - k, order - k) for k in falling])
     direct = (-1.0) ** order

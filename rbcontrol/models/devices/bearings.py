@@ -39,7 +39,7 @@ class Bilinear(NamedTuple):
         return self.post_yield_stiffness + self.strength / reach, energy
 
     def element(self, directions: int) -> Element:
-        """In two directions, it yields where the resultant does."""
+        """Return its element, which in two directions yields where the resultant does."""
         slot = Slot("stroke", (self.yield_displacement,), -self.lost_stiffness)
         kind = elements.PLASTIC if directions == 1 else elements.COUPLED_PLASTIC
         return Element(kind, (slot,) * directions)
@@ -71,7 +71,7 @@ class Bearings(ABC):
 
     @abstractmethod
     def law(self, mass: float) -> Bilinear:
-        """Return that of one bearing that carries this mass."""
+        """Return the law of one bearing that carries this mass."""
 
     @property
     def places(self) -> Sequence[Point | None]:

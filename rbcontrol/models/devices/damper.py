@@ -61,5 +61,5 @@ class Damper(ABC):
 
 
 def braced_numbers(dampers: Sequence[Damper]) -> list[int]:
-    """Counted from 1. The stretches of their braces are the structure's last states."""
+    """Return the numbers, from 1, of the dampers whose braces' stretches are the last states."""
     return [number for number, damper in enumerate(dampers, 1) if damper.brace is not None]

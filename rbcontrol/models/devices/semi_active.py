@@ -98,14 +98,14 @@ class SemiActiveDevice(ForceActuator):
         return None
 
     def dynamics(self) -> Block:
-        """From the command to the force that the clipped law is asked for. The lag comes after."""
+        """Return the block from the command to the force that is asked for, before the lag."""
         if self._is_ideal:
             return gain(1.0)
         return Actuator.dynamics(unchecked_copy(self, bandwidth_hz=None))
 
 
 def semi_active_numbers(actuators: Sequence[Actuator]) -> tuple[int, ...]:
-    """Counted from 1."""
+    """Return the numbers of the semi-active devices among the actuators, counted from 1."""
     return tuple(i for i, each in enumerate(actuators, 1) if isinstance(each, SemiActiveDevice))
 
 

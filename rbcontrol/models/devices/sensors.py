@@ -48,7 +48,7 @@ class Sensor:
         return Response(self.response, index, self.direction, self.point)
 
     def dynamics(self) -> Block:
-        """From the noisy response to the reading."""
+        """Return the filter from the noisy response to the reading."""
         if self.low_pass_hz is None:
             return gain(1.0)
         return second_order(self.low_pass_hz, math.sqrt(0.5), 1.0, 0.0)

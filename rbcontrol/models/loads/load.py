@@ -61,7 +61,10 @@ def side_by_side(blocks: Sequence[Block]) -> Block:
 
 
 def fit_weights(hertz: Array, density: Array, resonances: Array) -> Array:
-    """The bulk of the variance matters for displacements, and each resonance for accelerations."""
+    """Return each frequency's weight in a fit.
+
+    The bulk of the variance matters for displacements, and each resonance for accelerations.
+    """
     distances = np.log(hertz[:, None] / resonances) / _RESONANCE_WIDTH
     near = np.exp(-(distances**2) / 2) / (1 + np.arange(len(resonances)))
     bulk = np.sqrt(hertz * density / np.max(hertz * density))
@@ -71,7 +74,7 @@ def fit_weights(hertz: Array, density: Array, resonances: Array) -> Array:
 def fitted_spectra(
     names: Sequence[str], hertz: Array, targets: Array, block: Block, mix: Array, resonances: Array
 ) -> list[FittedSpectrum]:
-    """`mix` gives each named force from the outputs of the `block`."""
+    """Return each named force's target and fit. `mix` gives the forces from the block's outputs."""
     fitted = power(block._replace(C=mix @ block.C, D=mix @ block.D), hertz).T
     rows = zip(names, targets, fitted, resonances.tolist(), strict=True)
     return [FittedSpectrum(name, hertz, *row) for name, *row in rows]
@@ -93,7 +96,7 @@ class Load(Excitation):
 
     @abstractmethod
     def _fitted(self, structure: Structure, modes: Modes) -> LoadFit:
-        """The `modes` have their shapes over the structure's states."""
+        """Return its fit to a building whose `modes` have shapes over the structure's states."""
 
     @abstractmethod
     def _signature(self) -> Hashable:
@@ -149,7 +152,7 @@ class Load(Excitation):
         return self._fit
 
     def shaping_filter(self) -> Block:
-        """From white noises to the strength of each pattern of force; the mean's is the last."""
+        """Return the filter from white noises to each pattern's strength. The mean's is last."""
         (A, B, C, D), faster = self.fit.block, as_factor(self.pace / self.fit.speed)
         if self.fit.mean is not None:  # a state that no noise moves, and that counts as 1
             A, C = scipy.linalg.block_diag(A, -_MEAN_RATE), scipy.linalg.block_diag(C, 1.0)

@@ -252,7 +252,7 @@ def _welch(first: Array, second: Array, dt: float) -> tuple[Array, Array]:
 
 
 def _cross_spectrum(first: Array, second: Array, dt: float) -> tuple[Array, Array]:
-    """Welch's estimate, as means over bands. Returns their frequencies, and the densities."""
+    """Return the frequencies and densities of Welch's estimate, as means over bands."""
     hertz, density = _welch(first, second, dt)
     _, bands, counts = np.unique(
         np.floor(np.log(hertz) / _BAND), return_inverse=True, return_counts=True
@@ -367,7 +367,7 @@ def _edges(hertz: Array) -> Array:
 
 
 def _log_interpolated(hertz: Array, density: Array) -> tuple[Array, Array]:
-    """Return it at the edges of the bands too, by straight lines in log-log."""
+    """Return the spectrum at the edges of the bands too, by straight lines in log-log."""
     fine, density = (
         np.union1d(_edges(hertz), hertz),
         np.maximum(density, _LEAST_DENSITY * density.max()),
@@ -376,7 +376,7 @@ def _log_interpolated(hertz: Array, density: Array) -> tuple[Array, Array]:
 
 
 def _resampled(hertz: Array, density: Array) -> tuple[Array, Array]:
-    """Return its means over even bands in log(frequency), which keep a narrow peak's variance."""
+    """Return the spectrum's means over even bands in log(frequency), which keep its variance."""
     edges, (fine, values) = _edges(hertz), _log_interpolated(hertz, density)
     areas = np.diff(fine) * (values[1:] + values[:-1]) / 2
     bands = np.add.reduceat(areas, np.searchsorted(fine, edges[:-1]))
@@ -384,7 +384,7 @@ def _resampled(hertz: Array, density: Array) -> tuple[Array, Array]:
 
 
 def _continued(hertz: Array, density: Array) -> tuple[Array, Array]:
-    """Return it level below its first frequency, and falling as a filter does above its last."""
+    """Return the spectrum continued: level below its range, and falling as a filter does above."""
     hertz, density = _resampled(hertz, density)
     beyond = np.geomspace(1, _CONTINUED, 6)[1:]
     return (

@@ -35,10 +35,11 @@ def modal_variances(
     modes: Modes,
     forces: Array,
 ) -> Variances:
-    """Return them for the modal `forces` of a load with that `spectrum`, in Hz and densities.
+    """Return the modes' variances under the modal `forces` of a load with that `spectrum`.
 
-    If that is from a history of so many `seconds`, smoothing may have moved a narrow peak onto a
-    resonance or off it. The `unsmoothed` one then decides.
+    The spectrum is frequencies in Hz and their densities. If that is from a history of so many
+    `seconds`, smoothing may have moved a narrow peak onto a resonance or off it. The `unsmoothed`
+    one then decides.
     """
     (lowest, highest), ratios = (
         spectrum[0][[0, -1]],

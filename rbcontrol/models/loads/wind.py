@@ -173,7 +173,7 @@ def _modes_along(floors: Array, M: Array, modes: Modes) -> tuple[Array, Array]:
 
 
 def _modal_fit(hertz: Array, spectra: Array, shapes: Array, resonances: Array) -> LoadFit:
-    """Each of the lowest modes gets a filter for what the filters before it leave of its force.
+    """Return a filter for each low mode, for what the filters before it leave of its force.
 
     A filter's pattern holds all that goes with its mode's force, as regression finds it.
     """
@@ -208,7 +208,10 @@ def _modal_fit(hertz: Array, spectra: Array, shapes: Array, resonances: Array) -
 
 
 def _misfits(spectra: list[FittedSpectrum]) -> tuple[str, ...]:
-    """The wind's spectra are smooth, so the value at a resonance stands for its surroundings."""
+    """Return a warning if a fit is off at its resonance or in its variance.
+
+    The wind's spectra are smooth, so the value at a resonance stands for its surroundings.
+    """
     for name, hertz, target, fitted, resonance in spectra:
         at_mode = np.interp(np.log(resonance), np.log(hertz), fitted / target) - 1
         in_all = np.trapezoid(fitted, hertz) / np.trapezoid(target, hertz) - 1

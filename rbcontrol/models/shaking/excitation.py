@@ -58,7 +58,7 @@ class Excitation(ABC):
 
     @abstractmethod
     def shaping_filter(self) -> Block:
-        """From white noise of intensity 1 to the ground acceleration."""
+        """Return the filter from white noise of intensity 1 to the ground acceleration."""
 
     def covering(self, period: float) -> Self:
         """Return this shaking, made to hold up to that period if it is a fit."""
@@ -69,7 +69,7 @@ class Excitation(ABC):
         return Drive(self.filters(directions))
 
     def filters(self, directions: int) -> list[Block]:
-        """The shaping filter of each direction, with its factor from `components`."""
+        """Return the shaping filter of each direction, with its factor from `components`."""
         shaping = self.shaping_filter()
         if self.components is None:
             return [shaping] * directions

@@ -48,7 +48,7 @@ def read_hazard_curve(
 
 
 def curve_of(table: HazardTable, reference: float, **options: Any) -> HazardCurve:
-    """A level that is certain to be passed has no finite rate, and is left out."""
+    """Return the table as factors on `reference`, without levels that are certain to be passed."""
     is_known = np.isfinite(table.annual_rates)
     return HazardCurve(
         table.accelerations[is_known] / reference, table.annual_rates[is_known], **options

@@ -15,7 +15,7 @@ _LEAST_POINTS = 64
 
 
 def require_horizontal(record: Record) -> None:
-    """Vertical motion is weaker and quicker, and would spoil a fit."""
+    """Refuse vertical motion, which is weaker and quicker, and would spoil a fit."""
     name = record.name or "The record"
     if record.components.shape[1] > 2:
         columns = list(record._columns or range(1, record.components.shape[1] + 1))

@@ -76,7 +76,7 @@ class Spectrum:
         store(self, periods=periods, accelerations=accelerations)
 
     def __call__(self, periods: Numbers) -> Array:
-        """The acceleration at each period; NaN outside the table."""
+        """Return the acceleration at each period, or NaN outside the table."""
         periods, known = np.asarray(periods, float), self.periods > 0
         logs = np.log(self.periods[known]), np.log(self.accelerations[known])
         with np.errstate(divide="ignore"):
@@ -124,7 +124,10 @@ class Spectrum:
 
     @classmethod
     def _of_plateau(cls, plateau: float, start: float, end: float, knee: float) -> Self:
-        """It rises from 0.4 of the plateau, falls with 1/T, and beyond `knee` with 1/T²."""
+        """Return a spectrum that rises from 0.4 of the plateau, and then falls with 1/T.
+
+        Beyond the `knee` it falls with 1/T².
+        """
         rising = np.linspace(0, start, _RISING_POINTS)
         falling = np.unique([end, min(knee, _LONGEST_PERIOD), _LONGEST_PERIOD])
         shape = np.append(0.4 + 0.6 * rising / start, end / falling * np.minimum(knee / falling, 1))

@@ -127,12 +127,18 @@ class _Fitting:
         ).x
 
     def levelled(self, parameters: Array, log_peaks: Array) -> Array:
-        """With more weight on the largest errors, which lie at a code's corners."""
+        """Return the parameters refitted with more weight on the largest errors.
+
+        Those lie at a code's corners.
+        """
         errors = np.abs(self.errors(parameters, log_peaks)) * self.within
         return self.improved(parameters, log_peaks, 1 + 2 * (errors / errors.max()) ** 2)
 
     def grown(self, parameters: Array, log_peaks: Array) -> Array:
-        """With as many more sections as it takes. Each starts where the error is largest."""
+        """Return the parameters refitted with as many more sections as it takes.
+
+        Each new section starts where the error is largest.
+        """
         parameters = self.improved(parameters, log_peaks)
         for _ in range(_MOST_SECTIONS - (len(parameters) - 6) // 4):
             if self.worst(parameters, log_peaks) < _CLOSE:
@@ -201,7 +207,7 @@ def _grid(first: float, last: float) -> Array:
 
 
 def _smoothed(values: Array) -> Array:
-    """Each with its neighbours, which takes off some of the sampling noise."""
+    """Return each value averaged with its neighbours, which takes off some sampling noise."""
     return np.concatenate(
         [values[:1], np.convolve(values, [0.25, 0.5, 0.25], "valid"), values[-1:]]
     )

@@ -97,7 +97,7 @@ class SpectrumShaking(Excitation):
         return Spectrum(self._fit.periods, achieved, damping_ratio=self.spectrum.damping_ratio)
 
     def warnings_for(self, periods: Array) -> tuple[str, ...]:
-        """Warnings if the spectrum is in doubt, or the fit is off, at a building's `periods`."""
+        """Return warnings if the spectrum is in doubt, or the fit is off, at these `periods`."""
         warnings, end = self.spectrum.doubts_at(periods), self.spectrum._defined_up_to
         if self._periods()[1] > end:
             warnings += (

@@ -28,7 +28,7 @@ def ground_motions(
     count: int,
     generator: np.random.Generator,
 ) -> Array:
-    """(steps + 1, count), from rest, with the noise times `strengths` in each step.
+    """Return accelerations from rest as (steps + 1, count), with the noise times `strengths`.
 
     Each value is the mean over the step before, so that the ground's velocity is exact. Values at
     instants would fold high frequencies into low ones, and swell the peaks at long periods.

@@ -94,6 +94,6 @@ class Building3D(Structure):
 
 
 def _interleaved(*lists: Array) -> Array:
-    """One column, with each floor's entries together."""
+    """Return the lists as one column, with each floor's entries together."""
     stacked = np.stack(np.broadcast_arrays(*lists), axis=-1)
     return stacked.reshape(*stacked.shape[:-2], -1, 1)

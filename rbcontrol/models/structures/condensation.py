@@ -51,7 +51,7 @@ class Condensation:
 def condense(
     M: Array, C: Array | None, K: Array, influence: Array, first: Array
 ) -> tuple[Condensation, Array]:
-    """The condensation, and the influence matrix of q. The entries `first` lead q, if kept."""
+    """Return the condensation and the influence matrix of q. Any kept of `first` lead q."""
     modes = undamped_modes(M, K)
     if not modes.masses[0] > 0:
         raise InputError("M holds no mass at all. Check that it is the mass matrix.")
@@ -80,7 +80,7 @@ def condense(
 
 
 def _carriers(M: Array, shapes: Array, first: Array) -> Array:
-    """As many degrees of freedom as shapes, which tell them apart best for their mass."""
+    """Return as many degrees of freedom as shapes, which tell them apart best for their mass."""
     size, count = shapes.shape
     order = np.append(first, np.setdiff1d(np.arange(size), first)).astype(int)
     if count == size:

@@ -70,7 +70,7 @@ def grouped_entries(size: int, width: int, grouped_by: str) -> Array:
 
 
 def order_warnings(M: Array, K: Array, influence: Array, floors: Array) -> tuple[str, ...]:
-    """Under its own weight sideways, each floor of a building sways more than the one below.
+    """Return a warning if, under its weight sideways, a floor sways less than the one below.
 
     `floors` has the row of each floor's displacement, in the order that was stated.
     """
@@ -93,7 +93,7 @@ def order_warnings(M: Array, K: Array, influence: Array, floors: Array) -> tuple
 
 
 def _precision(K: Array) -> float:
-    """The relative error of an entry, by the digits with which all of them are written."""
+    """Return the relative error of an entry, by the digits with which all of them are written."""
     entries = np.abs(K[K != 0])
     mantissas = entries / 10 ** np.floor(np.log10(entries))
     for digits in range(1, _PRINTED_DIGITS.stop):
@@ -103,7 +103,7 @@ def _precision(K: Array) -> float:
 
 
 def rounding_warnings(M: Array, K: Array, first_shape: Array) -> tuple[str, ...]:
-    """Stiff members cancel in K, so the few digits of a printed K may not hold the soft ones."""
+    """Return a warning if K has too few digits to hold its soft members beside the stiff ones."""
     if _precision(K) * cancellation(M, K, first_shape[:, None])[0] <= _MOST_ROUNDING:
         return ()
     return (
@@ -113,7 +113,7 @@ def rounding_warnings(M: Array, K: Array, first_shape: Array) -> tuple[str, ...]
 
 
 def without_penalties(matrix: Array, K: Array, name: str) -> Array:
-    """OpenSees adds its penalty springs to each matrix that it prints, also to M and C."""
+    """Return M or C without the penalty springs that OpenSees adds to each matrix it prints."""
     own, stiffness = np.diag(matrix), np.diag(K)
     # An entry that is mostly penalty has about the same size in both, far above the other masses.
     is_held = (own >= _SMALLEST_PENALTY) & (own < 1.01 * stiffness) & (stiffness < 2 * own)

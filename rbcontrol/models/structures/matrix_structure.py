@@ -191,7 +191,7 @@ class MatrixStructure(Structure):
         )
 
     def _require_moving_floors(self) -> None:
-        """A support on a stiff spring has no part in the modes that are kept."""
+        """Refuse a floor that is a support on a stiff spring, and so is in no mode that is kept."""
         if self._condensation is None or not self.floors:
             return
         shapes = np.abs(self._on_given(undamped_modes(self._M, self._K).lowest(len(self._K))))
@@ -304,7 +304,7 @@ def _semidefinite(matrix: Array, name: str) -> Array:
 
 
 def _entries(given: Numbers, width: int, size: int) -> Array:
-    """Counted from 0, with a row for each floor."""
+    """Return the floors' entries counted from 0, with a row for each floor."""
     entries = finite_array(given, "floor_entries", 2)
     if width == 1 and len(entries) == 1:
         entries = entries.T

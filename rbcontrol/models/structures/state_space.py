@@ -14,7 +14,7 @@ from rbcontrol.runtime.checks import Array, Numbers, finite_array, store
 
 
 def as_columns(value: object, name: str) -> Array:
-    """A matrix; a flat list is one column."""
+    """Return the value as a matrix, in which a flat list is one column."""
     columns = finite_array(value, name, 2)
     return columns.T if np.ndim(value) == 1 else columns  # type: ignore[arg-type,unused-ignore]
 
@@ -70,5 +70,5 @@ class StateSpaceStructure:
         return self.E.shape[-1]
 
     def stiffness_parts(self) -> StateParts:
-        """What the tolerance on stiffness applies to."""
+        """Return the parts that the tolerance on stiffness applies to."""
         return state_modes(self.A, self.B, self.C, self.D, self.E)

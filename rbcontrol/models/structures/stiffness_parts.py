@@ -29,7 +29,7 @@ class StoryParts:
     columns: dict[str, Array]
 
     def applied(self, structure: Any, factors: Array) -> Any:
-        """A copy to be assembled. `factors` has a column for each part, and may have many rows."""
+        """Return a copy to be assembled. `factors` has a column for each part, and any rows."""
         lists = {
             name: getattr(structure, name) * factors[..., parts]
             for name, parts in self.columns.items()
@@ -38,7 +38,7 @@ class StoryParts:
 
 
 def story_parts(floors: int, lists: dict[str, str]) -> StoryParts:
-    """`lists` maps each list of stiffnesses to what follows "story 1" in a part's name."""
+    """Return the stories as parts. `lists` maps each list of stiffnesses to its names' suffix."""
     groups = np.array_split(np.arange(1, floors + 1), min(floors, _MOST_PARTS // len(lists)))
     group_of_story = np.repeat(np.arange(len(groups)), [len(group) for group in groups])
     places = [
@@ -78,7 +78,7 @@ def _mode_names(count: int) -> list[str]:
 
 
 def stiffness_modes(M: Array, K: Array) -> ModeParts:
-    """Each low mode's ω² is multiplied by its factor, and the shapes stay."""
+    """Return the low modes as parts. A factor multiplies a mode's ω², and the shapes stay."""
     own = min(_LOW_MODES, len(K) - 1)
     shapes = undamped_modes(M, K).lowest(own)
     return ModeParts(_mode_names(len(K)), shapes, shapes.T @ M)
@@ -106,10 +106,11 @@ class StateParts:
 
 
 def state_modes(A: Array, B: Array, C: Array, D: Array, E: Array) -> StateParts:
-    """For ẋ = A x + B f + E a with outputs C x + D f, in any basis. Real poles stay as they are.
+    """Return the modes of ẋ = A x + B f + E a, with outputs C x + D f, as parts.
 
-    A mode is η̇ = λ η + g u with η = w x. Forces change velocities, so with w scaled to make g = 1,
-    Im η / Im λ is the mode's displacement, and its spring is |λ|².
+    The basis may be any, and real poles stay as they are. A mode is η̇ = λ η + g u with η = w x.
+    Forces change velocities, so with w scaled to make g = 1, Im η / Im λ is the mode's
+    displacement, and its spring is |λ|².
     """
     poles, left, right = scipy.linalg.eig(A, left=True)
     modes = np.flatnonzero(poles.imag > _NEARLY_REAL * np.abs(poles))
@@ -131,10 +132,11 @@ def state_modes(A: Array, B: Array, C: Array, D: Array, E: Array) -> StateParts:
 
 
 def _rates_of(A: Array, B: Array, C: Array, D: Array, E: Array) -> Array:
-    """An acceleration is the rate of L x, with L = C A⁻¹, and must change with A.
+    """Return L = C A⁻¹ for each output that is an acceleration, and a row of 0 for the others.
 
-    Such an output does not answer a static force. Without forces to tell by, it is known by L x
-    being a velocity, which does not answer a steady ground acceleration.
+    An acceleration is the rate of L x, and must change with A. Such an output does not answer a
+    static force. Without forces to tell by, it is known by L x being a velocity, which does not
+    answer a steady ground acceleration.
     """
     try:
         inverse = np.linalg.inv(A)

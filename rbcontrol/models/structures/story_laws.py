@@ -40,14 +40,14 @@ class StoryLaw(ABC):
 
     @abstractmethod
     def element(self) -> tuple[int, tuple[float, ...], float]:
-        """The element's kind and constants, and the share of k that its correction acts on."""
+        """Return the element's kind and constants, and the share of k that it corrects."""
 
     def yield_point(self) -> float | None:
-        """The drift at which the story yields, if it does."""
+        """Return the drift at which the story yields, or None if it does not."""
         return None
 
     def for_building(self, building: ShearBuilding) -> Self:
-        """This law as a model keeps it, with every length in the building's own unit."""
+        """Return this law as a model keeps it, with every length in the building's own unit."""
         return self
 
     def _stories(self, building: ShearBuilding) -> Sequence[int]:
@@ -56,7 +56,7 @@ class StoryLaw(ABC):
         return stories
 
     def by_story(self, building: ShearBuilding) -> list[tuple[int, Self]]:
-        """Each of its stories, with the law of that story alone."""
+        """Return each of its stories, with the law of that story alone."""
         return [(story, self) for story in self._stories(building)]
 
 
@@ -145,7 +145,7 @@ class BoucWen(StoryLaw):
         return elements.BOUC_WEN, (self.A, self.beta, self.gamma), 1 - self.alpha
 
     def yield_point(self) -> float:
-        """Where the first slope would reach the force at which z saturates."""
+        """Return the drift at which the first slope would reach the force where z saturates."""
         return 1 / (self.beta + self.gamma)
 
 

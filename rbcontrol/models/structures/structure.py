@@ -54,7 +54,7 @@ class Structure(ABC):
                 )
 
     def height(self, story: int) -> float:
-        """That of one story, from floor to floor."""
+        """Return the height of one story, from floor to floor."""
         if self.heights is None:
             raise InputError(
                 "A drift ratio needs the stories' heights. Give heights, or a column such as "
@@ -68,15 +68,15 @@ class Structure(ABC):
 
     @abstractmethod
     def influence_matrix(self) -> Array:
-        """R: the rigid motion of each degree of freedom, for each direction of shaking."""
+        """Return R, the rigid motion of each degree of freedom for each direction of shaking."""
 
     @abstractmethod
     def floor_rows(self, direction: str, point: Point | None) -> Array:
-        """One row for each floor, which gives its displacement there."""
+        """Return a row for each floor, which gives its displacement in that direction and place."""
 
     @abstractmethod
     def stiffness_parts(self) -> StoryParts | ModeParts:
-        """What the tolerance on stiffness applies to."""
+        """Return the parts that the tolerance on stiffness applies to."""
 
     @property
     @abstractmethod
@@ -97,33 +97,33 @@ class Structure(ABC):
         return ()
 
     def on_states(self, rows: Array) -> Array:
-        """The same rows, over x."""
+        """Return rows over the given degrees of freedom as rows over x."""
         return rows
 
     def static_flexibility(self, rows: Array, loads: Array) -> Array | None:
-        """What each row moves at once under each load, beyond what x shows. None if nothing can."""
+        """Return what each row moves at once under each load beyond x, or None if nothing can."""
         return None
 
     def ground_slip(self, rows: Array) -> Array:
-        """The part of each row's absolute acceleration that is the ground's, and not that of x."""
+        """Return the part of each row's absolute acceleration that is the ground's, and not x's."""
         return np.zeros((len(rows), self.directions))
 
     def input_columns(self) -> Array:
-        """The user's own force patterns, one column for each."""
+        """Return the user's own force patterns, one column for each."""
         return np.zeros((len(self.influence_matrix()), 0))
 
     def output_rows(self) -> Array:
-        """The user's own combinations of displacements, one row for each."""
+        """Return the user's own combinations of displacements, one row for each."""
         return np.zeros((0, len(self.influence_matrix())))
 
     def level_row(self, level: int, direction: str, point: Point | None) -> Array:
-        """The displacement of a floor; level 0 is the ground."""
+        """Return the row that gives a floor's displacement. Level 0 is the ground."""
         check_index(level, self.floors, "story")
         rows = self.floor_rows(direction, point)
         return rows[level - 1] if level else np.zeros(rows.shape[1])
 
     def total_mass(self) -> float:
-        """The mass that the first direction of shaking moves."""
+        """Return the mass that the first direction of shaking moves."""
         rigid = self.influence_matrix()[:, 0]
         return float(rigid @ self.matrices()[0] @ rigid)
 
@@ -132,16 +132,16 @@ class Structure(ABC):
         return modes_of(*self.matrices(), self.influence_matrix())
 
     def loose_stories(self) -> list[int]:
-        """The stories that lack a stiffness of their own, and so need bearings."""
+        """Return the stories that lack a stiffness of their own, and so need bearings."""
         return []
 
     def across(self, lower: int, upper: int, direction: str, point: Point | None) -> Array:
-        """The displacement of one level from a lower one."""
+        """Return the row that gives the displacement of one level from a lower one."""
         row = self.level_row(upper, direction, point)
         return row - self.level_row(lower, direction, point) if lower else row
 
     def horizontal_directions(self) -> tuple[str, ...]:
-        """Those in which its floors can move."""
+        """Return the horizontal directions in which its floors can move."""
         try:
             self.floor_rows("y", None)
         except InputError:
@@ -162,7 +162,7 @@ def modes_of(M: Array, C: Array, K: Array, influence: Array) -> Modes:
 
 
 def _checked_modes(M: Array, K: Array) -> tuple[Array, Array]:
-    """Each ω², and the mass-normalized shapes."""
+    """Return each ω², and the mass-normalized shapes."""
     squares, shapes = scipy.linalg.eigh(K, M)
     if squares[-1] > _SAFE_SPREAD * squares[0]:
         # Each way of solving is accurate at its own end.
@@ -174,7 +174,7 @@ def _checked_modes(M: Array, K: Array) -> tuple[Array, Array]:
 
 
 def modal_damping(M: Array, K: Array, ratios: Array) -> Array:
-    """The C that gives each mode its damping ratio. `ratios` is (..., modes) or (..., 1)."""
+    """Return the C that gives each mode its ratio. `ratios` is (..., modes) or (..., 1)."""
     root = np.linalg.cholesky(M)
     inverse = np.linalg.inv(root)
     squares, vectors = np.linalg.eigh(inverse @ K @ inverse.mT)
@@ -187,7 +187,7 @@ def modal_damping(M: Array, K: Array, ratios: Array) -> Array:
 def rigid_floor_rows(
     floors: int, dofs: Sequence[str], direction: str, point: Point | None
 ) -> Array:
-    """For floors that each have the degrees of freedom `dofs`, at their centres of mass."""
+    """Return each floor's row of displacement, where each has `dofs` at its centre of mass."""
     if direction not in dofs or (point is not None and "rotation" not in dofs):
         raise InputError(
             f"The floors of this structure move only in {', '.join(dofs) or 'your own outputs'}. "

@@ -22,7 +22,7 @@ _LARGEST_SHIFT = 2.0
 
 
 def failure_law(o: Oscillator) -> tuple[Law, Array]:
-    """The law, and its potential −σ² log h at the start, for a plastic offset of 0."""
+    """Return the law, and its potential −σ² log h at the start, for a plastic offset of 0."""
     reach, fastest = o.elastic_range, 1.25 * o.speed()
     omega = max(math.sqrt(-o.rates[0]), o.speed() / o.threshold)
     stride = max(

@@ -41,11 +41,11 @@ class Oscillator(NamedTuple):
         return abs(float(self.rates[2]))
 
     def acceleration(self, x: Array, v: Array) -> Array:
-        """Without noise, and within the elastic range."""
+        """Return ẍ without noise, within the elastic range."""
         return self.rates[0] * x + self.rates[1] * v - self.rates[3] * self.cubic * x**3
 
     def speed(self) -> float:
-        """That at which a start from the middle just reaches the threshold, without damping."""
+        """Return the speed at which an undamped start from the middle just reaches failure."""
         x = np.linspace(0, self.threshold, 200)
         force = -self.acceleration(np.minimum(x, self.yield_level), 0 * x)
         return math.sqrt(2 * float(np.cumsum(force).max()) * x[1])

@@ -125,7 +125,10 @@ def _draw(
 
 
 def _fixed_shift(oscillator: Oscillator, law: Law) -> Law:
-    """The weakest multiple of the law's shifts that fails without noise: near a design point."""
+    """Return the weakest multiple of the law's shifts that fails without noise.
+
+    That lies near a design point.
+    """
     silence = np.zeros((1, oscillator.steps))
     for strength in 1.05 ** np.arange(80):
         log_weight, trace = _paths(

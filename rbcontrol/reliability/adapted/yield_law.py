@@ -24,7 +24,7 @@ PERIODS_TO_YIELD = 7.0
 
 
 def yield_law(o: Oscillator, time_weight: float, velocity_weight: float) -> tuple[Law, Array]:
-    """The law and its potential V. The weights are λ₁ and λ₂ in the scales of equation 35."""
+    """Return the law and its potential V. The weights are λ₁ and λ₂ in equation 35's scales."""
     reach, variance = o.elastic_range, o.noise**2
     omega, decay = math.sqrt(-o.rates[0]), max(-o.rates[1], 1e-9)
     time = PERIODS_TO_YIELD * 2 * math.pi / omega

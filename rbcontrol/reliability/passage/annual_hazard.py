@@ -86,7 +86,10 @@ class HazardRule:
     def __call__(
         self, problem: FirstPassage, held: Any = None, smooth: bool = False
     ) -> Hazard | AnnualHazard:
-        """`held` is that of an earlier result. A `smooth` one has an exact gradient."""
+        """Return the problem's hazard, with an exact gradient if it is to be `smooth`.
+
+        `held` is that of an earlier result.
+        """
         statistics, correction = Statistics(problem, smooth), smooth_correction(self.correction)
         if self.curve is None:
             return hazard(problem, statistics, correction, self.weighted, self.points, held)
@@ -95,7 +98,7 @@ class HazardRule:
         )
 
     def telling(self, problem: FirstPassage) -> tuple[Hazard, float]:
-        """The hazard that rules the total, and the factor on the shaking that it is for."""
+        """Return the hazard that rules the total, and the factor on the shaking that it is for."""
         found = self(problem)
         if isinstance(found, Hazard):
             return found, 1.0
@@ -105,7 +108,7 @@ class HazardRule:
 def _telling_factor(
     problem: FirstPassage, statistics: Statistics, correction: str, curve: HazardCurve
 ) -> float:
-    """The mean of log s over ∫ λ dP, by the limits' own hazards without their weights."""
+    """Return the geometric mean of the factor s over ∫ λ dP, from the unweighted hazards."""
     rough = TELLING_LEVEL**-1 * np.min(problem.thresholds / (statistics.rms + 1e-300))
     rough = float(np.clip(rough, *curve.factors[[0, -1]]))
     lowered = replace(problem, thresholds=problem.thresholds / rough)
@@ -120,7 +123,7 @@ def _telling_factor(
 
 
 def lines_through(known: Array, wanted: Array) -> Array:
-    """The matrix from values at three falling points to straight lines through them."""
+    """Return the matrix that interpolates linearly from three falling points to those `wanted`."""
     mix = np.zeros((len(wanted), 3))
     outer = np.where(wanted > known[1], 0, 2)
     share = (wanted - known[1]) / (known[outer] - known[1])
@@ -129,19 +132,19 @@ def lines_through(known: Array, wanted: Array) -> Array:
 
 
 def log_sum(logs: Array) -> Array:
-    """Over the last axis, for finite logs. SciPy's spends most of its time on checks."""
+    """Return log Σ exp over the last axis, for finite logs. SciPy's spends its time on checks."""
     largest = logs.max(axis=-1)
     return largest + np.log(np.exp(logs - largest[..., None]).sum(axis=-1))
 
 
 def log_probabilities(log_hazards: Array) -> Array:
-    """log(1 − exp(−H)) of each."""
+    """Return log(1 − exp(−H)) for each log H."""
     hazards = np.exp(np.clip(log_hazards, _RARE, _CERTAIN))
     return np.where(log_hazards < _RARE, log_hazards, np.log(-np.expm1(-hazards)))
 
 
 def log_annual_rate(log_hazards: Array, rates: Array) -> tuple[Array, Array]:
-    """log Σ rate · (1 − exp(−H)) over the last axis, and its derivatives by each log H."""
+    """Return log Σ rate · (1 − exp(−H)) over the last axis, and its derivatives by each log H."""
     hazards = np.exp(np.clip(log_hazards, _RARE, _CERTAIN))
     logs = log_probabilities(log_hazards) + np.log(rates + 1e-300)
     total = log_sum(logs)

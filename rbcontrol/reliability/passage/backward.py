@@ -76,13 +76,13 @@ def _unit(rows: Array) -> Array:
 
 
 def _signed(columns: Array, seen_by: Array) -> Array:
-    """Eigenvectors, with the signs that make a fixed mix of what is seen of them positive."""
+    """Return the eigenvectors, signed so that a fixed mix of what is seen of them is positive."""
     mix = np.cos(np.arange(len(seen_by)) ** 2)
     return columns * np.where(mix @ seen_by @ columns < 0, -1.0, 1.0)
 
 
 def _felt_states(rows: Array, step: Array) -> tuple[Array, Array]:
-    """Balanced truncation: a basis, most felt first, and how much each direction is felt."""
+    """Return a basis by balanced truncation, most felt first, and how much each is felt."""
     gramian, power = rows.T @ rows, step
     for _ in range(_MOST_DOUBLINGS):
         gramian = gramian + power.T @ gramian @ power

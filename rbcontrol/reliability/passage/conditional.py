@@ -54,7 +54,7 @@ class FirstCrossings(NamedTuple):
 
 
 def first_crossings(found: Hazard, weighted: bool) -> FirstCrossings:
-    """From the hazard by the energy correction, which tells the limits that matter."""
+    """Return the corrected hazard. That `found` by the energy correction picks the limits."""
     rates, weights = found.rates, found.weights
     assert rates is not None and weights is not None
     order = np.argsort(rates.log_own)
@@ -135,7 +135,7 @@ class _Past:
         self.grid_level = self.level * (1 - loss)
 
     def _crossings(self, points: int) -> tuple[Array, Array]:
-        """The limit that each point crosses, and its states then, with a Rayleigh slope."""
+        """Return the limit that each point crosses, and its states then, with a Rayleigh slope."""
         rows, slopes = self.backward.rows, self.backward.slopes
         slopes = slopes - np.sum(slopes * rows, axis=1, keepdims=True) * rows
         slopes /= np.linalg.norm(slopes, axis=1, keepdims=True) + 1e-300
@@ -150,7 +150,7 @@ class _Past:
         return limit, states
 
     def _foretold(self) -> Array:
-        """Before each leap, about how many failures a crossing foretells from there on."""
+        """Return, before each leap, about how many failures a crossing foretells from there on."""
         leap = np.linalg.matrix_power(self.backward.step, _STEPS_IN_LEAP).T
         means, excess = self.backward.rows, []
         leaps = math.ceil(self.duration / (_STEPS_IN_LEAP * self.dt) - 1e-9)
@@ -169,13 +169,16 @@ class _Past:
         return foretold[foretold > _FORGOTTEN]
 
     def _fail(self, outputs: Array) -> Array:
-        """From (..., limits, points), in units of the thresholds. It overwrites them."""
+        """Return whether any limit fails, from `outputs` over their thresholds.
+
+        They are (..., limits, points), and are overwritten.
+        """
         if not self.double.all():
             outputs[..., ~self.double, :] = np.maximum(outputs[..., ~self.double, :], 0)
         return np.abs(outputs, out=outputs).max(axis=-2) > 1
 
     def follow(self, points: int, room: float) -> tuple[Array, Array, float]:
-        """For each limit, its share times ∫ S dt / T as far as followed, and times S there.
+        """Return each limit's share times ∫ S dt / T as far as followed, and times S there.
 
         The third result is the share of the duration that is left. It ends early once the
         integrals add up to `room`.
@@ -211,7 +214,7 @@ class _Past:
 
 
 def _normals(columns: int) -> Array:
-    """At least that many columns. The first ones are the same for any number."""
+    """Return fixed normals with at least so many columns. The first ones never depend on that."""
     return _pool(max(1 << (columns - 1).bit_length(), 16))
 
 

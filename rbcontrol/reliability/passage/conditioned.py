@@ -51,7 +51,7 @@ class ConditionedSampler(ABC):
 
     @abstractmethod
     def count(self, normals: Array) -> Array:
-        """The number of events on each path."""
+        """Return the number of events on each path."""
 
     def counts(self, generator: np.random.Generator, samples: int, conditioned: bool) -> Array:
         counts = np.empty(samples)
@@ -73,7 +73,7 @@ class ConditionedSampler(ABC):
         return Tally.of(self.counts(generator, samples, False) > 0)
 
     def failure_is_common(self, generator: np.random.Generator) -> bool:
-        """Decided on paths of its own, so that the choice cannot bias the estimate."""
+        """Return whether a plain count does better. Its own paths keep the choice unbiased."""
         return self.log_expected > -1 and self.draw_plain(generator, _PILOT).hits > _COMMON * _PILOT
 
     def estimate(self, stopping: Stopping, streams: Streams) -> PathEstimate:
@@ -101,5 +101,5 @@ class ConditionedSampler(ABC):
 
 
 def normal_beyond(level: Array, generator: np.random.Generator) -> Array:
-    """Standard normals conditioned to exceed `level`, accurate however far out that is."""
+    """Return standard normals conditioned to exceed `level`, accurate however far out that is."""
     return -special.ndtri_exp(special.log_ndtr(-level) - generator.exponential(size=len(level)))

@@ -12,12 +12,12 @@ CORRECTIONS = ("energy", "vanmarcke", "winterstein", "none", "conditional")
 
 
 def smooth_correction(correction: str) -> str:
-    """The one that has a formula and a gradient, and stands in for `correction` in a search."""
+    """Return the correction with a formula and a gradient that stands in for this in a search."""
     return "energy" if correction == "conditional" else correction
 
 
 def log_rates(shape: Array, sides: Array, correction: str) -> Array:
-    """log(γ ν): Rice's rate ν times the bandwidth correction γ.
+    """Return log(γ ν), for Rice's rate ν and the bandwidth correction γ.
 
     The rows of `shape` are the level b/σ, and the moments σ̇²/σ², I_cv/σ² and I_ce/σ⁴.
     """
@@ -41,7 +41,7 @@ def log_rates(shape: Array, sides: Array, correction: str) -> Array:
 
 
 def log_clumps(shape: Array, sides: Array, correction: str, from_rest: bool) -> Array:
-    """The log of the expected number of clumps of crossings. A fifth row is the duration T.
+    """Return the log of the expected number of clumps. Row five of `shape` is the duration T.
 
     That is γ ν T. A response that builds up holds few of its n = ν T exp(β²/2) peaks near the
     threshold, and the first of them starts a clump for certain. So from rest it is
@@ -58,7 +58,7 @@ def log_clumps(shape: Array, sides: Array, correction: str, from_rest: bool) -> 
 
 
 def log_clump_elasticities(shape: Array, sides: Array, correction: str, from_rest: bool) -> Array:
-    """The derivatives of `log_clumps` by the log of each row of `shape`."""
+    """Return the derivatives of `log_clumps` by the log of each row of `shape`."""
     # A complex step is exact to round-off, and needs no second copy of the formulas.
     step = 1e-20
     steps = np.eye(len(shape)).reshape(len(shape), len(shape), *[1] * (shape.ndim - 1))
@@ -69,7 +69,7 @@ def log_clump_elasticities(shape: Array, sides: Array, correction: str, from_res
 
 
 def start_hazards(level: Array, sides: Array) -> tuple[Array, Array, Array]:
-    """For p, the probability of a safe start: p, log(−log p), and d log(−log p) / d level."""
+    """Return the probability p of a safe start, log(−log p), and d log(−log p) / d level."""
     log_unsafe = np.log(sides) + special.log_ndtr(-level)
     safe = np.where(sides == 2, special.erf(level / np.sqrt(2)), special.ndtr(level))
     rare = log_unsafe < -15

@@ -119,7 +119,7 @@ class Crossings(ConditionedSampler):
         super().__init__(paths, self._log_events(), warnings)
 
     def _end_error(self, dt: float) -> float:
-        """About the error of summing over grid times: the count changes fast in the last step.
+        """Return about the error of summing over grid times, which arises in the last step.
 
         That step holds a share dt (1/T + g) of an output's crossings, where g is the rate at which
         they grow at the end: 0 if the start is stationary. From rest, with a level β = b/σ and an
@@ -142,7 +142,7 @@ class Crossings(ConditionedSampler):
         return _END_FACTOR * float(scales.shares @ np.minimum(last_share, 1.0))
 
     def _miss(self, dt: float) -> float:
-        """About the share of crossings that the cubics lose, from their error at mid-step.
+        """Return about what share of crossings the cubics lose, from their error at mid-step.
 
         With z and v = ż dt at the start, middle and end of a step, the cubic is off there by
 
@@ -174,7 +174,7 @@ class Crossings(ConditionedSampler):
         return float(scales.shares @ np.clip(missed, 0.0, 1.0))
 
     def _statistics(self, paths: LinearPaths) -> tuple[Array, Array, Array]:
-        """At each time: the level, and the mean and deviation of the slope at the threshold."""
+        """Return the level at each time, and the slope's mean and deviation at the threshold."""
         z = np.arange(len(self.rows))
         if self.problem.start == "stationary":
             level, times = self.scales.level[:, None], np.ones(paths.steps + 1)
@@ -186,7 +186,10 @@ class Crossings(ConditionedSampler):
         return variance**-0.5, drift, np.sqrt(np.maximum(left, 1e-12 * variance))
 
     def _log_events(self) -> Array:
-        """Rice's rate times a quadrature weight; in column 0, the chance of an unsafe start."""
+        """Return the log of Rice's rate times a quadrature weight, for each output and time.
+
+        Column 0 holds the log of the chance of an unsafe start instead.
+        """
         level = self.level
         outward = self.spread * np.maximum(_flux(0.0, self.drift / self.spread), 1e-100)
         log_events = np.log(level * outward / math.sqrt(2 * math.pi)) - level**2 / 2
@@ -236,7 +239,7 @@ class _Window(Crossings):
         return False
 
     def estimate(self, stopping: Stopping, streams: Streams) -> PathEstimate:
-        """The windows fail independently."""
+        """Return the estimate for the whole duration, whose windows fail independently."""
         found = super().estimate(stopping, streams)
 
         def of_any(each: float) -> float:
@@ -252,7 +255,10 @@ class _Window(Crossings):
 def crossing_sampler(
     problem: FirstPassage, dt: float | None, most_in_all: float | None = None
 ) -> Crossings:
-    """On a window where that serves, and never if more than `most_in_all` crossings are due."""
+    """Return the sampler for this problem, which draws only a window of it where that serves.
+
+    If `most_in_all` is given, a window never serves where more crossings than that are due.
+    """
     if problem.start == "stationary":
         scales = ResponseScales(problem)
         rate = float(problem.sides * scales.omega / (2 * np.pi) @ np.exp(-(scales.level**2) / 2))
@@ -266,12 +272,12 @@ def crossing_sampler(
 
 
 def _flux(x: Array | float, mean: Array) -> Array:
-    """∫ v φ(v − mean) dv from x up."""
+    """Return ∫ v φ(v − mean) dv from x up."""
     return np.exp(-((x - mean) ** 2) / 2) / math.sqrt(2 * math.pi) + mean * special.ndtr(mean - x)
 
 
 def _outward_slopes(mean: Array, generator: np.random.Generator) -> Array:
-    """Samples of the density v φ(v − mean) on v > 0, which is Rayleigh's at mean 0."""
+    """Return samples of the density v φ(v − mean) on v > 0, which is Rayleigh's at mean 0."""
     tail = generator.exponential(size=len(mean))
     if not mean.any():
         return np.sqrt(2 * tail)
@@ -285,7 +291,7 @@ def _outward_slopes(mean: Array, generator: np.random.Generator) -> Array:
 
 @inlined
 def _upcrossings(z0: float, v0: float, z1: float, v1: float) -> int:
-    """How often the cubic with these values and slopes at 0 and 1 rises through 1."""
+    """Return how often the cubic with these values and slopes at 0 and 1 rises through 1."""
     b, a = 3 * (z1 - z0) - 2 * v0 - v1, 2 * (z0 - z1) + v0 + v1
     count, last, discriminant = 0, z0, b * b - 3 * a * v0
     if discriminant > 0:

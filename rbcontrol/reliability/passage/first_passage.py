@@ -83,7 +83,7 @@ class FirstPassage:
             )
 
     def noise_factors(self, steps: int) -> Array:
-        """(steps, noises): the strength of each noise in each step."""
+        """Return the strength of each noise in each step, as (steps, noises)."""
         factors = np.ones((steps, self.system.E.shape[1]))
         if self.envelope is not None:
             factors[:, : self.modulated] = per_step(self.envelope, self.duration, steps)[:, None]
@@ -95,7 +95,7 @@ class FirstPassage:
         return self.modulated is not None and bool(self.system.E[:, self.modulated :].any())
 
     def stronger(self, factor: float) -> "FirstPassage":
-        """With the first `modulated` noises times `factor`.
+        """Return the problem with its first `modulated` noises times `factor`.
 
         Where those are all, the thresholds are divided instead, and the system stays as it is.
         """
@@ -125,7 +125,7 @@ def require_first_passage(problem: object, method: str) -> None:
 
 
 def rough_outputs(system: LinearSystem, variance: Array, slope_variance: Array) -> Array:
-    """Which outputs have cE ≠ 0 beyond round-off, and so have no derivative."""
+    """Return which outputs have cE ≠ 0 beyond round-off, and so have no derivative."""
     intensity = np.sum((system.C @ system.E) ** 2, axis=1)
     round_off = np.sum((1e-12 * np.abs(system.C) @ np.abs(system.E)) ** 2, axis=1)
     return intensity > round_off + 1e-10 * np.sqrt(np.abs(variance)) * np.sqrt(

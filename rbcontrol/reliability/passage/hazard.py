@@ -127,7 +127,7 @@ class Hazard:
         return None if self.weights is None else self.weights.held
 
     def log_total_gradient(self) -> SystemGradient:
-        """The derivatives of log H by A, E and C."""
+        """Return the derivatives of log H by A, E and C."""
         statistics, outputs = self.statistics, len(self.statistics.rms)
         seed = Moments(np.zeros((outputs, outputs)), *np.zeros((3, outputs)))
         if self.rates is None or self.weights is None:
@@ -162,7 +162,7 @@ def hazard(
     points: int | None = None,
     held: HeldOrder | None = None,
 ) -> Hazard:
-    """`statistics` are those of the `problem`, or of one that differs only in its thresholds."""
+    """Return the problem's cumulative hazard. The `statistics` may be for other thresholds."""
     transient = statistics.transient
     peaks = None if transient is None else transient.peaks(problem.thresholds)
     rates = _rates(problem, statistics, peaks, correction)
@@ -208,7 +208,7 @@ def _rates(
 
 
 def _weights(rates: Rates, points: int | None, held: HeldOrder | None) -> Weights:
-    """w_i is the probability that every other limit is safe while limit i is at its threshold."""
+    """Return the weights. w_i is the chance that the rest are safe while i is at its threshold."""
     level, own = rates.level, rates.own
     lower = np.where(rates.sides == 2, -level, -NO_LIMIT)
     if held is None or not np.array_equal(held.limits, rates.limits):
@@ -224,7 +224,7 @@ def _weights(rates: Rates, points: int | None, held: HeldOrder | None) -> Weight
 def _pull_back(
     rates: Rates, weights: Weights, correction: str, from_rest: bool
 ) -> tuple[Array, Array]:
-    """The derivatives of log H by the log of each row of `shape`, and by the correlation."""
+    """Return the derivatives of log H by the log of each row of `shape`, and by the correlation."""
     count, own, level = len(rates.limits), rates.own, rates.level
     total = float(weights.conditional @ own)
     worst_alone = total < 1
@@ -254,7 +254,7 @@ def _pull_back(
 
 
 def _joined_sides(correlation: Array, level: Array, sides: Array) -> Array:
-    """Single barriers at like levels on the two sides of one output are a double one.
+    """Return the sides, with like single barriers on both sides of one output made double.
 
     Their crossings clump together, which two limits would not show. The nearer then implies the
     other.
@@ -279,13 +279,13 @@ def _are_distinct(correlation: Array, level: Array, double: Array) -> Array:
 
 
 def log_probability_of(log_hazard: float) -> float:
-    """log(1 − exp(−H)) from log H."""
+    """Return log(1 − exp(−H)) from log H."""
     if log_hazard < _RARE:
         return log_hazard
     return float(np.log(-np.expm1(-np.exp(min(log_hazard, 10.0)))))
 
 
 def probability_slope(log_hazard: float) -> float:
-    """d log(probability) / d log H."""
+    """Return d log(probability) / d log H."""
     total = np.exp(np.clip(log_hazard, _RARE, 6.5))
     return float(total / np.expm1(total))

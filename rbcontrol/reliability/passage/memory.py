@@ -16,7 +16,7 @@ _EQUAL_STEPS, _MOST_DOUBLINGS = 6, 40
 
 
 def memory(problem: FirstPassage, scales: ResponseScales, is_costly: bool = False) -> float:
-    """In seconds; infinite if it is over half the duration.
+    """Return after how many seconds a crossing is forgotten, or infinity past half the duration.
 
     The part c Φ P Φᵀ cᵀ of an output's variance is older than the lag of Φ. It bounds the square
     of the output's correlation ρ with all that is so old. A peak at that lag then crosses a level

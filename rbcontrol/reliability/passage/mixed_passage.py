@@ -42,7 +42,7 @@ class MixedPassage:
         return self.curve.factor_at(special.log_ndtr(-normals[:, self.extra - 1]))
 
     def by_member(self, normals: Array) -> Iterator[tuple[int, Array | slice, Array, Array]]:
-        """Each member that is picked: its number, its rows, their noises and their strengths."""
+        """Yield the number, the rows, the noises and the strengths of each picked member."""
         strengths = self.strengths(normals)
         if len(self.members) == 1:
             yield 0, slice(None), normals[:, self.extra :], strengths
@@ -60,7 +60,7 @@ class MixedPassage:
         return margins
 
     def physical(self, normals: Array) -> Array:
-        """The strength, and the member's number."""
+        """Return each row's strength and the number of its member."""
         chosen = np.searchsorted(self.edges, normals[:, 0])
         return np.column_stack([self.strengths(normals), chosen])
 

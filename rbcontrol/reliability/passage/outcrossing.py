@@ -96,7 +96,7 @@ def estimate_from(
     gradient: bool = False,
     points: int | None = None,
 ) -> OutcrossingEstimate:
-    """`outcrossing`, on `statistics` that other corrections or thresholds may share."""
+    """Return what `outcrossing` does, from `statistics` that other estimates may share."""
     found = hazard(problem, statistics, smooth_correction(correction), weighted, points)
     rate, shares = _rate_and_shares(found)
     log_total, warnings = found.log_total, _range_warnings(problem, found.rates, correction)
@@ -123,7 +123,7 @@ def estimate_from(
 
 
 def _rate_and_shares(found: Hazard) -> tuple[float, Array]:
-    """Σ w_i γ_i ν_i, and each limit's share of it."""
+    """Return the rate Σ w_i γ_i ν_i, and each limit's share of it."""
     shares = np.zeros(len(found.statistics.rms))
     if found.rates is None or found.weights is None:
         return 0.0, shares
@@ -165,5 +165,5 @@ def _range_warnings(problem: FirstPassage, rates: Rates | None, correction: str)
 
 
 def limit_shares(estimate: Estimate) -> Array | None:
-    """Each limit's share of the failure rate, if the estimate's method gives that."""
+    """Return each limit's share of the failure rate, or None if the method does not give that."""
     return getattr(estimate, "shares", None)

@@ -60,7 +60,7 @@ def _refuse_long_steps(duration: float, dt: float | None, omega: float) -> None:
 
 
 def _lead_time(linear: FirstPassage) -> float:
-    """How long a steady load acts before the limits count, for the response to build up."""
+    """Return how long a steady load acts before the limits count, for the response to build up."""
     poles = np.linalg.eigvals(linear.system.A)
     swings = np.abs(poles[poles.imag > 0])
     settling = min(_LEAD_DECAYS / float(-poles.real.max()), linear.duration)
@@ -128,7 +128,7 @@ class SimulatedPassage:
     def _take_steps(
         self, steps: int, linear: FirstPassage, period: float, tolerance: float
     ) -> float:
-        """Set all that depends on their number. Returns the pilot's factor on the shaking."""
+        """Set all that depends on the number of `steps`, and return the pilot's strength."""
         self.dt = self.duration / steps
         self.lead_steps = math.ceil(self._lead / self.dt)
         self.steps = steps = steps + self.lead_steps
@@ -152,7 +152,10 @@ class SimulatedPassage:
         )
 
     def _sampled_frequency(self, strength: float) -> float:
-        """Return that of the fastest response near its limit. Yielding excites the higher modes."""
+        """Return the frequency in rad/s of the fastest response that is near its limit.
+
+        It is measured on paths, since yielding excites the higher modes.
+        """
         paths = self.stepper.histories(self._pilot()[:LANES], strength * self.factors)
         paths = paths[:, self.lead_steps : self.steps]
         if self.system.has_mean:
@@ -218,7 +221,7 @@ class SimulatedPassage:
         pilot, strength, fine = self._pilot(), 1.0, self._stepper(2)
 
         def peaks(of: Stepper) -> Array:
-            """How far a path goes past failure does not matter."""
+            """Return the pilot's peaks, capped at 2, since how far a path fails does not matter."""
             found = of.peaks(pilot, strength * self.factors, self.thresholds, self.double)
             return np.minimum(np.nan_to_num(found, nan=2.0), 2.0)
 
@@ -244,19 +247,19 @@ class SimulatedPassage:
 
     @property
     def work(self) -> int:
-        """About the multiplications that one path takes."""
+        """Return about how many multiplications one path takes."""
         terms = len(self.stepper.program.matrix.weights) + self.stepper.program.frame.size
         return terms * self.stepper.substeps * (self.steps + self.quiet_steps)
 
     def on(self, system: NonlinearSystem) -> Self:
-        """The same steps and limits, on a like system."""
+        """Return a copy with the same steps and limits, on a like system."""
         other = copy.copy(self)
         other.system = system
         other.stepper = other._stepper(self.stepper.substeps)
         return other
 
     def margins(self, normals: Array, strengths: Array | None = None) -> Array:
-        """NaN for a path that diverges, and still does so with much shorter substeps.
+        """Return 1 less each path's peak, or NaN if it diverges even with much shorter substeps.
 
         Each path's shaking is multiplied by its one of `strengths`.
         """
@@ -274,12 +277,12 @@ class SimulatedPassage:
     def gradient(
         self, normals: Array, weights: Array, strengths: Array | None = None
     ) -> tuple[NonlinearGradient, Array]:
-        """The derivative of Σ weights · log(1 − g), and the weight that falls on each limit."""
+        """Return the derivative of Σ weights · log(1 − g), and the weight on each limit."""
         limits = self.factors, self.thresholds, self.double
         return peak_gradient(self.stepper, self.inputs_of(normals), *limits, weights, strengths)
 
     def histories(self, normals: Array) -> Array:
-        """(paths, steps + 1, limits): the limited responses, for each row of standard normals."""
+        """Return the limited responses as (paths, steps + 1, limits), for rows of normals."""
         return self.stepper.histories(self.inputs_of(normals), self.factors)
 
     def physical(self, normals: Array) -> Array:

@@ -27,7 +27,7 @@ class PathEstimate(Estimate):
 
 
 def count_steps(duration: float, dt: float) -> int:
-    """The steps that fill the duration, with dt shortened where it does not divide it."""
+    """Return how many steps fill the duration, with dt shortened where it does not divide it."""
     steps = duration / positive(dt, "dt")
     if not 1 - 1e-9 <= steps <= MOST_STEPS:
         raise InputError(
@@ -38,7 +38,7 @@ def count_steps(duration: float, dt: float) -> int:
 
 
 def choose_steps(duration: float, miss: Callable[[float], float]) -> int:
-    """About the fewest steps for which `miss`, the share of crossings lost at a dt, is small."""
+    """Return about the fewest steps for which `miss`, the share of crossings lost, is small."""
     steps = _FEWEST_CHOSEN_STEPS
     while steps < _MOST_CHOSEN_STEPS and (excess := miss(duration / steps) / _WANTED_MISS) > 1:
         # No miss falls faster than the fourth power of the step, so this never overshoots.
@@ -88,7 +88,7 @@ class GridProblem:
         self.double = problem.sides == 2
 
     def _miss(self, dt: float) -> float:
-        """About the share of crossings that falls between grid points.
+        """Return about what share of the crossings falls between grid points.
 
         At a level β, a smooth peak of frequency ω is a parabola, and a rough output of intensity
         (j σ)² follows Siegmund's correction for Brownian motion:
@@ -126,7 +126,7 @@ class GridProblem:
         return self.warnings
 
     def scan(self, normals: Array) -> tuple[Array, Array]:
-        """For each path: its peak, and how many (output, time) pairs exceed their threshold."""
+        """Return each path's peak, and how many of its (output, time) pairs exceed a threshold."""
         peaks, counts = np.full(len(normals), -np.inf), np.zeros(len(normals))
         for start in range(0, len(normals), self.paths.block):
             part = slice(start, start + self.paths.block)

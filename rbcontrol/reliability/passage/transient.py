@@ -75,7 +75,7 @@ class Transient:
 
 
 def _envelope(problem: FirstPassage) -> Array:
-    """Over its largest value."""
+    """Return the envelope on an even grid, divided by its largest value."""
     values = problem.noise_factors(_PROBED_STEPS)[:, 0]
     return values / values.max() if values.any() else np.ones(len(values))
 
@@ -94,7 +94,7 @@ class StandIn(NamedTuple):
 
 
 def stand_in(problem: FirstPassage) -> StandIn:
-    """For what a response's time scales and correlations are near its peak."""
+    """Return a stationary system with the response's time scales and correlations near its peak."""
     system, strengths = problem.system, problem.noise_factors(_PROBED_STEPS).max(axis=0)
     forgetting = forgetting_rate(problem)
     A = system.A - forgetting * np.eye(len(system.A))

@@ -59,7 +59,7 @@ class Context:
     def read(
         self, name: str, reader: Callable[..., Any], /, *arguments: Any, **options: Any
     ) -> Any:
-        """What `reader` makes of a file, named from the study's folder."""
+        """Return what `reader` makes of a file, which is named from the study's folder."""
         key = name, reader.__name__, repr((arguments, options))
         if key not in self.files:
             path = self._path(name)
@@ -175,16 +175,16 @@ class Section(BaseModel):
 
     @cached_property
     def built(self) -> Any:
-        """What `build` gives, kept so that a sweep builds only the sections that it changes."""
+        """Return what `build` gives. It is kept, so a sweep builds only the sections it changes."""
         return self.build()
 
     @classmethod
     def prepared(cls, data: dict[str, Any], context: Context) -> dict[str, Any]:
-        """The keys as they are to be checked."""
+        """Return the keys as they are to be checked."""
         return data
 
     def implied(self) -> set[str]:
-        """Keys that a file has filled in since a release which passed them over."""
+        """Return the keys that a file now fills in, but that an earlier release passed over."""
         return set()
 
     def read_files(self, context: Context) -> None:
@@ -221,7 +221,7 @@ class Section(BaseModel):
 
 
 def explained(line: ErrorDetails, keys: Iterable[str] = ()) -> tuple[tuple[int | str, ...], str]:
-    """Where an error is, and what it is in plain words."""
+    """Return where an error is, and what it is in plain words."""
     context, message = line.get("ctx", {}), line["msg"].removeprefix("Value error, ")
     match line["type"]:
         case "extra_forbidden":

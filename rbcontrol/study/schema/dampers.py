@@ -79,7 +79,7 @@ class OnBraces(InStories):
     sized_by: ClassVar[str]
 
     def each(self, damper: Callable[..., Damper], *keys: str) -> list[Damper]:
-        """One damper for each story, with these `keys` of its own."""
+        """Return one damper for each story, with these `keys` of its own."""
         stories, sizes = self.stories_given(), getattr(self, self.sized_by)
         if len(sizes) not in (1, len(stories)):
             raise InputError(f"Give one {self.sized_by} for all stories, or one for each.")

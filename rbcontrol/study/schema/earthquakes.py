@@ -71,5 +71,5 @@ class RecordSection(Section):
             self._factor = self.peak / largest
 
     def build(self) -> tuple[Record, float]:
-        """The record in m/s², and the factor that scales it and brings it to the study's units."""
+        """Return the record in m/s², and the factor that scales it into the study's units."""
         return self._record, self._factor

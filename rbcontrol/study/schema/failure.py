@@ -97,7 +97,7 @@ class LimitSection(Section):
 
     @classmethod
     def prepared(cls, data: dict[str, Any], context: Context) -> dict[str, Any]:
-        """A drift in per cent is a drift ratio."""
+        """Return the keys, with a drift in per cent taken as a drift ratio."""
         has_per_cent = any(map(is_per_cent, as_list(data.get("threshold"))))
         response = str(data.get("response")).strip().lower()
         if has_per_cent and response in ("drift", "residual-drift"):
@@ -146,7 +146,7 @@ class Sampled(Section):
     """The time step of the sample paths. By default it is chosen from the response."""
 
     def sampling(self, method: str, usual_cov: float) -> Sampling:
-        """`samples` alone means just that many."""
+        """Return these keys as a `Sampling`. `samples` alone means just that many."""
         fixed = self.samples is not None and self.budget is None
         target = self.target_cov if self.target_cov is not None or fixed else usual_cov
         return Sampling(method, self.samples, target, self.budget, self.dt)

@@ -71,7 +71,7 @@ class Placed(Section):
         return list(self.stories)
 
     def apart(self, floors: int) -> list[dict[str, Any]]:
-        """The keys of one block for each device."""
+        """Return the keys of one block for each device."""
         keys = self.model_dump(mode="json", exclude_none=True, exclude={"story", "stories"})
         return [keys | ({} if story is None else {"story": story}) for story in self.each_story()]
 
@@ -114,7 +114,7 @@ class Pushing(Driven, Placed):
     """In place of a story, the number of an input column of your own model."""
 
     def each(self, device: Callable[..., Actuator], *keys: str) -> list[Actuator]:
-        """One device for each story, with these `keys` of its own."""
+        """Return one device for each story, with these `keys` of its own."""
         own = self.model_dump(include={"base", "direction", "point", "damper", "input", *keys})
         return [device(story, **own, **self.drive()) for story in self.each_story()]
 
@@ -247,7 +247,7 @@ class TendonLayoutSection(Cables):
         return [replace(tendon, **self.cable()) for tendon in tendons]
 
     def apart(self, floors: int) -> list[dict[str, Any]]:
-        """The keys of one block for each tendon."""
+        """Return the keys of one block for each tendon."""
         keys = self.model_dump(mode="json", exclude_none=True, exclude={"layout", "angles"})
         return [
             keys

@@ -113,7 +113,7 @@ class HazardSection(FromTable):
         return curve_of(table, reference, service_life=self.service_life, minimize=self.minimize)
 
     def curve(self, shaking: object) -> HazardCurve:
-        """Return it as factors on the section of the study's `shaking`."""
+        """Return the hazard curve as factors on the section of the study's `shaking`."""
         is_load = isinstance(shaking, InWind | WhiteForceSection)
         speed = getattr(shaking, "speed", None) or getattr(shaking, "measured_speed", None)
         if self.speeds is not None and speed is not None:

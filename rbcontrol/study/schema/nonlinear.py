@@ -61,7 +61,7 @@ class Plastic(OnStories):
 
     @classmethod
     def prepared(cls, data: dict[str, Any], context: Context) -> dict[str, Any]:
-        """A drift in per cent is a share of the story's height."""
+        """Return the keys, with a drift in per cent taken as a share of the story's height."""
         in_percent = [is_per_cent(value) for value in as_list(data.get("yield_drift"))]
         if any(in_percent) and not all(in_percent):
             raise InputError("Give every yield_drift in per cent, or every one as a length.")

@@ -105,14 +105,14 @@ class CaseSection(Section):
 
     @classmethod
     def prepared(cls, data: dict[str, Any], context: Context) -> dict[str, Any]:
-        """A spectrum's peaks are over this case's duration, and not over the study's."""
+        """Return the keys, with a spectrum's peaks over this case's duration, not the study's."""
         shaking = data.get("excitation")
         if not isinstance(shaking, dict) or str(shaking.get("kind")).lower() not in _SPECTRA:
             return data
         return data | {"excitation": {"duration": data.get("duration"), "start": None} | shaking}
 
     def case(self, main: PeakCriterion) -> LoadCase:
-        """Return it with the method of the `main` criterion."""
+        """Return the load case, with the method of the `main` criterion."""
         criterion = replace(
             main,
             limits=[section.built for section in self.limits],
@@ -187,7 +187,7 @@ class StudyFile(Section):
     """What to do with the model. By default the given controller is analyzed."""
 
     def with_sections(self, sections: Mapping[str, Any]) -> Self:
-        """A copy with these checked sections in place of its own."""
+        """Return a copy with these checked sections in place of its own."""
         changed = self.model_copy(update=sections)
         changed.__dict__.pop("model", None)
         if sections.keys() & {

@@ -49,7 +49,7 @@ class Fitted(Shaking):
 
     @classmethod
     def prepared(cls, data: dict[str, Any], context: Context) -> dict[str, Any]:
-        """The peaks are over the study's own duration and from its own start, unless it says."""
+        """Return the keys, with the study's own duration and start where they are left out."""
         shared = {key: context.reliability.get(key) for key in ("duration", "start")}
         return shared | data
 
@@ -57,7 +57,7 @@ class Fitted(Shaking):
         self._factor = context.units.factor("m/s^2", ACCELERATION)
 
     def spectrum(self) -> Spectrum:
-        """In m/s²."""
+        """Return the target spectrum in m/s²."""
         raise NotImplementedError
 
     def build(self) -> Excitation:

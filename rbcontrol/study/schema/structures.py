@@ -238,7 +238,7 @@ class Matrices(Section):
                 raise InputError(f"{key}: {error}") from None
 
     def matrix_of(self, key: str, written: Written, context: Context) -> Array:
-        """The matrix that a file's numbers stand for."""
+        """Return the matrix that a file's numbers stand for."""
         return written.numbers
 
     def _load(self, source: str, context: Context) -> Written:
@@ -261,7 +261,7 @@ class Matrices(Section):
 
 
 def _upright(matrices: dict[str, Array], keys: tuple[str, ...], size: int) -> dict[str, Array]:
-    """A single column may have been written as a row."""
+    """Return the matrices, with any of `keys` that was written as one row turned into a column."""
     return {key: m.T if key in keys and m.shape == (1, size) else m for key, m in matrices.items()}
 
 

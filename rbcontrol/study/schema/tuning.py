@@ -14,7 +14,7 @@ _ENDS = ("from", "to", "total")
 
 
 def by_path(given: Any, prefix: str = "") -> Any:
-    """TOML turns a dotted key without quotes into nested tables. This undoes that."""
+    """Return the values by dotted path, undoing the tables that TOML makes of unquoted dots."""
     if not isinstance(given, dict):
         return given
     flat: dict[str, Any] = {}

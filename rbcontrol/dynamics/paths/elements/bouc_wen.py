@@ -16,13 +16,13 @@ _SATURATED = 1e-9
 
 @inlined
 def _relaxed(y: float, distance: float, A: float, rate: float) -> float:
-    """The solution of dy/dσ = A − rate · y."""
+    """Return y after that `distance` in σ, where dy/dσ = A − rate · y."""
     return y + (A - rate * y) * (-math.expm1(-rate * distance) / rate if rate else distance)
 
 
 @inlined
 def bouc_wen(z: float, change: float, A: float, beta: float, gamma: float) -> float:
-    """z after the signal moves by `change`, from ż = A ṡ − β ṡ |z| − γ |ṡ| z."""
+    """Return z after the signal moves by `change`, from ż = A ṡ − β ṡ |z| − γ |ṡ| z."""
     sign = 1.0 if change >= 0 else -1.0
     y, distance = sign * z, sign * change
     if y < 0:

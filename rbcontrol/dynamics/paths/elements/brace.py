@@ -22,7 +22,7 @@ def brace_stiffness(constants: Array, step: float) -> float:
 
 @inlined
 def by_brace_stiffness(constants: Array, step: float, by: Slopes) -> tuple[Array, float]:
-    """The row that a derivative by that stiffness is added to, and the factor on it."""
+    """Return the row that a derivative by the brace's stiffness is added to, and its factor."""
     if constants[0, 1] <= constants[0, 2] / step**2:
         return by.constants[0, 1], 1.0
     return by.constants[0, 2], 1 / step**2

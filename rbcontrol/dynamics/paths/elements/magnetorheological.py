@@ -40,7 +40,7 @@ def steady_force(velocity: float, voltage: Array | float) -> Array | float:
 
 @inlined
 def _flow(w: float, step: float) -> tuple[float, float, float]:
-    """c₁, and the factors on the drive c₁ ẋ − k₀ e and on −z that give r."""
+    """Return c₁, and the factors on the drive c₁ ẋ − k₀ e and on −z that give r."""
     c1 = _C1 + _C1_RISE * w
     inverse = 1 / (_C0 + _C0_RISE * w + c1 + _K0 * step)
     return c1, inverse, (_YIELD + _YIELD_RISE * w) * inverse
@@ -50,7 +50,7 @@ def _flow(w: float, step: float) -> tuple[float, float, float]:
 def _stepped(
     velocity: float, e: float, z: float, w: float, step: float
 ) -> tuple[float, float, float]:
-    """f without its spring, r and z after a step that ends at w."""
+    """Return f without its spring, r and z, after a step that ends at w."""
     c1, inverse, q = _flow(w, step)
     p, gain = (c1 * velocity - _K0 * e) * inverse, step * _A / _LARGEST_Z
     sign = 1.0 if p > q * z else -1.0
@@ -71,7 +71,7 @@ def _stepped(
 
 @inlined
 def _mix(asked: float, low: float, high: float, old: float) -> tuple[float, ...]:
-    """The share of the highest voltage, and its derivatives by the four forces."""
+    """Return the share of the highest voltage, and its derivatives by the four forces."""
     sign = 1.0 if asked > 0 else -1.0
     asked, low, high, old = sign * asked, sign * low, sign * high, sign * old
     # The share of the step in which f has the sign that is asked for.
@@ -114,7 +114,7 @@ def _pull_step(
     w: float,
     step: float,
 ) -> tuple[float, float, float, float]:
-    """From the three results of `_stepped` to its ẋ, e, z and w."""
+    """Turn derivatives by the three results of `_stepped` into ones by its ẋ, e, z and w."""
     (by_force, by_r, by_z), (_, r, z) = seeds, found
     (c1, inverse, q), gain = _flow(w, step), step * _A / _LARGEST_Z
     loading = z if r * z > 0 else 0.0

@@ -8,7 +8,7 @@ from rbcontrol.runtime.kernels import inlined
 
 @inlined
 def plastic(signal: float, offset: float, yield_level: float) -> float:
-    """The new plastic offset. The spring feels the signal less that."""
+    """Return the new plastic offset. The spring feels the signal less that."""
     return min(max(offset, signal - yield_level), signal + yield_level)
 
 

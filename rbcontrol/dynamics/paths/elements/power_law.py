@@ -41,7 +41,7 @@ def _halley(t: float, exponent: float, target: float) -> float:
 
 @inlined
 def brace_share(target: float, exponent: float) -> float:
-    """1 / (1 + eᵗ), for the right side `target`."""
+    """Return the brace's share 1 / (1 + eᵗ), where the equation's right side is `target`."""
     t = target if target > 0 else target / exponent
     for _ in range(_TURNS):
         t = _halley(t, exponent, target)

@@ -20,14 +20,14 @@ _TINY = 1e-300
 
 @inlined
 def _lag(corner: float, step: float) -> tuple[float, float]:
-    """The share of c that a step keeps, and the weight of the step's end in what it takes on."""
+    """Return the share of c that a step keeps, and the weight of the step's end in the rest."""
     kept = math.exp(-corner * step)
     return kept, 1 / (1 - kept) - 1 / (corner * step)
 
 
 @inlined
 def _wanted(asked: float, velocity: float, least: float) -> float:
-    """The force against the motion that is asked for beyond the least."""
+    """Return the force against the motion that is asked for beyond the least."""
     return (-asked if velocity > 0 else asked) - least * abs(velocity)
 
 
@@ -54,7 +54,7 @@ def respond(constants: Array, step: float, rows: Rows) -> None:
 def _pull_end(
     seed: float, mean: float, asked: float, velocity: float, least: float, most: float
 ) -> tuple[float, float, float, float]:
-    """From `seed` times (granted − mean · |v|) to u, v and the two ends of the range."""
+    """Return the derivatives of `seed` · (granted − mean · |v|) by u, v and the range's ends."""
     wanted, speed = _wanted(asked, velocity, least), abs(velocity)
     is_open, is_full = wanted > 0, wanted > (most - least) * speed
     free, full = seed if is_open and not is_full else 0.0, seed if is_full else 0.0
