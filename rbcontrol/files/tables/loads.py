@@ -68,7 +68,9 @@ def read_load_table(
             f"{listed(curves.labels)}."
         )
     y = curves.chosen(up, [i for i in range(len(curves.titles)) if i != x])
-    abscissa, values = curves.numbers(x)[0], curves.numbers(y)[0]
+    abscissa, (values, is_per_cent) = curves.numbers(x)[0], curves.numbers(y)
+    if is_per_cent:
+        raise InputError(f"{path} holds its load in per cent. Save the values themselves.")
     if own.of == "frequency":
         order = np.argsort(abscissa)
         size = _size(curves, y, unit, TIME.times(dimension, 2), units)
