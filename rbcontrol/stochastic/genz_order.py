@@ -75,10 +75,8 @@ def _choose(
                 break
             pivots[face, k], columns[face, pivot] = pivot, k
             column, inverse = factor[k], 1 / np.sqrt(max(variance[pivot], LEAST_VARIANCE))
-            low, high = (
-                (lower[pivot] - mean[pivot]) * inverse,
-                (upper[pivot] - mean[pivot]) * inverse,
-            )
+            low = (lower[pivot] - mean[pivot]) * inverse
+            high = (upper[pivot] - mean[pivot]) * inverse
             expected = high if fixed else _truncated_mean(low, high)
             for j in range(count):
                 column[j] = correlation[pivot, j]

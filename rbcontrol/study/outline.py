@@ -51,10 +51,8 @@ def outline(study: Study) -> Outline:
 
 
 def _limits(file: StudyFile, units: Units) -> list[LimitOutline]:
-    limits, directions = (
-        file.criterion.thresholds(file.model).plain,
-        file.model.structure.directions,
-    )
+    limits = file.criterion.thresholds(file.model).plain
+    directions = file.model.structure.directions
     rms: list[float | None] = [None] * len(limits.values)
     with suppress(RbcontrolError):
         rms = closed_loop(file.model, None, limits.responses).rms().tolist()

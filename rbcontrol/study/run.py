@@ -161,10 +161,8 @@ class Runner:
                 )
                 for choice, probability in placed.tried.items()
             ]
-            design, extra = (
-                placed.design,
-                {"placements": tried, "placements_by_mean": placed.by_mean},
-            )
+            design = placed.design
+            extra = {"placements": tried, "placements_by_mean": placed.by_mean}
         else:
             options |= {"max_effort": task.max_effort, "baselines": task.baselines}
             design, extra = optimize(*self.problem, tune=as_ranges(task.tune), **options), {}

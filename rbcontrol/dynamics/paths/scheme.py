@@ -130,10 +130,8 @@ class Scheme:
         rows, by_ahead = np.vstack([system.signals, system.outputs]), 2 * last[:, v] - last[:, p]
         by_corrections = np.where(self._is_current, following[seen, v], by_ahead[seen])
         by_rows = np.zeros(rows.shape)  # white noise may reach none of them
-        by_rows[:, :n], by_rows[:, free:] = (
-            following[seen, :n] + by_corrections @ R.T,
-            by_corrections,
-        )
+        by_rows[:, :n] = following[seen, :n] + by_corrections @ R.T
+        by_rows[:, free:] = by_corrections
 
         by_held = np.hstack([last[:n, :n] + last[:n, v] @ R.T, last[:n, w], last[:n, v]])
         by_r = (self.held[:, :n].T - np.eye(n)) @ last[:n, v] + rows[:, :n].T @ by_corrections

@@ -47,10 +47,8 @@ def pick(key: str, wanted: Choice | None, labels: Sequence[str], name: object) -
         found = matching(wanted, labels)
         problem = f"has {'more than one' if found else 'no'} {key} '{wanted[:60]}'"
     else:
-        found, problem = (
-            [i for i in range(len(labels)) if i + 1 == wanted],
-            f"has no {key} {wanted}",
-        )
+        found = [i for i in range(len(labels)) if i + 1 == wanted]
+        problem = f"has no {key} {wanted}"
     if len(found) != 1:
         raise InputError(
             f"{name} {problem}. Say which one with {key}, by its number or title: {listed(labels)}."

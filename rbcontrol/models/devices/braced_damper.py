@@ -44,10 +44,8 @@ class BracedDamper(Damper):
         if self._motion is None:
             return Coefficients(0.0, 0.0)
         factor = 2 ** ((exponent + 1) / 2) * math.gamma(exponent / 2 + 1) / math.sqrt(math.pi)
-        damping, omega = (
-            factor * coefficient * self._motion.rate ** (exponent - 1),
-            self._motion.omega,
-        )
+        damping = factor * coefficient * self._motion.rate ** (exponent - 1)
+        omega = self._motion.omega
         if self.brace_stiffness is None:
             return Coefficients(0.0, damping)
         lag = damping * omega / self.brace_stiffness

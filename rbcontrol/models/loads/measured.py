@@ -213,10 +213,8 @@ class MeasuredLoad(Load):
             hertz, density = _spectrum(resultant, own)
             warnings += _require_modes(resultant, hertz, resonances, faster)
             grid, target = _continued(hertz, density)
-            weights, kept = (
-                fit_weights(grid, target, resonances),
-                _variances(resultant, own, slower, forces),
-            )
+            weights = fit_weights(grid, target, resonances)
+            kept = _variances(resultant, own, slower, forces)
             blocks.append(fit_filter(grid, target, weights, _ORDER, kept))
             warnings += misfits(resultant.name, blocks[-1], kept, faster)
             grid, target = _resampled(*_spectrum(resultant, resultant.history))
@@ -321,10 +319,8 @@ def _uncorrelated(
 def _history_doubts(resultant: Resultant, first_hertz: float) -> tuple[str, ...]:
     assert resultant.dt is not None
     values = resultant.history - resultant.history.mean()
-    cycles, kurtosis = (
-        first_hertz * resultant.dt * len(values),
-        np.mean(values**4) / values.var() ** 2,
-    )
+    cycles = first_hertz * resultant.dt * len(values)
+    kurtosis = np.mean(values**4) / values.var() ** 2
     if cycles < _SEGMENTS or len(values) < 8 * _SEGMENTS:
         raise InputError(
             f"The history of {resultant.name} has {len(values)} points and {cycles:.2g} "
@@ -368,10 +364,8 @@ def _edges(hertz: Array) -> Array:
 
 def _log_interpolated(hertz: Array, density: Array) -> tuple[Array, Array]:
     """Return the spectrum at the edges of the bands too, by straight lines in log-log."""
-    fine, density = (
-        np.union1d(_edges(hertz), hertz),
-        np.maximum(density, _LEAST_DENSITY * density.max()),
-    )
+    fine = np.union1d(_edges(hertz), hertz)
+    density = np.maximum(density, _LEAST_DENSITY * density.max())
     return fine, np.exp(np.interp(np.log(fine), np.log(hertz), np.log(density)))
 
 

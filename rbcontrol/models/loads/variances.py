@@ -41,10 +41,8 @@ def modal_variances(
     `seconds`, smoothing may have moved a narrow peak onto a resonance or off it. The `unsmoothed`
     one then decides.
     """
-    (lowest, highest), ratios = (
-        spectrum[0][[0, -1]],
-        np.maximum(modes.damping_ratios, _LEAST_DAMPING),
-    )
+    lowest, highest = spectrum[0][[0, -1]]
+    ratios = np.maximum(modes.damping_ratios, _LEAST_DAMPING)
     within = np.flatnonzero(modes.frequencies_hz < highest)
     own = within[np.argsort(-np.abs(forces[within]) / np.sqrt(within + 1))[:_MOST_MODES]]
     resonances, ratios = modes.frequencies_hz[own], ratios[own]

@@ -6,10 +6,7 @@ import numpy as np
 
 from rbcontrol.dynamics.block import matrix
 from rbcontrol.models.responses import DIRECTIONS, Point
-from rbcontrol.models.structures.stiffness_parts import (
-    StoryParts,
-    story_parts,
-)
+from rbcontrol.models.structures.stiffness_parts import StoryParts, story_parts
 from rbcontrol.models.structures.structure import (
     Structure,
     check_size,

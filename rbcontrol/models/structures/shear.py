@@ -7,10 +7,7 @@ import numpy as np
 
 from rbcontrol.errors import InputError
 from rbcontrol.models.responses import Point
-from rbcontrol.models.structures.stiffness_parts import (
-    StoryParts,
-    story_parts,
-)
+from rbcontrol.models.structures.stiffness_parts import StoryParts, story_parts
 from rbcontrol.models.structures.structure import (
     Structure,
     check_size,

@@ -6,10 +6,7 @@ import numpy as np
 
 from rbcontrol.dynamics.system import check_states
 from rbcontrol.errors import InputError
-from rbcontrol.models.structures.stiffness_parts import (
-    StateParts,
-    state_modes,
-)
+from rbcontrol.models.structures.stiffness_parts import StateParts, state_modes
 from rbcontrol.runtime.checks import Array, Numbers, finite_array, store
 
 
@@ -48,11 +45,9 @@ class StateSpaceStructure:
 
     def __post_init__(self) -> None:
         check_states(self.A)
-        A, C, E = (
-            finite_array(self.A, "A", 2),
-            finite_array(self.C, "C", 2),
-            as_columns(self.E, "E"),
-        )
+        A = finite_array(self.A, "A", 2)
+        C = finite_array(self.C, "C", 2)
+        E = as_columns(self.E, "E")
         states, outputs = len(A), len(C)
         B = np.zeros((states, 0)) if self.B is None else as_columns(self.B, "B")
         D = np.zeros((outputs, B.shape[1])) if self.D is None else as_columns(self.D, "D")

@@ -11,10 +11,7 @@ from rbcontrol.dynamics.system import MOST_STATES
 from rbcontrol.dynamics.undamped_modes import check_modes, undamped_modes
 from rbcontrol.errors import InputError
 from rbcontrol.models.responses import Point, check_index
-from rbcontrol.models.structures.stiffness_parts import (
-    ModeParts,
-    StoryParts,
-)
+from rbcontrol.models.structures.stiffness_parts import ModeParts, StoryParts
 from rbcontrol.runtime.checks import Array, Numbers, positive_array, store
 
 # Up to this ratio of the highest ω² to the lowest, round-off cannot spoil a mode.

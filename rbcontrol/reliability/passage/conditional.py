@@ -111,10 +111,8 @@ class _Past:
         assert found.rates is not None
         rates, self.shares = found.rates, shares
         self.level, self.double = rates.level[watched], rates.sides[watched] == 2
-        self.omega, self.duration = (
-            np.sqrt(rates.shape[1, watched]),
-            shares @ rates.shape[4, watched],
-        )
+        self.omega = np.sqrt(rates.shape[1, watched])
+        self.duration = shares @ rates.shape[4, watched]
         states = UnitStates(found.statistics.system, rates.limits[watched])
         # A limit counts by its part in the hazard too, since its crossings may not clump.
         weights = (shares + rates.own[watched] / rates.own[watched].sum()) / 2
@@ -154,10 +152,8 @@ class _Past:
         leap = np.linalg.matrix_power(self.backward.step, _STEPS_IN_LEAP).T
         means, excess = self.backward.rows, []
         leaps = math.ceil(self.duration / (_STEPS_IN_LEAP * self.dt) - 1e-9)
-        level, peaks = (
-            self.shares @ self.level,
-            _STEPS_IN_LEAP * self.dt * (self.shares @ self.omega) / np.pi,
-        )
+        level = self.shares @ self.level
+        peaks = _STEPS_IN_LEAP * self.dt * (self.shares @ self.omega) / np.pi
         for _ in range(min(leaps, _MOST_LEAPS)):
             correlation = min(math.sqrt(self.shares @ np.einsum("ij,ij->i", means, means)), 1.0)
             if correlation < _UNCORRELATED:

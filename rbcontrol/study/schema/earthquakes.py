@@ -7,15 +7,7 @@ from rbcontrol.errors import InputError
 from rbcontrol.files.records.reading import read_record
 from rbcontrol.files.records.record import Record
 from rbcontrol.files.units import ACCELERATION
-from rbcontrol.study.schema.base import (
-    Acceleration,
-    Choice,
-    Context,
-    Ratio,
-    Section,
-    Switch,
-    Time,
-)
+from rbcontrol.study.schema.base import Acceleration, Choice, Context, Ratio, Section, Switch, Time
 
 
 class RecordSection(Section):

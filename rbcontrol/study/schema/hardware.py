@@ -9,12 +9,7 @@ from pydantic_core import CoreSchema
 
 from rbcontrol.errors import InputError
 from rbcontrol.files.units import TIME
-from rbcontrol.models.devices.actuators import (
-    Actuator,
-    ForceActuator,
-    Tendon,
-    tendon_layout,
-)
+from rbcontrol.models.devices.actuators import Actuator, ForceActuator, Tendon, tendon_layout
 from rbcontrol.models.devices.mr_damper import (
     MOST_VOLTAGE,
     PROTOTYPE_FORCE,

@@ -99,10 +99,8 @@ class HazardSection(FromTable):
         return self._for(1.0 if self.reference is None else positive(self.reference, "reference"))
 
     def _for(self, reference: float) -> HazardCurve:
-        ((form, values),), levels = (
-            self._listed().items(),
-            self.factors or self.accelerations or self.speeds or [],
-        )
+        ((form, values),) = self._listed().items()
+        levels = self.factors or self.accelerations or self.speeds or []
         if self.years is not None and form != "probabilities":
             raise InputError("years has no effect without probabilities. Leave it out.")
         if len(levels) != len(values):

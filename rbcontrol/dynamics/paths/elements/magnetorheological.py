@@ -95,10 +95,8 @@ def respond(constants: Array, step: float, rows: Rows) -> None:
     for s in range(LANES):
         velocity, spring = rows.signal[0, s], _K1 * rows.signal[1, s]
         e, z, w = rows.old[1, s], rows.old[2, s], kept * rows.old[3, s]
-        low, high = (
-            _stepped(velocity, e, z, w + least, step),
-            _stepped(velocity, e, z, w + most, step),
-        )
+        low = _stepped(velocity, e, z, w + least, step)
+        high = _stepped(velocity, e, z, w + most, step)
         share = _mix(rows.signal[2, s], low[0] + spring, high[0] + spring, rows.old[0, s])[0]
         rows.new[0, s] = low[0] + share * (high[0] - low[0]) + spring
         rows.new[1, s] = e + step * (low[1] + share * (high[1] - low[1]))
@@ -133,10 +131,8 @@ def pull_back(constants: Array, step: float, rows: Rows, seeds: Array, by: Slope
     for s in range(LANES):
         velocity, spring = rows.signal[0, s], _K1 * rows.signal[1, s]
         e, z, w = rows.old[1, s], rows.old[2, s], kept * rows.old[3, s]
-        low, high = (
-            _stepped(velocity, e, z, w + least, step),
-            _stepped(velocity, e, z, w + most, step),
-        )
+        low = _stepped(velocity, e, z, w + least, step)
+        high = _stepped(velocity, e, z, w + most, step)
         mix = _mix(rows.signal[2, s], low[0] + spring, high[0] + spring, rows.old[0, s])
         by_force, by_r, by_z, by_w = seeds[0, s], step * seeds[1, s], seeds[2, s], seeds[3, s]
         by_share = by_force * (high[0] - low[0]) + by_r * (high[1] - low[1])

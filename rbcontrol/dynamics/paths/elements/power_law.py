@@ -67,10 +67,8 @@ def respond(constants: Array, step: float, rows: Rows) -> None:
 @inlined
 def pull_back(constants: Array, step: float, rows: Rows, seeds: Array, by: Slopes) -> None:
     exponent, stiffness = constants[1, 0], brace_stiffness(constants, step)
-    coefficient, (by_brace, factor) = (
-        constants[0, 0] + _TINY,
-        by_brace_stiffness(constants, step, by),
-    )
+    coefficient = constants[0, 0] + _TINY
+    by_brace, factor = by_brace_stiffness(constants, step, by)
     for s in range(LANES):
         demand, stretch = _demand(rows, s, stiffness), rows.new[0, s] / stiffness
         by_force, by_moved = seeds[0, s], seeds[1, s]
