@@ -8,7 +8,7 @@ from itertools import combinations
 from operator import itemgetter
 
 from rbcontrol.assessment.analysis import VERIFIED, Design
-from rbcontrol.assessment.criteria import Criterion
+from rbcontrol.assessment.criteria import Criterion, PeakCriterion
 from rbcontrol.assessment.problem import require_problem
 from rbcontrol.assessment.samplers import Sampling
 from rbcontrol.design.interruption import keeping_design
@@ -30,8 +30,8 @@ from rbcontrol.search.screening import Screened, screened
 from rbcontrol.search.tuning import tune, tune_briefly
 from rbcontrol.stochastic.streams import Seed
 
-# Up to this many choices are all screened. On paths, which have no quick screen, the second.
-_MOST_EXHAUSTIVE, _MOST_EXHAUSTIVE_ON_PATHS = 130, 60
+# Up to this many choices are all screened. Where each has to be tuned, the second number holds.
+_MOST_EXHAUSTIVE, _MOST_TUNED = 130, 60
 _MOST_SWAPS = 5
 # The best of the screened choices are tuned: at least the first number, and up to the second.
 # Beyond `_SMALL_PLANT` states the most falls with the square.
@@ -49,7 +49,7 @@ class Placement:
     `tried` gives the search's own probability of every choice that was tuned, best first. Once one
     choice has to be tuned for the tolerances, all are compared by their mean over them, and
     `by_mean` is true. After those come the choices that were `dropped` without being tuned. Their
-    probability is that of a roughly tuned regulator on the exact model.
+    probability is that of a roughly tuned controller on the exact model.
     """
 
     chosen: Choice
@@ -74,10 +74,10 @@ def best_placement(
 ) -> Placement:
     """Choose `count` of the model's actuators, tuning the controller for each choice.
 
-    Each choice is screened with a regulator, and the best few are tuned. Up to 130 choices are all
-    screened. Beyond that, actuators are added one at a time and then swapped while that helps,
-    which may miss the best. On a nonlinear model that limit is 60, each choice is tuned briefly,
-    and only the best in full. The other arguments are as for `optimize`.
+    Each choice is screened quickly, and the best few are tuned. Up to 130 choices are all screened.
+    Beyond that, actuators are added one at a time and then swapped while that helps, which may miss
+    the best. Under RMS limits, and on a nonlinear model, every choice is tuned instead, and that
+    limit is 60. The other arguments are as for `optimize`.
 
     Returns a `Placement`: the `chosen` actuators, their `design`, and all that were `tried`.
     """
@@ -86,15 +86,18 @@ def best_placement(
     _require_unnumbered(model, controller, criterion)
     reduction = reduction_for(model, controller, criterion, reduction)
     base = make_goal(model, criterion, rng, max_effort, reduction)
-    most = _MOST_EXHAUSTIVE_ON_PATHS if base.on_paths else _MOST_EXHAUSTIVE
-    exhaustive = math.comb(len(model.actuators), count) <= most
+    available, best = len(model.actuators), None
     with keeping_design(model, criterion, rng) as keep:
         rivals = _Rivals(base, controller, count, progress, keep)
-        if base.on_paths:
-            best = _best_choice(rivals.best_tuned, len(model.actuators), count, exhaustive)
-        else:
-            _best_choice(rivals.best_screened, len(model.actuators), count, exhaustive)
-            best = rivals.best_tuned(rivals.finalists())
+        # Only peak limits on a linear model have a quick probability.
+        if isinstance(criterion, PeakCriterion) and not base.on_paths:
+            exhaustive = math.comb(available, count) <= _MOST_EXHAUSTIVE
+            leader = _best_choice(rivals.best_screened, available, count, exhaustive)
+            if rivals.score(leader) < math.inf:
+                best = rivals.best_tuned(rivals.finalists())
+        if best is None or rivals.tuned[best] is None:
+            exhaustive = math.comb(available, count) <= _MOST_TUNED
+            best = _best_choice(rivals.best_tuned, available, count, exhaustive)
         if (found := rivals.tuned[best]) is None:
             raise AnalysisError(
                 f"No choice of {count} actuator(s) gives a stable loop. Choose more."

@@ -2,10 +2,11 @@
 
 from collections.abc import Collection
 from contextlib import suppress
+from difflib import get_close_matches
 
 from rbcontrol.errors import InputError
 from rbcontrol.files import units as dimensions
-from rbcontrol.files.units import Dimension, Units, damping_with, degrees, hertz
+from rbcontrol.files.units import Dimension, Units, damping_with, degrees, hertz, split_quantity
 
 _FREQUENCIES = ("frequency", "bandwidth", "low_pass", "high_pass")
 _OWN_UNITS = dict.fromkeys(_FREQUENCIES, "Hz") | {"angle": "deg", "voltage": "V", "voltages": "V"}
@@ -24,6 +25,7 @@ _DIMENSIONS: dict[str, Dimension] = {
     **dict.fromkeys(("yield_drift", "radius", "slip", "rated_stroke"), dimensions.LENGTH),
     **dict.fromkeys(("delay", "period"), dimensions.TIME),
 }
+_KEYS = [*_DIMENSIONS, *_OWN_UNITS]
 
 
 def _key(path: str) -> str:
@@ -50,6 +52,12 @@ def resolved_at(
     """
     if (key := _key(path)) in (*_FREQUENCIES, "angle"):
         return f"{(degrees if key == 'angle' else hertz)(value)!r} {unit_at(path, units)}"
+    if key not in _DIMENSIONS and split_quantity(value)[1]:
+        near = " or ".join(f"'{each}'" for each in get_close_matches(key, _KEYS, 2))
+        guess = f" Did you mean {near}?" if near else ""
+        raise InputError(
+            f"'{path}' has no known unit.{guess} Correct the path, or give a bare number."
+        )
     *others, last = sorted(exponents) or [1.0]
     for exponent in others:
         with suppress(InputError):

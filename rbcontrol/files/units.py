@@ -146,6 +146,7 @@ def split_quantity(value: object) -> tuple[float, str]:
 def _readings(text: str) -> Iterator[Any]:
     """Yield Pint's unit for each thing that the text may mean."""
     text = text.replace("**", "^").replace("²", "^2").replace("³", "^3")
+    text = re.sub(r"(?i)\bmilli-?g\b", "mg", text)  # as limits on comfort are written
     text = re.sub(r"[·⋅]|(?<=[A-Za-z])[-.](?=[A-Za-z])", "*", text)
     text = re.sub(r"(?<=[A-Za-z])(-?[0-9])", r"^\1", text)
     words = _WORD.findall(text)

@@ -55,7 +55,7 @@ def _placement_tables(design: SavedDesign) -> list[Table | Plot]:
         tuned += " The probabilities are means over the tolerances."
     dropped = (
         "The best of the choices that were dropped without being tuned. Their probability is that "
-        "of a roughly tuned regulator without departures, so compare them only with each other."
+        "of a roughly tuned controller without departures, so compare them only with each other."
     )
     tables: list[Table | Plot] = []
     for caption, is_dropped in ((tuned, False), (dropped, True)):

@@ -110,7 +110,7 @@ class SavedLimit(Saved):
 
 
 class SavedPlacement(Saved):
-    """One that was `dropped` was screened with a regulator, and not tuned."""
+    """One that was `dropped` was only screened, and not tuned."""
 
     actuators: list[int]
     probability: float

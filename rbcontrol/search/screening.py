@@ -1,7 +1,8 @@
 """A quick figure of merit for a layout, by which hopeless ones are dropped before any search.
 
 It is the score, on the exact model, of a regulator whose weight is the best that stays stable at
-the corners of the tolerances where all parts move alike.
+the corners of the tolerances where all parts move alike. No regulator resembles static gains on
+a few sensors, or bounded ones, so those get one descent on the exact model instead.
 """
 
 import math
@@ -12,8 +13,10 @@ import numpy as np
 
 from rbcontrol.errors import RbcontrolError
 from rbcontrol.loops.closed_loop import Controller, as_controller
-from rbcontrol.loops.feedback import StateFeedback
+from rbcontrol.loops.feedback import Feedback, OutputFeedback, StateFeedback
 from rbcontrol.loops.regulators import LQG, LQR, Regulator
+from rbcontrol.search.found import keeping_best
+from rbcontrol.search.gains import tune_gains
 from rbcontrol.search.goal import Goal
 from rbcontrol.search.problem import Search
 from rbcontrol.search.solvers.lattice import best_weight_near
@@ -36,9 +39,14 @@ class Screened(NamedTuple):
 
 def screened(goal: Goal, controller: Controller, near: float | None = None) -> Screened:
     """Return the layout's figure. `near` is the exponent of a like layout's best weight."""
-    exact = goal.exact()
+    exact, own = goal.exact(), as_controller(controller, goal.model)
     try:
-        weights = RegulatorWeights(exact.model, _regulator(goal, controller), exact.limits)
+        if isinstance(own, OutputFeedback) or getattr(own, "bounds", None) is not None:
+            assert isinstance(own, Feedback)
+            with keeping_best():
+                found = tune_gains(replace(exact, local=True), own)
+            return Screened(found.log_probability, found.log_probability)
+        weights = RegulatorWeights(exact.model, _regulator(own), exact.limits)
     except RbcontrolError:
         return Screened(math.inf)
     variables = Variables(exact.model, weights)
@@ -51,9 +59,8 @@ def screened(goal: Goal, controller: Controller, near: float | None = None) -> S
     return Screened(score, min(search.objective.log_probability(score), 0.0), float(point[0]))
 
 
-def _regulator(goal: Goal, controller: Controller) -> Regulator:
+def _regulator(own: Feedback | Regulator) -> Regulator:
     """Return the controller itself if it is a regulator, and else the nearest reweighted one."""
-    own = as_controller(controller, goal.model)
     if isinstance(own, StateFeedback):
         return LQR(cost="tuned")
     if not isinstance(own, Regulator) or (type(own) is LQG and own.cost == "tuned"):

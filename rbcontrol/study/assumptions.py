@@ -28,7 +28,8 @@ _TENDONS = {
 
 
 def assumptions(file: StudyFile, units: Units) -> list[tuple[str, str]]:
-    lines = [("Load" if file.model._is_loaded else "Shaking", shaking_text(file, units))]
+    action = "load" if file.model._is_loaded else "shaking"
+    lines = [(action.capitalize(), shaking_text(file, units))]
     if (duration := file.reliability.duration) is not None:
         is_steady = file.model.excitation.envelope is None and file.model.is_linear
         start = file.reliability.start or ("stationary" if is_steady else "rest")
@@ -46,9 +47,13 @@ def assumptions(file: StudyFile, units: Units) -> list[tuple[str, str]]:
         + (f", correlation {each.correlation:g}" if each.correlation else "")
         for each in file.model.uncertain
     ]
-    lines.append(("Uncertain", "; ".join(uncertain) or "Nothing but the shaking's own randomness"))
+    lines.append(
+        ("Uncertain", "; ".join(uncertain) or f"Nothing but the {action}'s own randomness")
+    )
     if not file.layouts:
         lines.append(("Behaviour", _behaviour(file, units)))
+    if delays := sorted({each.delay for each in file.model.actuators}):
+        lines.append(("Delay of the actuators", ", ".join(f"{1000 * e:g} ms" for e in delays)))
     lines += _tendons(file)
     if (rate := file.model.sample_rate_hz) is not None:
         lines.append(("Computer", f"Samples at {rate:g} Hz, and holds each command for one step"))

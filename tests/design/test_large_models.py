@@ -40,18 +40,20 @@ def test_what_the_user_gave_for_every_state_is_not_reduced(controller):
     assert reduction_for(TOWER, controller, CRITERION, None) is None
 
 
-def test_screening_drops_choices_but_not_the_best():
+@pytest.mark.parametrize("law", [rb.LQR(cost="limits"), rb.OutputFeedback()], ids=["lqr", "static"])
+def test_screening_drops_choices_but_not_the_best(law):
     building = rb.ShearBuilding([1] * 6, np.linspace(2500, 1200, 6), damping_ratio=0.02)
     actuators = [rb.ForceActuator(story) for story in (6, 1, 5, 2, 4, 3)]
-    model = rb.Model(building, rb.KanaiTajimi(2.5, 0.6, 0.8), actuators, tolerances=EXACT)
+    sensors = [rb.Sensor("velocity", 2)]
+    model = rb.Model(building, rb.KanaiTajimi(2.5, 0.6, 0.8), actuators, sensors, tolerances=EXACT)
     criterion = rb.PeakCriterion([rb.Limit("drift", 0.008), rb.Limit("actuator-force", 12)], 20)
-    lqr = rb.LQR(cost="limits")
-    found = rb.best_placement(model, lqr, criterion, 2, verification=None)
+    count = 2 if isinstance(law, rb.LQR) else 1
+    found = rb.best_placement(model, law, criterion, count, verification=None)
     every = {
-        pair: rb.optimize(
-            replace(model, actuators=[actuators[i - 1] for i in pair]), lqr, criterion, **QUICK
+        choice: rb.optimize(
+            replace(model, actuators=[actuators[i - 1] for i in choice]), law, criterion, **QUICK
         ).estimate.probability
-        for pair in combinations(range(1, 7), 2)
+        for choice in combinations(range(1, 7), count)
     }
     assert found.dropped and found.tried.keys() == every.keys()
     assert found.chosen == min(every, key=every.get)

@@ -129,3 +129,13 @@ def test_all_errors_come_at_once_with_their_keys():
 def test_sections_must_fit_together(changes, message):
     with pytest.raises(rb.InputError, match=message):
         load_study(analysis(**changes))
+
+
+def test_a_misspelled_path_to_tune_is_named_before_its_units_are_blamed():
+    task = {"kind": "optimize", "tune": {"dampers.damping_rato": {"from": "2 %", "to": "9 %"}}}
+    with pytest.raises(rb.InputError, match=r"damping_rato.*Did you mean 'damping_ratio'"):
+        rb.run(study_data(task=task))
+
+
+def test_a_limit_on_comfort_may_be_in_milli_g():
+    assert units.Units().convert("15 milli-g", units.ACCELERATION) == pytest.approx(0.015 * 9.80665)

@@ -190,7 +190,7 @@ def _found(
             continue
         if name not in ("story", *dimensions):
             if name and name not in _NOTES and not wanted.columns:
-                hint = suggest(name, ["story", *wanted.dimensions, "weight", "note"])
+                hint = suggest(name, ["story", *dimensions, "weight", "note"])
                 raise InputError(
                     f"{path} has the unknown column '{name}'. {hint} Or pick the ones to "
                     "use, as in "
