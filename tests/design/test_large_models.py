@@ -46,8 +46,8 @@ def test_screening_drops_choices_but_not_the_best(law):
     actuators = [rb.ForceActuator(story) for story in (6, 1, 5, 2, 4, 3)]
     sensors = [rb.Sensor("velocity", 2)]
     model = rb.Model(building, rb.KanaiTajimi(2.5, 0.6, 0.8), actuators, sensors, tolerances=EXACT)
-    criterion = rb.PeakCriterion([rb.Limit("drift", 0.008), rb.Limit("actuator-force", 12)], 20)
-    count = 2 if isinstance(law, rb.LQR) else 1
+    count, drift = (2, 0.008) if isinstance(law, rb.LQR) else (1, 0.02)
+    criterion = rb.PeakCriterion([rb.Limit("drift", drift), rb.Limit("actuator-force", 12)], 20)
     found = rb.best_placement(model, law, criterion, count, verification=None)
     every = {
         choice: rb.optimize(
