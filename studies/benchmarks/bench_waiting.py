@@ -10,19 +10,20 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from releases import SHARED_STUDIES, TODAY, checked_out, python, seconds
+from releases import SHARED_STUDIES, TODAY, checked_out, seconds, started
 from scipy import stats
 from timing import show
 
 RELEASE, BUILDINGS = "67fa839", 30
-# Tunes one building, and prints the seconds and the mean. The first, small one loads the kernels.
+# For each number that it reads, tunes that building, and prints the seconds and the mean.
 # An uncertain model's mean is that of its report; the others share 200 fresh departures.
 TUNE = f"""
 import sys, time
 sys.path.append({str(Path(__file__).parent)!r})
 import rbcontrol as rb
 from buildings import building, fresh_mean
-for case in (building(4, stories=2), *map(building, range({BUILDINGS}))):
+for line in sys.stdin:
+    case = building(*map(int, line.split()))
     began = time.perf_counter()
     design = rb.optimize(*case[1:], verification=None, baselines=())
     took, reported = time.perf_counter() - began, design.sturdiness.mean.probability
@@ -43,6 +44,7 @@ def studies(roots, scratch):
     shutil.copy(SHARED_STUDIES / "mass_damper_tower.csv", scratch)
     for root in roots:  # these runs compile the kernels
         seconds(root, scratch, "run", "five_story_isolated.toml")
+        seconds(root, scratch, "run", "code_spectrum.toml")
     seconds(TODAY, scratch, "run", SHARED_STUDIES / "office.toml")
     earlier = {}
     for study in (SHARED_STUDIES / "office.toml", scratch / "tower.toml"):
@@ -56,9 +58,17 @@ def studies(roots, scratch):
 
 
 def gauntlet(roots, scratch):
-    (now, means), (then, old_means) = (
-        np.loadtxt(python(root, scratch, TUNE).splitlines()[1:]).T for root in roots
-    )
+    """The releases take turns, since a shared machine's speed drifts within minutes."""
+    with started(roots[0], scratch, TUNE) as today, started(roots[1], scratch, TUNE) as earlier:
+
+        def tuned(worker, *arguments):
+            print(*arguments, file=worker.stdin)
+            return [float(word) for word in worker.stdout.readline().split()]
+
+        for worker in (today, earlier):  # two small buildings load the kernels
+            tuned(worker, 4, 4), tuned(worker, 0, 3)
+        turns = [[tuned(today, number), tuned(earlier, number)] for number in range(BUILDINGS)]
+    (now, means), (then, old_means) = np.transpose(turns, (1, 2, 0))
     note = f"{np.median(now):.1f} s and {np.median(then):.1f} s; the most is {now.max():.0f} s"
     show(f"Median time over {RELEASE}'s", np.median(now) / np.median(then), most=0.5, note=note)
     ratios = means / old_means

@@ -23,10 +23,22 @@ def checked_out(release, scratch):
     return scratch / release
 
 
-def python(root, scratch, *arguments):
-    """What Python prints, with its own caches of bytecode and kernels under `scratch`."""
+def _environment(scratch):
+    """With caches of bytecode and kernels of its own, under `scratch`."""
     caches = {"PYTHONPYCACHEPREFIX": scratch / "bytecode", "NUMBA_CACHE_DIR": scratch / "kernels"}
-    environment = os.environ | caches | {"PYTHONDONTWRITEBYTECODE": ""}
+    return os.environ | caches | {"PYTHONDONTWRITEBYTECODE": ""}
+
+
+def started(root, scratch, code):
+    """A Python that runs the code, and that can be written to and read from, line by line."""
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
+    command = [sys.executable, "-u", "-c", code]
+    return subprocess.Popen(command, cwd=root, env=_environment(scratch), **pipes)
+
+
+def python(root, scratch, *arguments):
+    """What Python prints."""
+    environment = _environment(scratch)
     done = subprocess.run(
         [sys.executable, "-c", *arguments], cwd=root, env=environment, capture_output=True
     )
