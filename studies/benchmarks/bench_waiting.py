@@ -1,6 +1,6 @@
 """Whole sturdy designs against those of the second release, which is taken from git.
 
-It takes about 25 minutes, and needs an idle machine. To run a part, name it: studies or gauntlet.
+It takes about 35 minutes, and needs an idle machine. To run a part, name it: studies or gauntlet.
 """
 
 import json
