@@ -59,7 +59,8 @@ class Retuning:
 
     `before` and `after` are probabilities without departures, by the search's own
     method: of the optimum that ignores the tolerances, and of this design. `before` is None
-    for a design that was tuned for them from the start.
+    for a design that was tuned for them from the start. Where the search for that optimum was cut
+    short, `before` is of the quick design that stood for it, and the true cost may be higher.
     """
 
     reason: str

@@ -71,12 +71,11 @@ class RobustObjective(MeanObjective):
     def members(self, K: Array, generator: np.random.Generator, size: float = 1) -> Objective:
         robust = self.robust
         count = round(size * min(_MEMBERS, self.sizes.pool // 2))
-        sizes = Sizes(self.sizes.pool, count)
-        if not self.population.variables:  # whose rare values would need the whole pool
-            sizes = Sizes(min(sizes.pool, _POOL_PER_MEMBER * count), count)
-        picks = robust.pick(
-            K, self._centre(K, generator, reuse=True), sizes, generator, _MEMBER_POWER
-        )
+        pool = self.sizes.pool  # the rare values of uncertain parameters need all of it
+        if not self.population.variables:
+            pool = min(pool, _POOL_PER_MEMBER * count)
+        centre = self._centre(K, generator, reuse=True)
+        picks = robust.pick(K, centre, Sizes(pool, count), generator, _MEMBER_POWER)
         # A sample that was picked twice is solved once.
         factors, copies = np.unique(picks.factors, axis=0, return_inverse=True)
         log_weights = np.full(len(factors), -np.inf)
